@@ -1,0 +1,83 @@
+"""The two ways to state a problem: plain callbacks, or values on a fixed pattern."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+from numpy.typing import ArrayLike
+
+from nlpipm.arrays import Indices, Matrix, Vector
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Problem:
+    """min f(x) subject to g(x) = 0, h(x) <= 0 and lower <= x <= upper.
+
+    `None` means absent. Jacobians have one row a constraint, and `hessian(x, objective_weight,
+    lam, pi)` is the whole symmetric Hessian of `objective_weight*f + lam.g + pi.h`.
+
+    Missing first derivatives are replaced by finite differences, which the optional sparsity
+    patterns make cheaper; a missing Hessian by a quasi-Newton approximation.
+    """
+
+    x0: ArrayLike
+    objective: Callable[[Vector], Any]
+    gradient: Callable[[Vector], ArrayLike] | None = None
+    lower: ArrayLike | None = None
+    upper: ArrayLike | None = None
+    equalities: Callable[[Vector], ArrayLike] | None = None
+    equality_jacobian: Callable[[Vector], Matrix] | None = None
+    inequalities: Callable[[Vector], ArrayLike] | None = None
+    inequality_jacobian: Callable[[Vector], Matrix] | None = None
+    hessian: Callable[[Vector, float, Vector, Vector], Matrix] | None = None
+    equality_sparsity: Matrix | None = None
+    inequality_sparsity: Matrix | None = None
+
+
+class Pattern(NamedTuple):
+    """Where each value of a sparse matrix belongs. Any order; repeated positions are summed."""
+
+    rows: Indices
+    columns: Indices
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Structure:
+    """The shape of a problem whose constraints are stacked as c = (g, h)."""
+
+    equalities: int
+    inequalities: int
+    jacobian: Pattern
+    hessian: Pattern
+    """One triangle: an entry (i, j), on either side of the diagonal, also stands for (j, i)."""
+    defined_outside_bounds: bool = False
+    """Whether iterates may leave the bounds on the way, which often allows longer steps."""
+
+
+class StructuredProblem(Protocol):
+    """A problem that gives derivative values on a fixed pattern, so that no matrix is built.
+
+    The solver never writes to `x` or to a returned array, but it keeps them: return new arrays
+    or constant ones.
+    """
+
+    @property
+    def x0(self) -> Vector: ...
+
+    @property
+    def lower(self) -> Vector: ...
+
+    @property
+    def upper(self) -> Vector: ...
+
+    @property
+    def structure(self) -> Structure: ...
+
+    def values(self, x: Vector) -> tuple[float, Vector]:
+        """f(x) and c(x)."""
+
+    def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
+        """The gradient of f, and the Jacobian of c in the order of its pattern."""
+
+    def hessian(self, x: Vector, objective_weight: float, multipliers: Vector) -> Vector:
+        """The Hessian of `objective_weight*f + multipliers.c` in the order of its pattern."""

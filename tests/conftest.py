@@ -1,0 +1,10 @@
+"""Hypothesis profiles: `quick` is seeded for CI; HYPOTHESIS_PROFILE=long searches much further."""
+
+import os
+
+from hypothesis import HealthCheck, settings
+
+_common = {"deadline": None, "suppress_health_check": list(HealthCheck)}
+settings.register_profile("quick", max_examples=20, derandomize=True, database=None, **_common)
+settings.register_profile("long", max_examples=500, derandomize=False, **_common)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
