@@ -38,6 +38,7 @@ def build_network(case: Case, *, dc_lines: bool = True, costs: bool = True) -> N
 
     `dc_lines=False` leaves the DC lines out, and `costs=False` the cost tables, unchecked.
     """
+    validation.refuse_unmodelled_equipment(case)
     base = validation.checked_base(case)
     layout = _Layout(Rows.of(case, "bus", case.bus))
     generators = _generators(case, layout, base)

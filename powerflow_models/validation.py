@@ -4,6 +4,7 @@ They run inside every solve, so each tests whole columns at once and builds its 
 failure.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NoReturn
@@ -24,13 +25,15 @@ COLUMN_NAMES = {
     "dcline": "fbus tbus status Pf Pt Qf Qt Vf Vt Pmin Pmax QminF QmaxF QminT QmaxT loss0 loss1",
 }
 
-_UNMODELLED = {
+_UNMODELLED_IN_OPF = {
     "user-defined costs": ("N", "Cw", "H", "fparm", "user_costs"),
     "user-defined nonlinear constraints": ("user_constraints",),
     "reserve requirements": ("reserves",),
     "interface flow limits": ("if",),
     "MATPOWER's soft limits": ("softlims",),
     "callback functions": ("userfcn",),
+}
+_UNMODELLED_EQUIPMENT = {
     "a meshed DC grid": ("busdc", "convdc", "branchdc", "dcbus", "dcconv", "dcbranch"),
     "three-phase equipment": ("bus3p", "gen3p", "load3p", "line3p", "xfmr3p", "buslink"),
     "PowerModels' storage and switches": ("storage", "switch"),
@@ -51,7 +54,17 @@ def refuse(case: Case, name: str, problem: str) -> NoReturn:
 
 def refuse_unmodelled(case: Case) -> None:
     """Refuse the fields that would change an optimal power flow but have no model here."""
-    for meaning, names in _UNMODELLED.items():
+    _refuse_fields(case, _UNMODELLED_IN_OPF)
+    refuse_unmodelled_equipment(case)
+
+
+def refuse_unmodelled_equipment(case: Case) -> None:
+    """Refuse the fields that would change the network itself, and so a power flow too."""
+    _refuse_fields(case, _UNMODELLED_EQUIPMENT)
+
+
+def _refuse_fields(case: Case, unmodelled: Mapping[str, tuple[str, ...]]) -> None:
+    for meaning, names in unmodelled.items():
         for name in names:
             if name in case.fields and not _is_empty(case.fields[name]):
                 refuse(

@@ -1,0 +1,184 @@
+"""The only functions a case file may name: pure ones, implemented here."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from powerflow_models.io.matlab.operators import elementwise
+from powerflow_models.io.matlab.syntax import SourceError
+from powerflow_models.io.matlab.values import Budget, Matrix, describe, is_cell, number, shape_of
+
+
+def _map(function: Callable[[Matrix], Matrix], budget: Budget, value: Any) -> Matrix:
+    values = budget.floats(value)
+    result = function(values)
+    lost = values[np.isnan(result) & np.isfinite(values)]
+    if len(lost):
+        raise SourceError(f"{function.__name__} of {lost[0]:g} is not a real number")
+    return result
+
+
+def _round(values: Matrix) -> Matrix:
+    """Halves go away from zero, unlike in NumPy."""
+    whole = np.trunc(values)
+    return whole + np.sign(values) * (np.abs(values - whole) >= 0.5)
+
+
+def _shape(budget: Budget, sizes: tuple[Any, ...]) -> tuple[int, int]:
+    """The size that `n`, `m, n` or `[m n]` asks for."""
+    lengths = [float(n) for size in sizes for n in budget.floats(size).flat[:3]] or [1.0]
+    if len(lengths) > 2 or not all(n.is_integer() for n in lengths):
+        raise SourceError("a size must be one or two whole numbers")
+    budget.spend(max(0, *lengths))
+    return max(0, int(lengths[0])), max(0, int(lengths[-1]))
+
+
+def _filled(value: float, budget: Budget, *sizes: Any) -> Matrix:
+    shape = _shape(budget, sizes)
+    budget.spend(*shape)
+    return np.full(shape, value)
+
+
+def _eye(budget: Budget, *sizes: Any) -> Matrix:
+    matrix = _filled(0.0, budget, *sizes)
+    np.fill_diagonal(matrix, 1)
+    return matrix
+
+
+def _repmat(budget: Budget, value: Any, *sizes: Any) -> Matrix:
+    tile = value if is_cell(value) else budget.numbers(value)
+    down, across = _shape(budget, sizes)
+    budget.spend(down * tile.shape[0], across * tile.shape[1])
+    return np.tile(tile, (down, across))
+
+
+def _size(budget: Budget, value: Any, dimension: Any = None) -> Matrix:
+    if dimension is None:
+        return np.array([shape_of(value)], dtype=np.float64)
+    return number(shape_of(value)[_axis(budget, dimension)])
+
+
+def _axis(budget: Budget, dimension: Any) -> int:
+    if budget.scalar(dimension) not in (1, 2):
+        raise SourceError("a dimension must be 1 or 2")
+    return int(budget.scalar(dimension)) - 1
+
+
+def _find(budget: Budget, value: Any) -> Matrix:
+    values = budget.numbers(value)
+    found = np.flatnonzero(values.T) + 1.0
+    return found[None, :] if values.shape[0] == 1 else found[:, None]
+
+
+def _reduce(function: Any, budget: Budget, value: Any, dimension: Any = None) -> Matrix:
+    values = budget.floats(value)
+    if dimension is None and values.shape == (0, 0):
+        return function(values, keepdims=True)
+    axis = int(values.shape[0] == 1) if dimension is None else _axis(budget, dimension)
+    budget.spend(values.shape[1 - axis])
+    return function(values, axis=axis, keepdims=True)
+
+
+def _extreme(function: np.ufunc, budget: Budget, value: Any, other: Any = None) -> Matrix:
+    if other is not None:
+        return elementwise(budget, function, budget.floats(value), budget.floats(other))
+    if budget.floats(value).size == 0:
+        return np.empty((0, 0))
+    return _reduce(function.reduce, budget, value)
+
+
+def _char(budget: Budget, value: Any) -> str:
+    code = budget.scalar(value)
+    if not (code.is_integer() and 0 <= code < 0xD800):
+        raise SourceError(f"{code:g} is not a character code")
+    return chr(int(code))
+
+
+def _struct(budget: Budget, *items: Any) -> dict[str, Any]:
+    names, values = items[::2], items[1::2]
+    if len(names) != len(values) or not all(isinstance(name, str) for name in names):
+        raise SourceError("struct takes pairs of a name and a value")
+    if any(is_cell(value) and value.size != 1 for value in values):
+        raise SourceError("arrays of structs are not supported")
+    return {n: v[0, 0] if is_cell(v) else v for n, v in zip(names, values, strict=True)}
+
+
+def _sparse(budget: Budget, *arguments: Any) -> Any:
+    from scipy.sparse import csr_array
+
+    if len(arguments) == 1:
+        return csr_array(budget.floats(arguments[0]))
+    if len(arguments) == 2:
+        return csr_array(_shape(budget, arguments))
+    if len(arguments) == 4:
+        raise SourceError("sparse does not take 4 arguments")
+    parts = [budget.floats(each).ravel(order="F") for each in arguments[:3]]
+    if len({len(part) for part in parts} - {1}) > 1:
+        raise SourceError("the rows, columns and values of a sparse matrix differ in length")
+    rows, columns, values = np.broadcast_arrays(*parts)
+    sizes = arguments[3:5] or (number(rows.max(initial=0)), number(columns.max(initial=0)))
+    shape = _shape(budget, sizes)
+    for index, extent in zip((rows, columns), shape, strict=True):
+        wrong = index[(index < 1) | (index > extent) | (index != np.floor(index))]
+        if len(wrong):
+            raise SourceError(f"the subscript {wrong[0]:g} is not a whole number in 1 to {extent}")
+    return csr_array((values, (rows.astype(int) - 1, columns.astype(int) - 1)), shape=shape)
+
+
+def _isfield(budget: Budget, value: Any, name: Any) -> Matrix:
+    if not isinstance(name, str):
+        raise SourceError(f"expected the name of a field, but found {describe(name)}")
+    return np.array([[isinstance(value, dict) and name in value]])
+
+
+_MAPS: dict[str, Any] = {
+    "abs": np.abs,
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "log": np.log,
+    "log10": np.log10,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+    "deg2rad": np.radians,
+    "rad2deg": np.degrees,
+    "floor": np.floor,
+    "ceil": np.ceil,
+    "fix": np.trunc,
+    "round": _round,
+    "sign": np.sign,
+    "isinf": np.isinf,
+    "isnan": np.isnan,
+    "isfinite": np.isfinite,
+}
+_FILLS = {"zeros": 0.0, "ones": 1.0, "true": True, "false": False, "pi": math.pi}
+_FILLS |= {"Inf": math.inf, "inf": math.inf, "NaN": math.nan, "nan": math.nan}
+
+# Each function, with the least and the most arguments it takes.
+FUNCTIONS: dict[str, tuple[Callable[..., Any], int, float]] = {
+    **{name: (partial(_map, function), 1, 1) for name, function in _MAPS.items()},
+    **{name: (partial(_filled, value), 0, 2) for name, value in _FILLS.items()},
+    "eps": (lambda _: number(2.0**-52), 0, 0),
+    "eye": (_eye, 0, 2),
+    "repmat": (_repmat, 2, 3),
+    "size": (_size, 1, 2),
+    "numel": (lambda _, value: number(math.prod(shape_of(value))), 1, 1),
+    "length": (lambda _, value: number(min(shape_of(value)) and max(shape_of(value))), 1, 1),
+    "isempty": (lambda _, value: np.array([[0 in shape_of(value)]]), 1, 1),
+    "isfield": (_isfield, 2, 2),
+    "find": (_find, 1, 1),
+    "sum": (partial(_reduce, np.sum), 1, 2),
+    "any": (partial(_reduce, np.any), 1, 2),
+    "all": (partial(_reduce, np.all), 1, 2),
+    "min": (partial(_extreme, np.fmin), 1, 2),
+    "max": (partial(_extreme, np.fmax), 1, 2),
+    "char": (_char, 1, 1),
+    "struct": (_struct, 0, math.inf),
+    "sparse": (_sparse, 1, 6),
+}
