@@ -1,0 +1,43 @@
+"""An interior-point solver for min f(x) subject to g(x) = 0, h(x) <= 0 and bounds."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from nlpipm.backends import Backend, Factorisation
+from nlpipm.engines.newton import NewtonSystem, Proposal
+from nlpipm.iterate import Direction
+from nlpipm.options import Options
+from nlpipm.problem import Pattern, Problem, Structure, StructuredProblem
+from nlpipm.result import Correction, Iteration, Result, Status
+from nlpipm.solver import Solver, solve
+
+if TYPE_CHECKING:
+    pass
+
+# Loaded on first use, so that a plain solve starts quickly.
+_LAZY: dict[str, str] = {}
+
+__all__ = [
+    "Backend",
+    "Correction",
+    "Direction",
+    "Factorisation",
+    "Iteration",
+    "NewtonSystem",
+    "Options",
+    "Pattern",
+    "Problem",
+    "Proposal",
+    "Result",
+    "Solver",
+    "Status",
+    "Structure",
+    "StructuredProblem",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'nlpipm' has no attribute {name!r}")
+    return getattr(import_module(_LAZY[name]), name)

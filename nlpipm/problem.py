@@ -48,10 +48,17 @@ class Structure:
     equalities: int
     inequalities: int
     jacobian: Pattern
-    hessian: Pattern
-    """One triangle: an entry (i, j), on either side of the diagonal, also stands for (j, i)."""
+    hessian: Pattern | None
+    """One triangle: an entry (i, j), on either side of the diagonal, also stands for (j, i).
+    `None` asks for a quasi-Newton approximation."""
+    groups: Indices | None = None
+    """For each variable, then each equality, a small group (numbered from 0) whose members are
+    pivoted together; -1 for a variable that occurs in one equality alone. It speeds up networks
+    of like nodes, and is ignored where it does not cover the problem."""
     defined_outside_bounds: bool = False
     """Whether iterates may leave the bounds on the way, which often allows longer steps."""
+    multiplier_guess: Vector | None = None
+    """A first value for lam. Without one, the solver fits it by least squares."""
 
 
 class StructuredProblem(Protocol):

@@ -1,0 +1,118 @@
+"""Intel MKL PARDISO, called phase by phase so that nothing is repeated or copied."""
+
+import ctypes
+import weakref
+
+import numpy as np
+from scipy.sparse import bsr_array
+
+from nlpipm._k import K
+from nlpipm.arrays import Vector
+from nlpipm.backends import Factorisation, mkl
+
+_ANALYSE, _FACTORISE, _SOLVE, _RELEASE = 11, 22, 33, -1
+_SYMMETRIC_INDEFINITE = -2
+_OUT_OF_MEMORY = (-2, -9)
+
+# Positions in iparm, zero-based.
+_CUSTOM, _ORDERING, _PERTURBATION, _SCALING, _MATCHING, _PERTURBED = 0, 1, 9, 10, 12, 13
+_FACTOR_SIZE, _FACTOR_WORK, _PIVOTING, _NEGATIVE, _ZERO_BASED, _BLOCK_SIZE = 17, 18, 20, 22, 34, 36
+_MINIMUM_DEGREE, _NESTED_DISSECTION = 0, 2
+_BUNCH_KAUFMAN_WITHOUT_REFINEMENT = 3
+
+_WORK_PER_THREAD = 100e6
+"""Operations of a factorisation that repay one more thread."""
+
+
+class _Handle:
+    """PARDISO's state and arguments, apart from `Pardiso` so that a finaliser can free them."""
+
+    def __init__(self, upper: bsr_array) -> None:
+        self._mkl = mkl.library()
+        self.iparm = np.zeros(64, np.int32)
+        self.values = upper.data
+        self.rhs, self.solution = np.zeros(upper.shape[0]), np.zeros(upper.shape[0])
+        self.threads = 1
+        self._phase, self._error = ctypes.c_int32(), ctypes.c_int32()
+        one, size = ctypes.c_int32(1), len(upper.indptr) - 1
+        self._owned = (
+            np.zeros(64, np.int64),
+            one,
+            one,
+            ctypes.c_int32(_SYMMETRIC_INDEFINITE),
+            self._phase,
+            ctypes.c_int32(size),
+            self.values,
+            upper.indptr.astype(np.int32),
+            upper.indices.astype(np.int32),
+            np.zeros(upper.shape[0], np.int32),
+            one,
+            self.iparm,
+            ctypes.c_int32(0),
+            self.rhs,
+            self.solution,
+            self._error,
+        )
+        self._addresses = [
+            ctypes.c_void_p(a.ctypes.data if isinstance(a, np.ndarray) else ctypes.addressof(a))
+            for a in self._owned
+        ]
+
+    def call(self, phase: int) -> bool:
+        self._phase.value = phase
+        # The local setting binds only this thread, and is put back at once.
+        before = self._mkl.MKL_Set_Num_Threads_Local(self.threads)
+        try:
+            self._mkl.pardiso(*self._addresses)
+        finally:
+            self._mkl.MKL_Set_Num_Threads_Local(before)
+        if self._error.value in _OUT_OF_MEMORY:
+            raise MemoryError("PARDISO ran out of memory")
+        return self._error.value == 0
+
+
+class Pardiso:
+    def __init__(self, threads: int | None = None) -> None:
+        self._threads = threads
+        self._release: weakref.finalize | None = None
+
+    def analyse(self, upper: bsr_array) -> None:
+        self.close()
+        block = upper.blocksize[0]
+        self._handle = handle = _Handle(upper)
+        self._release = weakref.finalize(self, handle.call, _RELEASE)
+        iparm = handle.iparm
+        iparm[_CUSTOM] = iparm[_ZERO_BASED] = 1
+        iparm[_ORDERING] = K("order", _MINIMUM_DEGREE)
+        iparm[_PIVOTING] = _BUNCH_KAUFMAN_WITHOUT_REFINEMENT
+        iparm[_FACTOR_SIZE] = iparm[_FACTOR_WORK] = -1
+        # The threshold is relative to the largest entry, which a barrier makes enormous.
+        iparm[_PERTURBATION] = K("pert", 40)
+        if block > 1:
+            iparm[_BLOCK_SIZE] = block
+        else:  # pivoting stays within a supernode, so the pairs must be found beforehand
+            iparm[_SCALING] = iparm[_MATCHING] = 1
+        self._analysed = handle.call(_ANALYSE)
+        entries = max(int(iparm[_FACTOR_SIZE]), 1) * block**2
+        work = 1e6 * int(iparm[_FACTOR_WORK]) * block**3
+        self._work_ratio = work / (4 * entries)
+        useful = min(1 + int(work / _WORK_PER_THREAD), mkl.library().MKL_Get_Max_Threads())
+        handle.threads = self._threads or 1
+
+    def factorise(self, upper: bsr_array) -> Factorisation:
+        handle = self._handle
+        if upper.data is not handle.values:
+            handle.values[:] = upper.data
+        if not (self._analysed and handle.call(_FACTORISE)):
+            return Factorisation(singular=True)
+        iparm = handle.iparm
+        return Factorisation(bool(iparm[_PERTURBED]), int(iparm[_NEGATIVE]), self._work_ratio)
+
+    def solve(self, rhs: Vector) -> Vector:
+        handle = self._handle
+        handle.rhs[:] = rhs
+        return handle.solution.copy() if handle.call(_SOLVE) else np.full(len(rhs), np.nan)
+
+    def close(self) -> None:
+        if self._release is not None:
+            self._release()

@@ -1,0 +1,41 @@
+"""Bounds on the variables."""
+
+import numpy as np
+
+from nlpipm._k import K
+from nlpipm.arrays import Mask, Vector
+
+NO_BOUND = 1e19
+"""A bound this large is taken as absent, as is customary in problem collections."""
+
+
+def check_bounds(x0: Vector, lower: Vector, upper: Vector) -> None:
+    if len(x0) == 0:
+        raise ValueError("x0 is empty: a problem needs at least one variable")
+    if not x0.shape == lower.shape == upper.shape == (len(x0),):
+        raise ValueError(
+            f"x0, lower and upper have shapes {x0.shape}, {lower.shape} and {upper.shape}, "
+            "but must be vectors of one length"
+        )
+    for i in np.flatnonzero(~np.isfinite(x0)):
+        raise ValueError(f"x0[{i}] is {x0[i]}, but must be finite")
+    for i in np.flatnonzero(~((lower <= upper) & (lower < np.inf) & (upper > -np.inf))):
+        raise ValueError(
+            f"the bounds at index {i} leave no value: lower[{i}] = {lower[i]}, "
+            f"upper[{i}] = {upper[i]}"
+        )
+
+
+def fixed_variables(lower: Vector, upper: Vector) -> Mask:
+    """Variables with too few numbers between their bounds to have an interior."""
+    return upper - lower <= 1e-14 * np.minimum(np.abs(lower), NO_BOUND)
+
+
+def push_inside(x: Vector, lower: Vector, upper: Vector, margin: float = K("push", 0.01)) -> Vector:
+    """The nearest point that keeps a relative margin from each bound."""
+    width = upper - lower
+
+    def distance(bound: Vector) -> Vector:
+        return margin * np.minimum(np.clip(np.abs(bound), 1.0, NO_BOUND), width)
+
+    return np.minimum(np.maximum(x, lower + distance(lower)), upper - distance(upper))

@@ -1,0 +1,22 @@
+"""The direction engines. Each only proposes a direction; the main loop decides what to take."""
+
+from collections.abc import Callable
+
+from nlpipm.engines import mcc, pc, pd, wmcc
+from nlpipm.engines.newton import NewtonSystem, Proposal
+from nlpipm.options import Options
+
+Engine = Callable[[NewtonSystem], Proposal]
+
+_BY_NAME: dict[str, Engine] = {
+    "pd": pd.propose,
+    "pc": pc.propose,
+    "mcc": mcc.propose,
+    "wmcc": wmcc.propose,
+}
+
+
+def choose_engine(options: Options) -> tuple[str, Engine]:
+    if isinstance(options.method, str):
+        return options.method, _BY_NAME[options.method]
+    return getattr(options.method, "__name__", "custom"), options.method

@@ -1,0 +1,27 @@
+"""Gondzio's centrality corrector (eqs. 22 to 24), shared by MCC and WMCC."""
+
+import numpy as np
+
+from nlpipm._k import K
+from nlpipm.engines.newton import NewtonSystem
+from nlpipm.iterate import Direction
+
+LONG_ENOUGH = K("long", 0.95)
+"""Past this step length, another corrector cannot gain enough to pay for its solve."""
+
+
+def corrector_limit(system: NewtonSystem) -> int:
+    limit = system.options.max_correctors
+    return int(K("M", 5)) if limit is None else limit
+
+
+def centrality_corrector(
+    system: NewtonSystem, direction: Direction, barrier: float, primal: float, dual: float
+) -> Direction:
+    """Pulls the products that steps of these lengths would give into a box around `barrier`."""
+    products = system.products_after(direction, primal, dual)
+    low, high = barrier * system.options.centrality_min, barrier * system.options.centrality_max
+    change = np.minimum(np.maximum(products, low), high)
+    change -= products
+    # Large products block nothing, so they must not dominate the right-hand side.
+    return system.corrector(np.maximum(change, -high, out=change))

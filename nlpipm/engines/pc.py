@@ -1,0 +1,45 @@
+"""Mehrotra's predictor-corrector (eqs. 14 to 20)."""
+
+from typing import NamedTuple
+
+from nlpipm._k import K
+from nlpipm.engines.newton import NewtonSystem, Proposal
+from nlpipm.iterate import Direction
+from nlpipm.result import Correction
+
+
+class Prediction(NamedTuple):
+    direction: Direction
+    steps: tuple[float, float]
+    barrier: float
+
+
+def predict(system: NewtonSystem) -> Prediction:
+    """The affine-scaling direction, and the barrier parameter that its progress suggests."""
+    direction = system.newton(0.0)
+    steps = system.step_lengths(direction)
+    if not len(system.products):
+        return Prediction(direction, steps, 0.0)
+    reached = float(system.products_after(direction, *steps).sum()) / len(system.products)
+    centring = min(min(reached / system.mean_product, 1.0) ** 2, system.options.initial_centring)
+    return Prediction(direction, steps, system.guard(centring * reached))
+
+
+def second_order_corrector(system: NewtonSystem, prediction: Prediction) -> Direction:
+    """Centres, and offsets the second-order terms that the predictor left out."""
+    predictor, (primal, dual), barrier = prediction
+    cross = system.products * predictor.s * predictor.z
+    cw = K("curv", 1) * primal ** K("curvp", 1)
+    if min(primal, dual) >= K("short", 0):
+        corrector = system.corrector(barrier - cross, predictor, cw)
+        if min(system.step_lengths(predictor.plus(corrector))) >= 0.9 * min(primal, dual):
+            return corrector
+    # The full terms belong to a step that cannot be taken, and then only mislead.
+    return system.corrector(barrier - primal * dual * cross, predictor, K("curv", 1) * primal ** K("curvq", 2))
+
+
+def propose(system: NewtonSystem) -> Proposal:
+    prediction = predict(system)
+    direction = prediction.direction.plus(second_order_corrector(system, prediction))
+    correction = Correction(*system.step_lengths(direction))
+    return Proposal(direction, prediction.barrier, prediction.steps, (correction,))

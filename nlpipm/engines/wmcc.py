@@ -1,0 +1,57 @@
+"""Weighted multiple centrality corrections (eqs. 27 to 29), after Mehrotra's corrector."""
+
+import numpy as np
+
+from nlpipm._k import K
+from nlpipm.arrays import Vector
+from nlpipm.engines import pc
+from nlpipm.engines.centrality import LONG_ENOUGH, centrality_corrector, corrector_limit
+from nlpipm.engines.newton import NewtonSystem, Proposal
+from nlpipm.iterate import Direction
+from nlpipm.result import Correction
+
+_GRID = np.linspace(0.0, 1.0, 9)
+
+
+def _best_weight(change: Vector, correction: Vector, weights: Vector) -> float:
+    """The weight that allows the longest step; the first such, as `weights` descend."""
+    can_block = (np.minimum(change, change + correction) < -1.0).nonzero()[0]
+    if not len(can_block):
+        return 1.0
+    tried = weights[:, None] * correction[can_block] + change[can_block]
+    return float(weights[np.minimum.reduce(tried, axis=1, initial=-1.0).argmax()])
+
+
+def _add_weighted(
+    system: NewtonSystem, direction: Direction, corrector: Direction, least_weight: float
+) -> tuple[Direction, Correction]:
+    weights = 1.0 - (1.0 - least_weight) * _GRID
+    primal_weight = _best_weight(direction.s, corrector.s, weights)
+    dual_weight = _best_weight(direction.z, corrector.z, weights)
+    corrected = direction.plus(corrector, primal_weight, dual_weight)
+    return corrected, Correction(*system.step_lengths(corrected), primal_weight, dual_weight)
+
+
+def propose(system: NewtonSystem) -> Proposal:
+    prediction = pc.predict(system)
+    primal, dual = prediction.steps
+    corrector = pc.second_order_corrector(system, prediction)
+    direction, last = _add_weighted(system, prediction.direction, corrector, primal * dual if K("w1", 1) else 1.0)
+    corrections = [last]
+    for _ in range(corrector_limit(system)):
+        primal, dual = last.primal_step, last.dual_step
+        if min(primal, dual) >= LONG_ENOUGH:
+            break
+        hoped = min(1.5 * primal + 0.3, 1.0), min(1.5 * dual + 0.3, 1.0)
+        corrector = centrality_corrector(system, direction, prediction.barrier, *hoped)
+        corrected, last = _add_weighted(system, direction, corrector, primal * dual)
+        if not last.primal_step + last.dual_step > primal + dual:
+            break
+        direction = corrected
+        corrections.append(last)
+        if K("wrule", 0) == 0:
+            if last.primal_step < min(1.01 * primal, 1.0) or last.dual_step < min(1.01 * dual, 1.0):
+                break
+        elif last.primal_step + last.dual_step < K("wrule", 0) * (primal + dual):
+            break
+    return Proposal(direction, prediction.barrier, prediction.steps, tuple(corrections))

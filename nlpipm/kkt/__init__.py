@@ -1,0 +1,1 @@
+"""The Newton system: its layout, its shifts, and solves with its factors."""

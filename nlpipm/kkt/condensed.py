@@ -1,0 +1,123 @@
+"""Fill the condensed matrix, factorise it, and solve with it."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from nlpipm._k import K
+from nlpipm.arrays import Vector
+from nlpipm.backends import Backend, Factorisation
+from nlpipm.clock import Clock
+from nlpipm.iterate import Derivatives
+from nlpipm.kkt.layout import Layout, Shape
+from nlpipm.sparse import Coordinates
+
+SMALLEST_FOLDED_PIVOT = K("fold", 1e-9)
+"""Folding divides by the pivot; this proximal term keeps that safe for a free variable."""
+
+
+class Shifts(NamedTuple):
+    primal: float = 0.0
+    """Added to the Hessian's diagonal, to correct the inertia."""
+    dual: float = 0.0
+    """Taken from the equalities' diagonal, for dependent rows."""
+
+
+class CondensedMatrix:
+    """Owns a layout and a back end, and keeps both for as long as the shape holds."""
+
+    def __init__(self, make_backend: Callable[[], Backend]) -> None:
+        self._backend = make_backend()
+        self._layout: Layout | None = None
+        self._analysed = False
+        self.clock = Clock()
+
+    @property
+    def layout(self) -> Layout:
+        assert self._layout is not None
+        return self._layout
+
+    def prepare(self, shape: Shape) -> None:
+        if self._layout is None or not shape.matches(self._layout.shape):
+            self._layout, self._analysed = self.clock.run("assembly", Layout, shape), False
+        self._layout.shape = shape  # so that the next comparison is one of identity
+
+    def renew_pivots(self) -> bool:
+        """Ask for pivots that suit the present values. False if they already do."""
+        layout = self.layout
+        if layout.grouped and K("ungroup", 0):
+            self._layout = self.clock.run("assembly", Layout, layout.shape, use_groups=False)
+        elif layout.block > 1 or self._fresh:
+            return False
+        self._analysed = False
+        return True
+
+    def factorise(
+        self, hessian: Coordinates, derivatives: Derivatives, weights: Vector, shifts: Shifts
+    ) -> Factorisation:
+        """The count of negative eigenvalues comes back less the count that a minimum has."""
+        layout, run = self.layout, self.clock.run
+        run("assembly", self._assemble, hessian, derivatives, weights, shifts)
+        if not math.isfinite(layout.data[:-1].sum()):  # native code must never see a NaN
+            return Factorisation(singular=True)
+        self._fresh = not self._analysed
+        if not self._analysed:
+            run("analysis", self._backend.analyse, layout.matrix)
+            self._analysed = True
+        found = run("factorisation", self._backend.factorise, layout.matrix)
+        if found.negative is None:
+            return found
+        expected = layout.unknowns - len(layout.shape.fixed)
+        negative = found.negative + np.count_nonzero(self._pivots < 0)
+        return found._replace(negative=negative - expected)
+
+    def solve(self, rhs: Vector) -> Vector:
+        """Both vectors have an entry for each unknown, and a last one that is zero."""
+        layout = self.layout
+        packed = rhs[layout.unknown_at]
+        if layout.grouped:
+            self._fold.add_product(rhs, packed)
+        self._solution[:-1] = self.clock.run("solves", self._backend.solve, packed)
+        solution = self._solution[layout.position]
+        if layout.grouped:
+            variables = layout.folded.variables
+            solution[variables] = rhs[variables] / self._pivots
+            self._fold.add_transposed_product(self._solution, solution)
+        return solution
+
+    def close(self) -> None:
+        self._backend.close()
+        self._layout = None
+
+    def _assemble(
+        self, hessian: Coordinates, derivatives: Derivatives, weights: Vector, shifts: Shifts
+    ) -> None:
+        layout, jg, jh = self.layout, derivatives.jg, derivatives.jh
+        data, size = layout.data, len(layout.shape.fixed)
+        data.fill(0.0)
+        data[layout.padding] = 1.0
+        if shifts.primal:
+            data[layout.diagonal[:size]] = shifts.primal
+        if shifts.dual:
+            data[layout.diagonal[size:]] = -shifts.dual
+        np.add.at(data, layout.hessian, hessian.values)
+        np.add.at(data, layout.jg, jg.values)
+        weighted = (jh.values * weights[jh.rows])[layout.first]
+        Coordinates(layout.products, layout.second, weighted).add_product(jh.values, data)
+        if len(layout.kept_rows):
+            np.add.at(data, layout.kept, jh.values[layout.kept_entries])
+            data[layout.diagonal[-len(layout.kept_rows) :]] = -1.0 / weights[layout.kept_rows]
+
+        self._solution = np.zeros(layout.order + 1)
+        self.proximal = np.full(size, shifts.primal)
+        """All that was added to the Hessian's diagonal."""
+        variables, rows, entries = layout.folded
+        self._pivots = data[layout.diagonal[variables]] + SMALLEST_FOLDED_PIVOT
+        if layout.grouped:
+            self.proximal[variables] += SMALLEST_FOLDED_PIVOT
+            coefficients, unknowns = jg.values[entries], size + rows
+            ratios = -coefficients / self._pivots
+            np.add.at(data, layout.diagonal[unknowns], coefficients * ratios)
+            self._fold = Coordinates(layout.position[unknowns], variables, ratios)

@@ -1,0 +1,77 @@
+"""Shift the KKT matrix until its directions lead to a minimum and can be trusted."""
+
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import TypeVar
+
+from nlpipm._k import K
+from nlpipm.backends import Factorisation
+from nlpipm.kkt.condensed import Shifts
+from nlpipm.kkt.system import REJECT_ABOVE, KktSystem
+
+T = TypeVar("T")
+
+FIRST_SHIFT = K("dw0", 1e-4)
+SMALLEST_SHIFT = 1e-20
+LARGEST_SHIFT = 1e20
+DUAL_SHIFT = K("dc", 1e-8)
+
+
+class _Fault(Enum):
+    NOT_CONVEX = auto()
+    SINGULAR = auto()
+
+
+def _diagnose(system: KktSystem, found: Factorisation) -> _Fault | None:
+    if found.singular:
+        return _Fault.SINGULAR
+    if found.negative is None:
+        return None if _curves_upward(system) else _Fault.NOT_CONVEX
+    if found.negative < 0:
+        return _Fault.SINGULAR
+    return _Fault.NOT_CONVEX if found.negative > 0 else None
+
+
+def _curves_upward(system: KktSystem) -> bool:
+    """Stands in for the inertia: the curvature along the step that keeps the constraints."""
+    point = system.point
+    tangent = system.solve(-point.products, point.dual_residual)
+    return not system.curvature(tangent) < 1e-14 * (tangent.x @ tangent.x)
+
+
+class Regulariser:
+    """Remembers the last shift, since the next point usually needs a similar one."""
+
+    def __init__(self) -> None:
+        self._last_primal = 0.0
+        self._dependent_rows = 0
+
+    def solve(self, system: KktSystem, use: Callable[[], T], least: float = 0.0) -> T | None:
+        """Factorise with growing shifts until `use` can run on sound factors."""
+        dual = DUAL_SHIFT * min(1.0, max(system.point.mean_product, 1e-8)) ** 0.25
+        shifts = Shifts(least, dual if self._dependent_rows >= 3 else 0.0)
+        renewed = False
+        while shifts.primal <= LARGEST_SHIFT:
+            fault = _diagnose(system, system.factorise(shifts))
+            if fault is None:
+                outcome = use()
+                if system.error <= REJECT_ABOVE:
+                    self._last_primal = shifts.primal or self._last_primal
+                    self._dependent_rows = self._dependent_rows + 1 if shifts.dual else 0
+                    self._dependent_rows %= 10  # the rows may have become independent
+                    return outcome
+                fault = _Fault.SINGULAR
+            if fault is _Fault.SINGULAR and not renewed and system.renew_pivots():
+                renewed = True
+            elif fault is _Fault.SINGULAR and not shifts.dual and len(system.point.g):
+                shifts = Shifts(shifts.primal, dual)
+            else:
+                shifts = Shifts(self._raised(shifts.primal), shifts.dual)
+        return None
+
+    def _raised(self, shift: float) -> float:
+        if not self._last_primal:
+            return K("up0", 100) * shift or FIRST_SHIFT
+        if not shift:
+            return max(SMALLEST_SHIFT, self._last_primal / K("down", 3))
+        return shift * (100 if shift > 1e5 * self._last_primal else K("up", 8))

@@ -1,0 +1,171 @@
+"""The Newton equations at one point, solved on one factorisation.
+
+    (H + dw I) dx + Jg' dlam + Jh' dz = -dual
+    Jg dx - dc dlam                   = -g
+    Jh dx + ds - softness dz          = -slack
+    z ds + s dz                       =  change in the products
+
+Slacks and their multipliers are eliminated, which leaves the condensed matrix.
+"""
+
+import numpy as np
+
+from nlpipm._k import K
+from nlpipm.arrays import Vector, largest
+from nlpipm.backends import Factorisation
+from nlpipm.hessians import Hessian
+from nlpipm.iterate import Direction, Iterate
+from nlpipm.kkt.condensed import CondensedMatrix, Shifts
+from nlpipm.kkt.layout import Shape
+from nlpipm.problem import Pattern
+from nlpipm.scaling import ScaledProblem
+from nlpipm.sparse import Coordinates
+
+SOFTNESS = K("soft", 1e-8)
+"""Caps a condensed weight z/s at its inverse; beyond that, round-off would swamp the Hessian."""
+REFINE_ABOVE = K("refine", 1e-6)
+REJECT_ABOVE = K("reject", 1e-2)
+MAX_REFINEMENTS = 5
+
+
+class KktSystem:
+    def __init__(
+        self, problem: ScaledProblem, matrix: CondensedMatrix, point: Iterate, hessian: Hessian
+    ) -> None:
+        self.point = point
+        self._problem, self._matrix, self._hessian = problem, matrix, hessian
+        _, self._jg, self._jh = point.derivatives
+        matrix.prepare(
+            Shape(
+                Pattern(*hessian.triangle[:2]),
+                Pattern(*self._jg[:2]),
+                Pattern(*self._jh[:2]),
+                problem.fixed,
+                problem.equalities,
+                len(point.s),
+                problem.source.structure.groups,
+            )
+        )
+        self._softness = np.zeros(len(point.s))
+        self._softness[: problem.inequalities] = SOFTNESS
+        self._inverse_slack = 1.0 / (point.s + self._softness * point.z)
+        self._weights = point.z * self._inverse_slack
+        self._inverse_products = 1.0 / point.products
+
+    def factorise(self, shifts: Shifts) -> Factorisation:
+        self.shifts = shifts
+        self._needs_refinement: bool | None = None
+        self.error = 0.0
+        """The worst relative residual of the solves that were checked."""
+        self._woodbury: tuple[Vector, Vector] | None = None
+        found = self._matrix.factorise(
+            self._hessian.triangle, self.point.derivatives, self._weights, shifts
+        )
+        self.work_ratio = found.work_ratio
+        return found
+
+    def renew_pivots(self) -> bool:
+        return self._matrix.renew_pivots()
+
+    def solve(
+        self,
+        change: Vector,
+        dual: Vector | None = None,
+        g: Vector | None = None,
+        slack: Vector | None = None,
+    ) -> Direction:
+        """Solve the equations above; a residual left out is zero.
+
+        The first solve on a factorisation is checked. Later ones are only if it needed refining.
+        """
+        direction = self._solve_once(change, dual, g, slack)
+        if self._needs_refinement is False:
+            return direction
+        size = self._problem.size
+        dual = np.zeros(size) if dual is None else dual
+        g = np.zeros(self._problem.equalities) if g is None else g
+        scale = max(largest(dual), largest(g), largest(change), 1e-300)
+        if slack is not None:
+            scale = max(scale, largest(slack))
+
+        residual = self._residual(direction, dual, g)
+        error = largest(residual) / scale
+        if self._needs_refinement is None:
+            self._needs_refinement = not error <= REFINE_ABOVE
+        for _ in range(MAX_REFINEMENTS):
+            if not error > REFINE_ABOVE:
+                break
+            fix = self._solve_once(np.zeros(len(change)), residual[:size], residual[size:], None)
+            refined = direction.plus(fix)
+            residual = self._residual(refined, dual, g)
+            previous, refined_error = error, largest(residual) / scale
+            if refined_error < error:
+                direction, error = refined, refined_error
+            if not refined_error < 0.5 * previous:
+                break
+        if not error <= self.error:
+            self.error = error
+        return direction
+
+    def curvature(self, direction: Direction) -> float:
+        """dx'(H + Jh'W Jh + dw I) dx"""
+        moved = self._jh.add_product(direction.x, np.zeros(len(self._weights)))
+        return float(direction.x @ self._hessian_times(direction.x) + moved**2 @ self._weights)
+
+    def _solve_once(
+        self, change: Vector, dual: Vector | None, g: Vector | None, slack: Vector | None
+    ) -> Direction:
+        point, layout = self.point, self._matrix.layout
+        size, end = len(point.x), len(point.x) + len(point.g)
+        # The relative change in z is (Jh dx + offset) / s.
+        offset = change / point.z
+        if slack is not None:
+            offset += slack
+        pull = offset * self._weights
+        rhs = np.zeros(layout.unknowns + 1)
+        if dual is not None:
+            rhs[:size] = dual
+        if g is not None:
+            rhs[size:end] = g
+        if len(kept := layout.kept_rows):
+            rhs[end:-1], pull[kept] = offset[kept], 0.0
+        self._jh.add_transposed_product(pull, rhs)
+
+        solution = self._solve_condensed(-rhs)
+        dz = self._jh.add_product(solution, offset)
+        dz *= self._inverse_slack
+        if len(kept):
+            dz[kept] = solution[end:] / point.z[kept]
+        ds = change * self._inverse_products
+        ds -= dz
+        return Direction(solution[:size], ds, solution[size:end], dz)
+
+    def _solve_condensed(self, rhs: Vector) -> Vector:
+        """Adds the Hessian's low-rank part, if any, by the Woodbury identity."""
+        solution = self._matrix.solve(rhs)
+        if self._hessian.low_rank is None:
+            return solution
+        vectors, signs = self._hessian.low_rank
+        size = self._problem.size
+        if self._woodbury is None:
+            solved = np.array([self._matrix.solve(np.pad(v, (0, len(rhs) - size))) for v in vectors])
+            capacitance = np.nan_to_num(np.diag(signs) + vectors @ solved[:, :size].T)
+            self._woodbury = solved, np.linalg.pinv(capacitance)
+        solved, inverse = self._woodbury
+        return solution - (inverse @ (vectors @ solution[:size])) @ solved
+
+    def _hessian_times(self, x: Vector) -> Vector:
+        rows, columns, values = self._hessian.triangle
+        product = self._hessian.triangle.add_product(x, self._matrix.proximal * x)
+        Coordinates(columns, rows, values * (rows != columns)).add_product(x, product)
+        if self._hessian.low_rank is not None:
+            product += self._hessian.low_rank.times(x)
+        return product
+
+    def _residual(self, direction: Direction, dual: Vector, g: Vector) -> Vector:
+        """Of the first two block rows; the others hold by construction."""
+        top = self._hessian_times(direction.x) + dual
+        self._jg.add_transposed_product(direction.lam, top)
+        self._jh.add_transposed_product(direction.z * self.point.z, top)
+        bottom = self._jg.add_product(direction.x, g - self.shifts.dual * direction.lam)
+        return np.concatenate([top * self._problem.movable, bottom])

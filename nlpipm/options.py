@@ -1,0 +1,114 @@
+"""Every option of a solve, checked once."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from nlpipm.arrays import Vector
+    from nlpipm.backends import Backend
+    from nlpipm.engines import Engine
+    from nlpipm.result import Iteration
+
+METHODS = ("pd", "pc", "mcc", "wmcc")
+BACKENDS = ("pardiso", "superlu")
+STOPPING_RULES = ("kkt", "paper")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The keyword arguments of `solve`. The paper's symbols are in brackets."""
+
+    method: str | Engine = "wmcc"
+    """One of the four engines by name, or a function of your own."""
+    backend: str | Callable[[], Backend] | None = None
+    """A back end by name, or a factory. By default PARDISO where it is installed."""
+    tolerance: float = 1e-8
+    """The limit on each residual of the KKT test."""
+    stop: str = "kkt"
+    """The stopping rule: the KKT test, or the paper's eq. 11."""
+    max_iterations: int = 500
+    time_limit: float = math.inf
+    """In seconds; checked between iterations."""
+    threads: int | None = None
+    """Threads of the factorisation. By default one, or more where the work repays them."""
+    log: bool = False
+    """Print a line an iteration on standard error."""
+    callback: Callable[[Iteration, Vector], bool | None] | None = None
+    """Called after each iteration with its record and x; returning True stops the solve."""
+
+    initial_barrier: float = 1.0
+    """[mu0] The first complementarity products, with the objective scaled to a unit gradient."""
+    initial_centring: float = 0.2
+    """[sigma0] PD's first centring factor, and the cap on Mehrotra's."""
+    initial_slack: float = 0.25
+    """[tau] The smallest slack at the start."""
+    boundary_fraction: float = 0.99995
+    """[gamma] The most of the way to the boundary that a step may go."""
+    max_correctors: int | None = None
+    """[M] Centrality correctors an iteration. By default up to 5, by what a solve costs."""
+    centrality_min: float = 0.1
+    """[beta min] Products below this multiple of the barrier parameter are corrected."""
+    centrality_max: float = 10.0
+    """[beta max] Products above this multiple of the barrier parameter are corrected."""
+    min_step_gain: float = 0.1
+    """[phi] The share of the hoped-for gain in step length that earns MCC another corrector."""
+    paper_feasibility: float = 1e-4
+    """[epsilon1] Eq. 11's limit on the primal and dual residuals."""
+    paper_optimality: float = 1e-6
+    """[epsilon2] Eq. 11's limit on the gap and the change in the objective."""
+
+    def __post_init__(self) -> None:
+        if not callable(self.method):
+            self._check_choice("method", METHODS)
+        if self.backend is not None and not callable(self.backend):
+            self._check_choice("backend", BACKENDS)
+        self._check_choice("stop", STOPPING_RULES)
+        for name in ("tolerance", "initial_barrier", "initial_slack"):
+            self._check_between(name, 0, math.inf)
+        for name in ("initial_centring", "boundary_fraction", "centrality_min", "min_step_gain"):
+            self._check_between(name, 0, 1)
+        for name in ("paper_feasibility", "paper_optimality"):
+            self._check_between(name, 0, 1)
+        self._check_between("centrality_max", 1, math.inf)
+        if self.time_limit not in (0, math.inf):
+            self._check_between("time_limit", 0, math.inf)
+        self._check_count("max_iterations", 0)
+        if self.threads is not None:
+            self._check_count("threads", 1)
+        if self.max_correctors is not None:
+            self._check_count("max_correctors", 0)
+        if self.callback is not None and not callable(self.callback):
+            raise ValueError(f"callback must be a function, not {self.callback!r}")
+
+    def _check_choice(self, name: str, choices: tuple[str, ...]) -> None:
+        if (value := getattr(self, name)) not in choices:
+            raise ValueError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+
+    def _check_between(self, name: str, low: float, high: float) -> None:
+        value: Any = getattr(self, name)
+        if not isinstance(value, Real) or not low < float(value) < high:
+            allowed = f"above {low}" if high == math.inf else f"between {low} and {high}"
+            raise ValueError(f"{name} must be a number {allowed}, not {value!r}")
+
+    def _check_count(self, name: str, least: int) -> None:
+        value: Any = getattr(self, name)
+        if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+            raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
+
+
+_NAMES = frozenset(field.name for field in fields(Options))
+
+
+def parse_options(given: dict[str, Any]) -> Options:
+    """Build the options from keyword arguments, in which `None` asks for the default."""
+    for name in given.keys() - _NAMES:
+        from difflib import get_close_matches
+
+        hint = "".join(f"; did you mean {close!r}?" for close in get_close_matches(name, _NAMES, 1))
+        raise TypeError(f"unknown option {name!r}{hint}")
+    return Options(**{name: value for name, value in given.items() if value is not None})

@@ -1,0 +1,99 @@
+"""The entry points: `solve` for one problem, `Solver` for several of one structure."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from nlpipm.backends import choose_backend
+from nlpipm.callbacks import CallbackProblem
+from nlpipm.clock import Clock
+from nlpipm.engines import choose_engine
+from nlpipm.journal import Journal
+from nlpipm.kkt.condensed import CondensedMatrix
+from nlpipm.loop import Setup, Stepper, minimise
+from nlpipm.monitor import Monitor
+from nlpipm.options import parse_options
+from nlpipm.outcome import message, unscaled_multipliers
+from nlpipm.problem import Problem, StructuredProblem
+from nlpipm.result import Result
+from nlpipm.scaling import ScaledProblem
+from nlpipm.start import cold_start, warm_start as start_from
+from nlpipm.stopping import stopping_rule
+
+
+def solve(
+    problem: Problem | StructuredProblem, *, warm_start: Result | None = None, **options: Any
+) -> Result:
+    """Find a local minimum. The options are the fields of `Options`."""
+    with Solver(**options) as solver:
+        return solver.solve(problem, warm_start=warm_start)
+
+
+def _structured(problem: Problem | StructuredProblem) -> tuple[StructuredProblem, tuple[str, ...]]:
+    """The problem on a pattern, and the names of the callbacks that are approximated."""
+    approximated: tuple[str, ...] = ()
+    if isinstance(problem, Problem):
+        if (
+            problem.gradient is None
+            or (problem.equalities is not None and problem.equality_jacobian is None)
+            or (problem.inequalities is not None and problem.inequality_jacobian is None)
+        ):
+            from nlpipm.finite_differences import complete
+
+            problem, approximated = complete(problem)
+        problem = CallbackProblem(problem)
+    if problem.structure.hessian is None:
+        approximated += ("hessian",)
+    return problem, approximated
+
+
+class Solver:
+    """Keeps its analysis of the KKT matrix for as long as the problems share one structure.
+
+    Use one solver a thread. Closing it frees the factors.
+    """
+
+    def __init__(self, **options: Any) -> None:
+        self.options = parse_options(options)
+        self._method, self._engine = choose_engine(self.options)
+        self._backend, self._make_backend = choose_backend(self.options)
+        self._matrix = CondensedMatrix(self._make_backend)
+
+    def solve(
+        self, problem: Problem | StructuredProblem, *, warm_start: Result | None = None
+    ) -> Result:
+        self._matrix.clock = clock = Clock()
+        setup = Setup(self.options, self._engine, self._make_backend, Journal(self.options, clock))
+        # Overflow at a trial point is expected, and is answered with a shorter step.
+        with np.errstate(all="ignore"):
+            structured, approximated = _structured(problem)
+            scaled = ScaledProblem(structured, clock)
+            start = start_from(scaled, warm_start) if warm_start else cold_start(scaled, self.options)
+            rule = stopping_rule(scaled, self.options)
+            stepper = Stepper(setup, scaled, self._matrix, rule, start)
+            if warm_start is None and structured.structure.multiplier_guess is None:
+                start = stepper.fit_multipliers(start)
+            status, point = minimise(setup, scaled, stepper, Monitor(scaled, rule, start), start)
+            multipliers = unscaled_multipliers(scaled, point)
+        return Result(
+            status=status,
+            message=message(status, scaled, point),
+            x=point.x,
+            objective=point.f / scaled.objective_scale,
+            **multipliers._asdict(),
+            iterations=len(setup.journal.history),
+            history=tuple(setup.journal.history),
+            method=self._method,
+            backend=self._backend,
+            approximated=approximated,
+            timings=clock.timings(),
+        )
+
+    def close(self) -> None:
+        self._matrix.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

@@ -1,0 +1,82 @@
+"""The first iterate, from nothing but x0 or from an earlier result."""
+
+import math
+
+import numpy as np
+
+from nlpipm._k import K
+from nlpipm.arrays import Vector, largest
+from nlpipm.bounds import push_inside
+from nlpipm.hessians import Hessian
+from nlpipm.iterate import Derivatives, Iterate, Values
+from nlpipm.kkt.condensed import CondensedMatrix, Shifts
+from nlpipm.kkt.system import KktSystem
+from nlpipm.options import Options
+from nlpipm.result import Result
+from nlpipm.scaling import ScaledProblem
+from nlpipm.sparse import Coordinates
+
+WARM_BARRIER = K("warm", 1e-6)
+
+
+def cold_start(problem: ScaledProblem, options: Options) -> Iterate:
+    x = push_inside(problem.x0, problem.lower, problem.upper)
+    values, derivatives = problem.start_at(x, rescale=True)
+    point = centred(problem, values, derivatives, options.initial_slack, options.initial_barrier)
+    guess = problem.source.structure.multiplier_guess
+    if guess is None:
+        return point
+    lam = guess * problem.objective_scale / problem.row_scale[: problem.equalities]
+    return problem.iterate(values, derivatives, point.s, lam, point.z)
+
+
+def centred(
+    problem: ScaledProblem, values: Values, derivatives: Derivatives, slack: float, barrier: float
+) -> Iterate:
+    """An iterate with every product at `barrier`, and slacks of at least `slack` where allowed."""
+    s = _slacks(problem, values, np.maximum(slack, K("hpos", 0) * values.h))
+    return problem.iterate(values, derivatives, s, np.zeros(problem.equalities), barrier / s)
+
+
+def _slacks(problem: ScaledProblem, values: Values, least: float | Vector) -> Vector:
+    s = np.maximum(-values.h, least)
+    if problem.keeps_bounds:
+        s[problem.inequalities :] = np.maximum(-values.h[problem.inequalities :], 1e-100)
+    return s
+
+
+def with_fitted_multipliers(
+    problem: ScaledProblem, matrix: CondensedMatrix, point: Iterate, hessian: Hessian
+) -> Iterate:
+    """Choose lam to shrink the dual residual. `hessian` only lends its pattern."""
+    rows, columns, values = hessian.triangle
+    system = KktSystem(problem, matrix, point, Hessian(Coordinates(rows, columns, 0.0 * values)))
+    if system.factorise(Shifts(1.0, 1e-10)).singular:
+        return point
+    lam = point.lam + system.solve(np.zeros(len(point.s)), point.dual_residual).lam
+    if not largest(lam) <= 1e3:
+        return point
+    return problem.iterate(point.values, point.derivatives, point.s, lam, point.z)
+
+
+def warm_start(problem: ScaledProblem, earlier: Result) -> Iterate:
+    """The earlier solution, moved off its bounds just far enough to let the active set change."""
+    found = (len(earlier.x), len(earlier.lam), len(earlier.pi))
+    if found != (expected := (problem.size, problem.equalities, problem.inequalities)):
+        raise ValueError(
+            f"warm_start has {found} variables, equalities and inequalities, "
+            f"but the problem has {expected}"
+        )
+    margin = WARM_BARRIER if problem.keeps_bounds else 0.0
+    values, derivatives = problem.start_at(
+        push_inside(earlier.x, problem.lower, problem.upper, margin), rescale=True
+    )
+    rows = np.concatenate([earlier.lam, earlier.pi]) / problem.row_scale
+    on_bounds = np.where(
+        problem.bound_sign < 0, earlier.z_lower[problem.bounded], earlier.z_upper[problem.bounded]
+    )
+    lam = rows[: problem.equalities] * problem.objective_scale
+    z = np.concatenate([rows[problem.equalities :], on_bounds]) * problem.objective_scale
+    root = math.sqrt(WARM_BARRIER)
+    s = _slacks(problem, values, WARM_BARRIER / np.maximum(z, root))
+    return problem.iterate(values, derivatives, s, lam, np.maximum(z, WARM_BARRIER / s))
