@@ -1,0 +1,34 @@
+"""Limits on the angle across a branch, from bus less to bus."""
+
+import numpy as np
+
+from nlpipm._k import K
+from powerflow_models.model import Model
+from powerflow_models.network import Indices, Network
+
+
+def limited_branches(network: Network) -> tuple[Indices, Indices]:
+    """The branches of the rows `angle_min` and of the rows `angle_max`."""
+    branches = network.branches
+    if K("presolve", 0):
+        b = network.buses
+        y = abs(branches.series)
+        vf, vt = b.vm_min[branches.from_bus] / abs(branches.tap), b.vm_min[branches.to_bus]
+        reach = (branches.rating / vt + abs(branches.charging) * b.vm_max[branches.to_bus] / 2) / (y * vf)
+        widest = np.where(reach < 1, np.arcsin(np.minimum(reach, 1)), np.inf)
+        shift = np.angle(branches.tap)
+        return np.flatnonzero(branches.angle_min > shift - widest), np.flatnonzero(branches.angle_max < shift + widest)
+    return np.flatnonzero(branches.angle_min > -np.inf), np.flatnonzero(branches.angle_max < np.inf)
+
+
+def angle_limits(model: Model) -> None:
+    branches = model.network.branches
+    below, above = limited_branches(model.network)
+    for name, chosen, sign, limit in (
+        ("angle_min", below, -1.0, branches.angle_min),
+        ("angle_max", above, 1.0, branches.angle_max),
+    ):
+        rows = model.add_inequalities(name, -sign * limit[chosen])
+        if len(chosen):
+            ends = np.array([branches.from_bus[chosen], branches.to_bus[chosen]])
+            rows.add_linear(np.arange(len(chosen)), model.va[ends], [[sign], [-sign]])
