@@ -114,9 +114,9 @@ class Rows:
         columns = self.columns.take(chosen, axis=1)
         return Rows(self.case, self.name, self.table, self.index[chosen], columns)
 
-    def require(self, valid: NDArray[np.bool_], problem: str, *values: Vector) -> None:
+    def require(self, valid: NDArray[np.bool_] | np.bool_, problem: str, *values: Vector) -> None:
         """Refuse the first row that is not valid. Its `values` fill the braces in `problem`."""
-        if np.count_nonzero(valid) != len(valid):
+        if np.count_nonzero(valid) != valid.size:
             at = int(valid.argmin())
             self.refuse(at, problem.format(*(_show(column[at]) for column in values)))
 

@@ -28,7 +28,9 @@ def decode(data: bytes, path: str) -> str:
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     text = text.lstrip("\ufeff").rstrip("\x1a\0")  # DOS ends a file with Ctrl-Z
     if "\0" in text:
-        raise CaseError(f"{path}: this is a binary file, not a MATPOWER .m or .mat case")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        problem = "a NUL character: the file is binary or damaged, not the text of a MATPOWER case"
+        raise CaseError(f"{path}, line {line}: {problem}")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text

@@ -25,6 +25,7 @@ from powerflow_models.io.matlab.syntax import (
     Subscripts,
     Unary,
 )
+from powerflow_models.io.matlab.values import check_size
 
 _LEVELS = ("||", "&&", "|", "&", "== ~= < <= > >=", ":", "+ -", "* / .* ./", "", "^ .^ '")
 _PRECEDENCE = {operator: level for level, text in enumerate(_LEVELS) for operator in text.split()}
@@ -199,6 +200,7 @@ class Parser:
         array = Array([], is_cell=token.kind == "{")
         closing, line = "}" if array.is_cell else "]", token.line
         is_table, self._in_table = self._in_table, False
+        size = 0
         token.advance()
         while not self._accept(closing):
             if token.kind == "eof":
@@ -207,6 +209,8 @@ class Parser:
                 token.advance()
             elif part := self._plain_rows(array.is_cell) or self._row(closing, is_table):
                 array.parts.append(part)
+                size += part.values.size if isinstance(part, Block) else 0
+                check_size(size)  # before the rest of an oversized table is read
         return array
 
     def _plain_rows(self, is_cell: bool) -> Block | None:

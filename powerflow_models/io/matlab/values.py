@@ -18,6 +18,13 @@ Matrix = NDArray[Any]
 _OBJECT_COST = 50  # handling one Python object takes at least as long as this many numbers
 
 
+def check_size(*shape: float) -> None:
+    if max(*shape, math.prod(shape)) > limits.MAX_ARRAY_VALUES:
+        size = " by ".join(f"{length:,.15g}" for length in shape)
+        limit = f"{limits.MAX_ARRAY_VALUES:,}"
+        raise SourceError(f"an array of {size} values is over the limit of {limit}")
+
+
 class Budget:
     """Charged before an array is made, so that a short file cannot ask for huge work."""
 
@@ -25,10 +32,7 @@ class Budget:
         self._left = limits.MAX_TOTAL_VALUES
 
     def spend(self, *shape: float) -> None:
-        if max(*shape, math.prod(shape)) > limits.MAX_ARRAY_VALUES:
-            size = " by ".join(f"{length:,.15g}" for length in shape)
-            limit = f"{limits.MAX_ARRAY_VALUES:,}"
-            raise SourceError(f"an array of {size} values is over the limit of {limit}")
+        check_size(*shape)
         self._left -= int(math.prod(shape))
         if self._left < 0:
             limit = f"{limits.MAX_TOTAL_VALUES:,}"
