@@ -33,7 +33,7 @@ def load_case(source: CaseSource) -> Case:
     shown = str(path) if str(path).isprintable() else repr(str(path))
     data = _read_bytes(path, shown)
     if path.suffix.lower() == ".mat" or data.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")):
-        from powerflow_models.io.mat_file import read_mat  # scipy.io is slow to import
+        from powerflow_models.io.mat_reader import read_mat  # scipy.io is slow to import
 
         return _assemble(read_mat(data, shown), path.stem, Origin(shown))
     fields, origin = read_m(decode(data, shown), shown)

@@ -11,6 +11,8 @@ from powerflow_models.case import Case
 from powerflow_models.errors import CaseError
 from powerflow_models.io.atomic import atomic_write
 from powerflow_models.io.fields import from_case
+from powerflow_models.io.m_writer import format_m
+from powerflow_models.io.mat_writer import format_mat
 
 
 def save_case(case: Case, path: str | os.PathLike[str]) -> None:
@@ -24,15 +26,9 @@ def save_case(case: Case, path: str | os.PathLike[str]) -> None:
         raise CaseError(f"{path}: a case is saved as .m or .mat")
     fields = from_case(case)
     _check_names(fields, path)
+    content = format_m(fields, path.stem).encode() if suffix == ".m" else format_mat(fields)
     with atomic_write(path) as file:
-        if suffix == ".m":
-            from powerflow_models.io.m_writer import format_m
-
-            file.write(format_m(fields, path.stem).encode())
-        else:
-            from powerflow_models.io.mat_file import write_mat
-
-            write_mat(fields, file)
+        file.write(content)
 
 
 def _check_names(value: Any, path: Path) -> None:

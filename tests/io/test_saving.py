@@ -14,10 +14,12 @@ from powerflow_models.io.atomic import atomic_write
 
 def test_a_mat_file_holds_matpowers_struct(small, tmp_path):
     small.fields["bus_name"] = ["a", "bb", "é"]
+    small.fields["z"] = np.arange(8).reshape(2, 2, 2) * (1 + 2j)
     save_case(small, tmp_path / "a.mat")
     mpc = scipy.io.loadmat(tmp_path / "a.mat", simplify_cells=True)["mpc"]
     assert (mpc["version"], mpc["baseMVA"], list(mpc["bus_name"])) == ("2", 50, ["a", "bb", "é"])
     assert_array_equal(mpc["branch"], small.branch)
+    assert_array_equal(mpc["z"], small.fields["z"])
 
 
 @pytest.mark.parametrize(

@@ -39,7 +39,7 @@ def write(budget: Budget, array: Matrix, subscripts: list[Any], value: Matrix) -
         # On an empty array, a colon takes its length from the value.
         lengths = [n if s is None else 0 for s, n in zip(subscripts, value.shape, strict=True)]
         array = np.zeros(lengths, dtype=value.dtype)
-    if array.size == 0 or array.dtype == bool:
+    if array.size == 0 and array.dtype != bool:  # a logical array stays logical
         array = array.astype(np.result_type(array, value), copy=False)
     if is_cell(array) != is_cell(value):
         raise SourceError(f"cannot put {describe(value)} into {describe(array)}")

@@ -1,10 +1,10 @@
-"""Reads and writes MATLAB's binary .mat files, versions 5 to 7, through SciPy."""
+"""Reads MATLAB's binary .mat files, versions 5 to 7, through SciPy."""
 
 import io
 import struct
 import warnings
 import zlib
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 import scipy.io
@@ -37,10 +37,6 @@ def read_mat(data: bytes, path: str) -> dict[str, Any]:
     fields = variables.get(pick_struct(variables, path))
     # Version 1 and PYPOWER store each table as a variable of its own.
     return fields if isinstance(fields, dict) else variables
-
-
-def write_mat(fields: dict[str, Any], file: BinaryIO) -> None:
-    scipy.io.savemat(file, {"mpc": _to_scipy(fields)}, long_field_names=True, do_compression=True)
 
 
 def _check_inflated_size(data: bytes, path: str) -> None:
@@ -84,14 +80,3 @@ def _from_scipy(value: Any, path: str, depth: int = 0) -> Any:
     else:
         items = [_from_scipy(item, path, depth + 1) for item in value.flat]
     return np.fromiter(items, dtype=object, count=len(items)).reshape(value.shape)
-
-
-def _to_scipy(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {name: _to_scipy(item) for name, item in value.items()}
-    if isinstance(value, list):
-        cells = np.fromiter(map(_to_scipy, value), dtype=object, count=len(value))
-        return cells.reshape(len(value), min(1, len(value)))
-    if isinstance(value, np.ndarray) and value.dtype == object:
-        return np.fromiter(map(_to_scipy, value.flat), dtype=object).reshape(value.shape)
-    return value
