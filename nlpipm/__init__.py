@@ -12,10 +12,18 @@ from nlpipm.result import Correction, Iteration, Result, Status
 from nlpipm.solver import Solver, solve
 
 if TYPE_CHECKING:
-    pass
+    from nlpipm.checking import check_derivatives, kkt_residuals
+    from nlpipm.quadratic import solve_lp, solve_qp
+    from nlpipm.scipy_interface import scipy_method
 
 # Loaded on first use, so that a plain solve starts quickly.
-_LAZY: dict[str, str] = {}
+_LAZY: dict[str, str] = {
+    "check_derivatives": "nlpipm.checking",
+    "kkt_residuals": "nlpipm.checking",
+    "scipy_method": "nlpipm.scipy_interface",
+    "solve_lp": "nlpipm.quadratic",
+    "solve_qp": "nlpipm.quadratic",
+}
 
 __all__ = [
     "Backend",
@@ -33,7 +41,12 @@ __all__ = [
     "Status",
     "Structure",
     "StructuredProblem",
+    "check_derivatives",
+    "kkt_residuals",
+    "scipy_method",
     "solve",
+    "solve_lp",
+    "solve_qp",
 ]
 
 

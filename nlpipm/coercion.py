@@ -58,17 +58,20 @@ def require_finite(name: str, values: Vector | sparse.csr_array) -> None:
 def _as_bound(name: str, bound: ArrayLike | None, absent: float, size: int) -> Vector:
     if bound is None:
         return np.full(size, absent)
-    values = as_vector(name, bound)
-    values = np.full(size, values[0]) if values.size == 1 else as_vector(name, bound, size)
+    entries = np.asarray(bound)
+    if entries.dtype == object:
+        entries = np.where(np.equal(entries, np.array(None)), absent, entries)
+    values = as_vector(name, np.full(size, entries.item()) if entries.size == 1 else entries, size)
     for index in np.flatnonzero(np.isnan(values)):
         raise ValueError(f"{name}[{index}] is not a number; write {absent} for no bound")
     return values
 
 
 def _as_array(name: str, value: Any) -> NDArray[np.float64]:
-    if value is None:  # NumPy would quietly make it NaN
-        raise TypeError(f"{name} is None, expected numbers")
     try:
-        return np.array(value, dtype=np.float64)
+        # NumPy would quietly turn None into NaN, and drop an imaginary part.
+        if value is not None and not np.iscomplexobj(value):
+            return np.array(value, dtype=np.float64)
     except (TypeError, ValueError) as error:
-        raise type(error)(f"{name} is not an array of numbers: {error}") from None
+        raise ValueError(f"{name} is not an array of numbers: {error}") from None
+    raise ValueError(f"{name} is {value!r:.60}, expected real numbers")
