@@ -1,0 +1,27 @@
+"""Property-based tests for your own model, engine or back end. Needs the `testing` extra."""
+
+from nlpipm.testing.assertions import assert_kkt
+from nlpipm.testing.examples import Example
+
+try:
+    from nlpipm.testing.strategies import (
+        infeasible_qps,
+        nonconvex_nlps,
+        planted_qps,
+        points,
+        unbounded_qps,
+    )
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError(
+        f"nlpipm.testing needs {error.name}: pip install 'nlpipm[testing]'", name=error.name
+    ) from error
+
+__all__ = [
+    "Example",
+    "assert_kkt",
+    "infeasible_qps",
+    "nonconvex_nlps",
+    "planted_qps",
+    "points",
+    "unbounded_qps",
+]
