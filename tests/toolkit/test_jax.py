@@ -1,0 +1,83 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+pytest.importorskip("asdex")
+
+import jax
+import jax.numpy as jnp
+
+from nlpipm import check_derivatives, solve
+from nlpipm.jax import build_problem
+from problems import hs71
+
+
+def test_hs71_from_its_functions_in_float64():
+    problem = build_problem(
+        x0=[1, 5, 5, 1],
+        lower=1,
+        upper=5,
+        objective=hs71.objective,
+        equalities=lambda x: x @ x - 40,
+        inequalities=lambda x: [25 - jnp.prod(x)],
+    )
+    x = np.array([1.1, 2.3, 3.7, 4.9])
+    assert_allclose(problem.derivatives(x)[0], hs71.gradient(x), rtol=1e-14)
+    expected = hs71.hessian(x, 0.3, [0.7], [1.9])[problem.structure.hessian]
+    assert_allclose(problem.hessian(x, 0.3, np.array([0.7, 1.9])), expected, rtol=1e-13)
+    assert solve(problem).objective == pytest.approx(17.0140173, abs=1e-6)
+    assert jnp.ones(1).dtype == jnp.float32 and not jax.config.jax_enable_x64
+
+
+def test_a_long_row_and_a_long_column_stay_sparse():
+    size = 300
+    problem = build_problem(
+        x0=np.linspace(1, 2, size),
+        objective=lambda x: jnp.sum(x**2),
+        equalities=lambda x: [jnp.sum(jnp.sin(x)), x[0] * x[1:]],
+    )
+    assert len(problem.structure.jacobian.rows) == size + 2 * (size - 1)
+    assert len(problem.structure.hessian.rows) == size + (size - 1)
+    assert check_derivatives(problem).ok
+
+
+def test_a_branch_not_taken_at_the_start_is_in_the_pattern():
+    problem = build_problem(
+        x0=[-1, 1], objective=lambda x: jnp.where(x[0] > 0, x[0] ** 2 * x[1] ** 3, 0.0)
+    )
+    assert check_derivatives(problem, [2, 3]).ok
+
+
+def test_a_linear_problem_has_an_empty_hessian():
+    problem = build_problem(x0=[1, 1], lower=[2, 3], objective=jnp.sum)
+    assert len(problem.structure.hessian.rows) == 0
+    assert_allclose(solve(problem).x, [2, 3], atol=1e-7)
+
+
+def test_operations_that_defeat_detection_are_treated_as_dense():
+    def rows(x):
+        return jnp.linalg.solve(jnp.diag(x) + 1, x)
+
+    assert check_derivatives(build_problem(x0=[1, 2], objective=jnp.sum, equalities=rows)).ok
+
+
+def test_mistakes_are_named():
+    with pytest.raises(TypeError, match="cannot trace inequalities"):
+        build_problem(x0=[1], objective=jnp.sum, inequalities=np.sin)
+    with pytest.raises(ValueError, match="objective must return one number, but returns 2"):
+        build_problem(x0=[1, 2], objective=jnp.sin)
+    rounded = jnp.array([0.1, 0.2])
+    with pytest.warns(UserWarning, match="objective uses a float32"):
+        build_problem(x0=[1, 2], objective=lambda x: rounded @ x)
+
+
+def test_the_core_imports_none_of_the_extras():
+    script = """
+import sys, nlpipm
+nlpipm.solve(nlpipm.Problem(x0=[1], objective=lambda x: x @ x))
+print([name for name in ("jax", "hypothesis", "scipy.optimize") if name in sys.modules])
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
