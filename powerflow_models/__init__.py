@@ -1,0 +1,72 @@
+"""AC optimal power flow and power flow for MATPOWER cases, solved by `nlpipm`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from powerflow_models.case import Branch, Bus, Case, Cost, DcLine, Gen
+    from powerflow_models.diagnosis.findings import Diagnosis, Relaxation
+    from powerflow_models.errors import CaseError
+    from powerflow_models.expressions import Expression
+    from powerflow_models.io import load_case, named_cases, save_case
+    from powerflow_models.model import Model
+    from powerflow_models.opf import solve_opf
+    from powerflow_models.power_flow import PowerFlowSolution, solve_power_flow
+    from powerflow_models.solution import OpfSolution
+    from powerflow_models.table import Table
+
+# Loaded on first use, so that the command starts quickly and is soon able to catch Ctrl-C.
+_HOMES = {
+    "Branch": "case",
+    "Bus": "case",
+    "Case": "case",
+    "CaseError": "errors",
+    "Cost": "case",
+    "DcLine": "case",
+    "Diagnosis": "diagnosis.findings",
+    "Expression": "expressions",
+    "Gen": "case",
+    "Model": "model",
+    "OpfSolution": "solution",
+    "PowerFlowSolution": "power_flow",
+    "Relaxation": "diagnosis.findings",
+    "Table": "table",
+    "load_case": "io",
+    "named_cases": "io",
+    "save_case": "io",
+    "solve_opf": "opf",
+    "solve_power_flow": "power_flow",
+}
+
+__all__ = [
+    "Branch",
+    "Bus",
+    "Case",
+    "CaseError",
+    "Cost",
+    "DcLine",
+    "Diagnosis",
+    "Expression",
+    "Gen",
+    "Model",
+    "OpfSolution",
+    "PowerFlowSolution",
+    "Relaxation",
+    "Table",
+    "load_case",
+    "named_cases",
+    "save_case",
+    "solve_opf",
+    "solve_power_flow",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return __all__

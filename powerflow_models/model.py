@@ -2,31 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from nlpipm import Pattern
+from powerflow_models.case import Case
+from powerflow_models.end_functions import EndFunction, active_power
 from powerflow_models.equations import BranchEnds
+from powerflow_models.expressions import Expression
 from powerflow_models.network import Indices, Network, Vector
+from powerflow_models.terms import Dense, Elementwise, Selection, Term
 from powerflow_models.voltages import BranchState
 
 
-class Term(Protocol):
-    """A smooth vector function of all the variables, with derivatives on fixed patterns."""
-
-    jacobian_pattern: Pattern
-    """Rows count from 0 within the term; columns are the model's variables."""
-    hessian_pattern: Pattern
-    """One triangle. Terms that share one pattern object are summed before assembly."""
-
-    def values(self, x: Vector) -> Vector: ...
-
-    def jacobian(self, x: Vector) -> Vector: ...
-
-    def hessian(self, x: Vector, weights: Vector) -> Vector:
-        """Of `weights @ values(x)`."""
+def _whole(given: ArrayLike) -> Indices:
+    indices = np.asarray(given)
+    if indices.dtype.kind not in "iu" and indices.size:
+        raise TypeError(f"indices must be integers, not {indices.dtype}")
+    return indices
 
 
 class Linear(NamedTuple):
@@ -47,7 +41,7 @@ class Rows:
         """Add coefficient * variable to each row; the three arguments broadcast."""
         shape = np.broadcast(rows, variables, coefficients).shape
         entries = Linear(np.empty(shape, np.intp), np.empty(shape, np.intp), np.empty(shape))
-        entries.rows[...], entries.variables[...] = rows, variables
+        entries.rows[...], entries.variables[...] = _whole(rows), _whole(variables)
         entries.coefficients[...] = coefficients
         self.linear.append(Linear(*(part.ravel() for part in entries)))  # type: ignore[arg-type]
 
@@ -65,6 +59,14 @@ class Variables(NamedTuple):
     start: Vector
 
 
+class Slack(NamedTuple):
+    """Variables by which some limits may be passed."""
+
+    positions: Indices
+    """Whose limit each variable loosens: a place in the network, or an entry of a constraint."""
+    variables: Indices
+
+
 class OperatingPoint(NamedTuple):
     """Where a solve starts, in per unit."""
 
@@ -79,6 +81,9 @@ class OperatingPoint(NamedTuple):
 class Model:
     """Begins with the variables `va`, `vm`, `pg` and `qg`, and a cost of zero. All is per unit."""
 
+    case: Case
+    """The tables that the network was made from."""
+
     def __init__(self, network: Network, start: OperatingPoint) -> None:
         self.network, self.start = network, start
         self.variables: dict[str, Variables] = {}
@@ -86,6 +91,11 @@ class Model:
         self.inequalities: dict[str, Rows] = {}
         self.cost = Rows(np.zeros(1))
         self.size = 0
+        self.expressions: dict[str, Expression] = {}
+        """What `constrain` and `add_cost` were given."""
+        self.sides: dict[str, dict[str, Indices]] = {}
+        """For each name given to `constrain`, its blocks of rows and the entries in each."""
+        self.slacks: dict[str, Slack] = {}
 
         buses, units = network.buses, network.generators
         slack = np.full(len(buses), np.inf)
@@ -102,8 +112,9 @@ class Model:
         """Add a variable for each entry of `start`, and return their indices."""
         self._claim(name)
         first = np.array(start, np.float64, ndmin=1)
-        bounds = np.empty((2, len(first)))
-        bounds[0], bounds[1] = lower, upper
+        if first.ndim != 1:
+            raise ValueError(f"the start of {name!r} must be a vector, not of shape {first.shape}")
+        bounds = _bounds(name, len(first), lower, upper)
         indices = np.arange(self.size, self.size + len(first))
         self.variables[name] = Variables(indices, bounds[0], bounds[1], first)
         self.size += len(first)
@@ -127,9 +138,134 @@ class Model:
         """Feed factor * variable into each bus as reactive power."""
         self.equalities["balance"].add_linear(2 * buses + 1, variables, np.negative(factor))
 
+    def constrain(
+        self,
+        name: str,
+        expression: Expression,
+        *,
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+    ) -> None:
+        """Keep each entry of an expression between its bounds. Equal bounds make an equality."""
+        self._name(name, expression)
+        low, high = _bounds(name, len(expression), lower, upper)
+        require_room(name, low, high)
+        self.sides[name] = {}
+        for side, chosen, sign, limit, add in (
+            ("equal", low == high, 1.0, high, self.add_equalities),
+            ("lower", (low < high) & (low > -np.inf), -1.0, low, self.add_inequalities),
+            ("upper", (low < high) & (high < np.inf), 1.0, high, self.add_inequalities),
+        ):
+            if chosen.any():
+                excess = (expression[chosen] - limit[chosen]) * sign
+                add(f"{name}.{side}", excess.constant).terms.extend(excess.terms())
+                self.sides[name][side] = np.flatnonzero(chosen)
+
+    def add_cost(self, name: str, expression: Expression) -> None:
+        """Add the sum of an expression to the objective, in $/h (or MW, for losses)."""
+        self._name(name, expression)
+        total = expression.sum()
+        self.cost.constant += total.constant
+        self.cost.terms.extend(total.terms())
+
+    def linear(self, variables: ArrayLike) -> Expression:
+        """The variables themselves, as an expression."""
+        chosen = _inside(variables, self.size, "variable")
+        return Expression.of(Selection(chosen), len(chosen))
+
+    def elementwise(
+        self,
+        variables: ArrayLike,
+        function: Callable[[Vector], ArrayLike],
+        slope: Callable[[Vector], ArrayLike],
+        curvature: Callable[[Vector], ArrayLike],
+    ) -> Expression:
+        """A function of each variable, given with its first and second derivatives."""
+        chosen = _inside(variables, self.size, "variable")
+        return Expression.of(Elementwise(chosen, function, slope, curvature), len(chosen))
+
+    def nonlinear(
+        self,
+        variables: ArrayLike,
+        function: Callable[[Vector], ArrayLike],
+        jacobian: Callable[[Vector], Any],
+        hessian: Callable[[Vector, Vector], Any],
+    ) -> Expression:
+        """Any function of a few variables v. `hessian(v, w)` is that of `w @ function(v)`."""
+        chosen = _inside(variables, self.size, "variable")
+        if len(np.unique(chosen)) < len(chosen):
+            raise ValueError("the variables of a nonlinear function must be distinct")
+        rows = np.size(function(self.start_of(chosen)))
+        return Expression.of(Dense(chosen, rows, function, jacobian, hessian), rows)
+
+    def active_flows(self, branches: ArrayLike) -> tuple[Expression, Expression]:
+        """The active power into some branches, at their from ends and at their to ends."""
+        chosen = _inside(branches, len(self.network.branches), "branch position")
+        state = BranchState(self.branches.ends.select(chosen), self.va, self.vm)
+        both = Expression.of(EndFunction(state, active_power, 1.0), 2 * len(chosen))
+        return both[: len(chosen)], both[len(chosen) :]
+
+    def bus_positions(self, numbers: ArrayLike) -> Indices:
+        """Where buses are in the network and in `va` and `vm`, from their numbers."""
+        return _positions(self.network.buses.number, numbers, "bus")
+
+    def generator_positions(self, rows: ArrayLike) -> Indices:
+        """Where units are in the network and in `pg` and `qg`, from their rows (from 0)."""
+        return _positions(self.network.generators.rows, rows, "generator row")
+
+    def branch_positions(self, rows: ArrayLike) -> Indices:
+        """Where branches are in the network, from their rows (from 0)."""
+        return _positions(self.network.branches.rows, rows, "branch row")
+
+    def start_of(self, variables: Indices) -> Vector:
+        return np.concatenate([block.start for block in self.variables.values()])[variables]
+
+    def _name(self, name: str, expression: Expression) -> None:
+        if not isinstance(expression, Expression):
+            raise TypeError(
+                f"{name!r} needs an expression, such as model.linear(variables), "
+                f"not {type(expression).__name__}"
+            )
+        self._claim(name)
+        self.expressions[name] = expression
+
     def _claim(self, name: str) -> None:
-        if name in self.variables or name in self.equalities or name in self.inequalities:
-            raise ValueError(f"the model already has variables or constraints named {name!r}")
+        for taken in (self.variables, self.equalities, self.inequalities, self.expressions):
+            if name in taken:
+                raise ValueError(f"the model already has something named {name!r}")
+
+
+def _bounds(name: str, size: int, lower: ArrayLike, upper: ArrayLike) -> Vector:
+    bounds = np.empty((2, size))
+    try:
+        bounds[0], bounds[1] = lower, upper
+    except ValueError:
+        raise ValueError(f"each bound of {name!r} must be one number, or {size}") from None
+    return bounds
+
+
+def require_room(name: str, lower: Vector, upper: Vector) -> None:
+    for at in np.flatnonzero(~((lower <= upper) & (lower < np.inf) & (upper > -np.inf))):
+        raise ValueError(f"{name}[{at}]: no value lies between {lower[at]:g} and {upper[at]:g}")
+
+
+def _inside(given: ArrayLike, size: int, what: str) -> Indices:
+    indices = np.array(_whole(given), np.intp, ndmin=1)
+    if indices.ndim != 1:
+        raise ValueError(f"indices must be a vector, not of shape {indices.shape}")
+    for index in indices[(indices < 0) | (indices >= size)]:
+        raise ValueError(f"there is no {what} {index}; the model has {size}, counted from 0")
+    return indices
+
+
+def _positions(labels: NDArray[np.integer], wanted: ArrayLike, what: str) -> Indices:
+    place = {label: position for position, label in enumerate(labels.tolist())}
+    if np.asarray(wanted).dtype == bool:
+        raise TypeError(f"give each {what} by its number, not by a mask")
+    try:
+        return np.array([place[label] for label in np.ravel(wanted).tolist()], np.intp)
+    except KeyError as missing:
+        raise ValueError(f"{what} {missing} is not in the case, or is out of service") from None
 
 
 Piece = Callable[[Model], None]

@@ -1,0 +1,116 @@
+"""The arguments that several subcommands share, and what they turn into."""
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
+from typing import Any
+
+from nlpipm.options import BACKENDS, METHODS, STOPPING_RULES
+from powerflow_models import output
+from powerflow_models.base_solution import Solution
+from powerflow_models.cli.terminal import complain, show
+from powerflow_models.formulation import FLOW_LIMITS, OBJECTIVES, STARTS, Formulation
+from powerflow_models.opf import TOLERANCE
+from powerflow_models.output.json_file import to_json
+from powerflow_models.output.solved_case import NoSolutionError
+
+
+def add_case(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "case", metavar="CASE", help="a .m or .mat file, or a name from `opf cases`"
+    )
+
+
+def add_dc_line_switch(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--no-dc-lines",
+        dest="dc_lines",
+        action="store_false",
+        help="leave the DC lines out, as MATPOWER does unless asked",
+    )
+
+
+def add_model_options(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--objective", choices=list(OBJECTIVES), default="cost", help="what to minimise (cost)")
+    add(
+        "--flow-limit",
+        choices=list(FLOW_LIMITS),
+        default="apparent",
+        help="what rateA limits (apparent)",
+    )
+    add("--start", choices=STARTS, default="smooth", help="the first point (smooth)")
+    add("--soft-limits", action="store_true", help="pass limits and shed load, at a price")
+    add(
+        "--soft-limit",
+        type=_price,
+        action="append",
+        default=[],
+        metavar="KIND=PRICE",
+        help="soften or reprice one of flow, angle, voltage, load and generation; may be repeated",
+    )
+    add_dc_line_switch(parser)
+
+
+def formulation(arguments: Namespace) -> Formulation:
+    prices = Formulation(soft_limits=arguments.soft_limits).prices
+    return Formulation(
+        start=arguments.start,
+        objective=arguments.objective,
+        flow_limit=arguments.flow_limit,
+        dc_lines=arguments.dc_lines,
+        soft_limits={**prices, **dict(arguments.soft_limit)},
+    )
+
+
+def add_engine_options(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--method", choices=METHODS, default="wmcc", help="the engine (wmcc)")
+    add("--backend", choices=BACKENDS, help="the linear solver (pardiso where it is installed)")
+    add("--tol", type=float, default=TOLERANCE, help="the tolerance of the KKT test (%(default)s)")
+    add("--stop", choices=STOPPING_RULES, default="kkt", help="the KKT test, or the paper's eq. 11")
+    add("--threads", type=int, metavar="N", help="threads of the factorisation")
+    add("--max-iterations", type=int, metavar="N", help="stop after this many iterations")
+    add("--time-limit", type=float, metavar="SECONDS", help="stop after this long")
+
+
+def engine_options(arguments: Namespace) -> dict[str, Any]:
+    names = ("method", "backend", "stop", "threads", "max_iterations", "time_limit")
+    return {name: getattr(arguments, name) for name in names} | {"tolerance": arguments.tol}
+
+
+def add_output_options(parser: ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON in place of the summary")
+    parser.add_argument(
+        "--out",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help=f"write the result as {', '.join(output.WRITERS)}; may be repeated",
+    )
+
+
+def check_outputs(arguments: Namespace) -> None:
+    for path in arguments.out:
+        output.check_destination(path)
+
+
+def deliver(solution: Solution, arguments: Namespace, summary: Callable[[Any], list[str]]) -> int:
+    """Write the files first, as the reader of standard output may leave early."""
+    for path in arguments.out:
+        try:
+            solution.save(path)
+        except NoSolutionError as error:
+            complain(f"{path} was not written: {error}")
+    if arguments.json:
+        print(to_json(solution))
+    else:
+        show(summary(solution))
+    return 0 if solution.success else 1
+
+
+def _price(text: str) -> tuple[str, float]:
+    kind, _, price = text.partition("=")
+    try:
+        return kind, float(price)
+    except ValueError:
+        raise ArgumentTypeError(f"expected KIND=PRICE, such as flow=500, not {text!r}") from None

@@ -1,0 +1,28 @@
+"""`opf powerflow`"""
+
+from argparse import ArgumentParser, Namespace
+
+from powerflow_models.cli import options
+from powerflow_models.cli.summary import power_flow_summary
+from powerflow_models.newton import MAX_ITERATIONS, TOLERANCE
+from powerflow_models.power_flow import solve_power_flow
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add_case(parser)
+    add = parser.add_argument
+    add("--tol", type=float, default=TOLERANCE, help="the largest mismatch in p.u. (%(default)s)")
+    add("--max-iterations", type=int, default=MAX_ITERATIONS, metavar="N", help="(%(default)s)")
+    options.add_dc_line_switch(parser)
+    options.add_output_options(parser)
+
+
+def run(arguments: Namespace) -> int:
+    options.check_outputs(arguments)
+    solution = solve_power_flow(
+        arguments.case,
+        tolerance=arguments.tol,
+        max_iterations=arguments.max_iterations,
+        dc_lines=arguments.dc_lines,
+    )
+    return options.deliver(solution, arguments, power_flow_summary)

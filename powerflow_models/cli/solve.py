@@ -1,0 +1,43 @@
+"""`opf solve`"""
+
+import time
+from argparse import ArgumentParser, Namespace
+
+from nlpipm import Iteration, Solver
+from powerflow_models.cli import options
+from powerflow_models.cli.summary import opf_summary
+from powerflow_models.cli.terminal import status_line
+from powerflow_models.formulation import build_opf
+from powerflow_models.io import load_case
+from powerflow_models.opf import solve_built
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add_case(parser)
+    options.add_engine_options(parser)
+    options.add_model_options(parser)
+    options.add_output_options(parser)
+    parser.add_argument(
+        "--log", action="store_true", help="print every iteration on standard error"
+    )
+
+
+def run(arguments: Namespace) -> int:
+    options.check_outputs(arguments)
+    formulation, engine = options.formulation(arguments), options.engine_options(arguments)
+    with status_line(not arguments.log) as update:
+        if update:
+            engine["callback"] = lambda row, _: update(_progress(row))
+            update(f"reading {arguments.case}")
+        with Solver(**engine, log=arguments.log) as solver:
+            case = load_case(arguments.case)
+            began = time.perf_counter()
+            solution = solve_built(build_opf(case, formulation), solver, began=began)
+    return options.deliver(solution, arguments, opf_summary)
+
+
+def _progress(row: Iteration) -> str:
+    return (
+        f"iteration {row.number}: objective {row.objective:.8g}, "
+        f"violation {row.primal_residual:.1e}, gap {row.complementarity:.1e}"
+    )

@@ -1,0 +1,118 @@
+"""A solution in a screenful of lines."""
+
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+
+from powerflow_models.base_solution import Solution
+from powerflow_models.binding import binding_limits
+from powerflow_models.case import Bus
+from powerflow_models.network import Vector
+from powerflow_models.solution import OpfSolution
+
+_MOST_LISTED = 10
+_GROUPS = {
+    "flow": "flow",
+    "angle": "angle",
+    "vm": "voltage",
+    "pg": "active power",
+    "qg": "reactive power",
+}
+
+
+def opf_summary(solution: OpfSolution) -> list[str]:
+    lines = [f"{_verdict(solution)} ({solution.method} on {solution.backend})"]
+    if diagnosis := solution.diagnosis:
+        certainty = (
+            "This is proven." if diagnosis.proven else "This is a local result, not a proof."
+        )
+        lines += ["", *_wrapped(f"{diagnosis.cause[0].upper()}{diagnosis.cause[1:]}. {certainty}")]
+        return lines + _section("To make it solvable", diagnosis.relaxations)
+    if solution.status != "optimal":
+        lines += ["", *_wrapped(solution.result.message)]
+    if not solution.success:
+        return lines
+    priced = solution.minimised == "cost"
+    unit = "$/h" if priced else "MW"
+    facts = {
+        "Cost" if priced else "Objective": f"{solution.objective:,.{2 if priced else 4}f} {unit}"
+    }
+    facts |= _state(solution)
+    label, per = ("Prices", "$/MWh") if priced else ("Marginal losses", "MW/MW")
+    facts[label] = _range(solution, solution.buses.lmp, 2 if priced else 4, per)
+    lines += ["", *aligned(facts), *_binding(solution, unit)]
+    return lines + _section("Soft limits: this dispatch holds only if you", solution.violations)
+
+
+def power_flow_summary(solution: Solution) -> list[str]:
+    if not solution.success:
+        return [_verdict(solution), "", *_wrapped(solution.message)]
+    vm, limits = solution.buses.vm, solution.case.bus
+    outside = (vm < limits[:, Bus.VMIN] - 1e-6) | (vm > limits[:, Bus.VMAX] + 1e-6)
+    facts = _state(solution) | {
+        "Buses outside their voltage limits": f"{(outside & solution.buses.in_service).sum()}",
+        "Branches above their rating": f"{(solution.branches.loading > 1 + 1e-6).sum()}",
+    }
+    return [_verdict(solution, "converged"), "", *aligned(facts)]
+
+
+def aligned(facts: dict[str, str]) -> list[str]:
+    width = max(map(len, facts))
+    return [f"{label:{width}}  {value}" for label, value in facts.items()]
+
+
+def _verdict(solution: Solution, word: str = "") -> str:
+    return (
+        f"{solution.case.name}: {word or solution.status.replace('_', ' ')} after "
+        f"{solution.iterations} iterations, {solution.seconds:.3f} s"
+    )
+
+
+def _state(solution: Solution) -> dict[str, str]:
+    units, buses, lines = solution.generators, solution.buses, solution.dc_lines
+    facts = {
+        "Generation": f"{units.pg.sum():,.2f} MW, {units.qg.sum():,.2f} MVAr",
+        "Load": f"{buses.pd.sum():,.2f} MW, {buses.qd.sum():,.2f} MVAr",
+        "Losses": f"{solution.losses:,.2f} MW",
+        "Voltages": _range(solution, buses.vm, 3, "p.u."),
+    }
+    if len(lines.pf):
+        modelled = int(lines.in_service.sum())
+        hint = " (--no-dc-lines leaves them out)" if modelled else ""
+        facts["DC lines"] = f"{modelled} of {len(lines.pf)} modelled{hint}"
+    return facts
+
+
+def _range(solution: Solution, values: Vector, digits: int, unit: str) -> str:
+    live = np.flatnonzero(solution.buses.in_service)
+    low, high = (
+        f"{values[row]:,.{digits}f} {unit} at bus {solution.buses.bus[row]}"
+        for row in (live[values[live].argmin()], live[values[live].argmax()])
+    )
+    return f"{low} to {high}"
+
+
+def _binding(solution: OpfSolution, unit: str) -> list[str]:
+    """Prices in different units cannot be ranked together, so each group shows its own dearest."""
+    limits, counts, lines = binding_limits(solution), [], []
+    for prefix, group in _GROUPS.items():
+        members = sorted((m for m in limits if m.kind.startswith(prefix)), key=lambda m: -m.price)
+        counts += [f"{len(members)} {group}"] if members else []
+        lines += [
+            f"  {limit.description}: {limit.price:,.3f} {unit} per {limit.unit.removesuffix('s')}"
+            for limit in members[: 5 if prefix == "flow" else 2]
+        ]
+    dearest = ". The dearest of each kind:" if lines else ""
+    return ["", f"Binding limits: {', '.join(counts) or 'none'}{dearest}", *lines]
+
+
+def _section(title: str, items: Sequence[object]) -> list[str]:
+    lines = [f"  {item}" for item in items[:_MOST_LISTED]]
+    if len(items) > _MOST_LISTED:
+        lines.append(f"  and {len(items) - _MOST_LISTED} more, which --json lists")
+    return ["", f"{title}:", *lines] if lines else []
+
+
+def _wrapped(text: str) -> list[str]:
+    return textwrap.wrap(text, 100)

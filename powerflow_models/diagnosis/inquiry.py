@@ -1,0 +1,89 @@
+"""The further solves that follow a failed one."""
+
+import time
+from copy import copy
+from typing import Any, NamedTuple
+
+import nlpipm
+from nlpipm import Options, Result, Status
+from powerflow_models.diagnosis.elastic import elastic_opf
+from powerflow_models.diagnosis.findings import Diagnosis, Relaxation
+from powerflow_models.diagnosis.slacks import relaxations
+from powerflow_models.formulation import Opf
+from powerflow_models.problem import OpfProblem
+
+_ELASTIC_TOLERANCE = 1e-7
+_NO_POINT = "no operating point was found that meets every limit"
+
+
+class Findings(NamedTuple):
+    opf: Opf
+    results: tuple[Result, ...]
+    """Every solve. The last is of `opf`, and is the one to report."""
+    diagnosis: Diagnosis | None = None
+
+
+def inquire(
+    opf: Opf,
+    options: Options,
+    proof: str | None,
+    failed: Result | None,
+    began: float,
+    *,
+    search: bool,
+) -> Findings:
+    """Follow up either a `proof` of infeasibility or a `failed` solve."""
+    results = [failed] if failed else []
+
+    def solve(problem: OpfProblem, **changes: Any) -> Result:
+        # Limits that the user set hold for all the solves together.
+        left: dict[str, Any] = {
+            "time_limit": max(options.time_limit - (time.perf_counter() - began), 0)
+        }
+        if options.max_iterations != Options.max_iterations:
+            spent = sum(result.iterations for result in results)
+            left["max_iterations"] = max(options.max_iterations - spent, 0)
+        results.append(nlpipm.solve(problem, **vars(options) | left | changes))
+        return results[-1]
+
+    def infeasible(at: Opf, changes: tuple[Relaxation, ...] = ()) -> Findings:
+        found = Diagnosis(cause=proof or _NO_POINT, proven=bool(proof), relaxations=changes)
+        return Findings(at, tuple(results), found)
+
+    if not search:
+        solve(opf.problem, max_iterations=0)  # only for the start, to fill the tables
+        return infeasible(opf)
+
+    elastic = elastic_opf(opf)
+    least = solve(elastic.problem, stop="kkt", tolerance=_ELASTIC_TOLERANCE)
+    if not least.success:
+        if failed is None:
+            return infeasible(elastic)
+        results.reverse()
+        return (
+            infeasible(opf) if failed.status is Status.INFEASIBLE else Findings(opf, tuple(results))
+        )
+
+    model = elastic.problem.model
+    changes = elastic.switched_off + relaxations(model, least.x, with_margin=True)
+    if changes or proof:
+        return infeasible(elastic, changes)
+
+    # The case is feasible after all, or very nearly, so the real solve resumes from there.
+    resumed = solve(
+        _starting_at(opf.problem, elastic.problem, least), initial_barrier=1e-2, initial_slack=1e-2
+    )
+    if resumed.status is not Status.INFEASIBLE:
+        return Findings(opf, tuple(results))
+    results[-2:] = resumed, least
+    slight = relaxations(model, least.x, with_margin=True, negligible=_ELASTIC_TOLERANCE)
+    return infeasible(elastic, slight)
+
+
+def _starting_at(problem: OpfProblem, elastic: OpfProblem, point: Result) -> OpfProblem:
+    moved = copy(problem)
+    moved.x0 = problem.x0.copy()
+    for name, block in problem.model.variables.items():
+        if name in elastic.model.variables:
+            moved.x0[block.indices] = point.x[elastic.model.variables[name].indices]
+    return moved

@@ -1,0 +1,159 @@
+"""The choices that define an OPF, and the list of pieces that they come to."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+
+from powerflow_models.case import Case
+from powerflow_models.custom import add_custom_pieces
+from powerflow_models.diagnosis.findings import Relaxation, relax
+from powerflow_models.diagnosis.plain_causes import switch_offs
+from powerflow_models.model import Model, OperatingPoint, Piece
+from powerflow_models.network import Network
+from powerflow_models.per_unit import build_network
+from powerflow_models.pieces.angle_limits import angle_limits
+from powerflow_models.pieces.balance import power_balance
+from powerflow_models.pieces.capability_curves import capability_curves
+from powerflow_models.pieces.case_constraints import case_constraints
+from powerflow_models.pieces.dc_lines import dc_line_costs, dc_lines
+from powerflow_models.pieces.dispatchable_loads import dispatchable_loads
+from powerflow_models.pieces.flow_limits import apparent_power_limits
+from powerflow_models.pieces.losses import minimum_losses
+from powerflow_models.pieces.other_flow_limits import active_power_limits, current_limits
+from powerflow_models.pieces.piecewise_costs import piecewise_costs
+from powerflow_models.pieces.polynomial_costs import polynomial_costs
+from powerflow_models.pieces.soft_limits import DEFAULT_PRICES, per_unit_prices, soft_limits
+from powerflow_models.problem import OpfProblem
+from powerflow_models.start import smooth_start
+from powerflow_models.validation import refuse, refuse_unmodelled
+
+STARTS = ("smooth", "powerflow", "case")
+NETWORK: list[Piece] = [
+    power_balance,
+    angle_limits,
+    dispatchable_loads,
+    capability_curves,
+    dc_lines,
+    case_constraints,
+]
+FLOW_LIMITS: dict[str, Piece] = {
+    "apparent": apparent_power_limits,
+    "active": active_power_limits,
+    "current": current_limits,
+}
+OBJECTIVES: dict[str, list[Piece]] = {
+    "cost": [polynomial_costs, piecewise_costs, dc_line_costs],
+    "losses": [minimum_losses],
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Formulation:
+    """The arguments of `solve_opf` that shape the problem."""
+
+    start: str = "smooth"
+    objective: str = "cost"
+    flow_limit: str = "apparent"
+    dc_lines: bool = True
+    soft_limits: bool | Mapping[str, float] = False
+    pieces: Sequence[Piece] = ()
+
+    def __post_init__(self) -> None:
+        for name, known in (
+            ("start", STARTS),
+            ("objective", OBJECTIVES),
+            ("flow_limit", FLOW_LIMITS),
+        ):
+            if (value := getattr(self, name)) not in tuple(known):
+                raise ValueError(f"{name} must be one of {', '.join(known)}, not {value!r}")
+        if not isinstance(self.pieces, list | tuple) or not all(map(callable, self.pieces)):
+            raise TypeError("pieces must be a list of functions that each take the model")
+        for kind, price in self.prices.items():
+            if kind not in DEFAULT_PRICES:
+                raise ValueError(
+                    f"a soft limit is one of {', '.join(DEFAULT_PRICES)}, not {kind!r}"
+                )
+            if not isinstance(price, Real) or not 0 < price < math.inf:
+                raise ValueError(f"the price of {kind} must be a positive number, not {price!r}")
+
+    @property
+    def prices(self) -> Mapping[str, float]:
+        """The price of each kind of limit that is soft."""
+        if self.soft_limits in (False, True):
+            return DEFAULT_PRICES if self.soft_limits else {}
+        if not isinstance(self.soft_limits, Mapping):
+            raise TypeError("soft_limits must be True, False or a dict of prices by kind")
+        return self.soft_limits
+
+
+class Opf(NamedTuple):
+    """A case made ready for the engine."""
+
+    case: Case
+    """A copy, which later edits of the caller's tables do not reach."""
+    formulation: Formulation
+    problem: OpfProblem
+    switched_off: tuple[Relaxation, ...] = ()
+    """The buses without any supply that were left out, where load may be shed."""
+
+
+def build_opf(case: Case, formulation: Formulation) -> Opf:
+    refuse_unmodelled(case)
+    priced = formulation.objective == "cost"
+    if priced and case.gencost is None:
+        refuse(case, "gencost", "there is no gencost table; add one, or minimise losses instead")
+    network = build_network(case, dc_lines=formulation.dc_lines, costs=priced)
+    case, prices = snapshot(case), formulation.prices
+    dropped = switch_offs(network) if "load" in prices and not formulation.pieces else ()
+    if dropped:
+        network = build_network(relax(case, dropped), dc_lines=formulation.dc_lines, costs=priced)
+    start = _start(network, formulation)
+    model = assemble(case, network, start, formulation, OBJECTIVES[formulation.objective])
+    if prices:
+        soft_limits(model, per_unit_prices(prices, network.base_mva))
+    return Opf(case, formulation, OpfProblem(model), dropped)
+
+
+def assemble(
+    case: Case,
+    network: Network,
+    start: OperatingPoint,
+    formulation: Formulation,
+    objective: Sequence[Piece],
+) -> Model:
+    model = Model(network, start)
+    model.case = case
+    for piece in (*NETWORK, FLOW_LIMITS[formulation.flow_limit], *objective):
+        piece(model)
+    if formulation.pieces:
+        add_custom_pieces(model, formulation.pieces)
+    return model
+
+
+def snapshot(case: Case) -> Case:
+    """Results are worked out on demand, by when the caller may have edited the tables."""
+    names = ("bus", "gen", "branch", "gencost", "dcline")
+    tables = {name: table.copy() for name in names if (table := getattr(case, name)) is not None}
+    return replace(case, fields=dict(case.fields), **tables)
+
+
+def _start(network: Network, formulation: Formulation) -> OperatingPoint:
+    start = smooth_start(network)
+    buses, units = network.buses, network.generators
+    if formulation.start == "case":
+        vm = np.where(buses.vm > 0, buses.vm, 1.0)
+        start = start._replace(vm=vm, va=buses.va, pg=units.pg, qg=units.qg)
+    elif formulation.start == "powerflow":
+        from powerflow_models.newton import newton_power_flow
+
+        if (flow := newton_power_flow(network)).status.success:
+            start = start._replace(
+                vm=flow.state.vm, va=flow.state.va, pg=flow.state.pg, qg=flow.state.qg
+            )
+    if formulation.objective == "losses":
+        start = start._replace(price=np.full(len(buses), network.base_mva))
+    return start

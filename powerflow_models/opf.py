@@ -1,0 +1,90 @@
+"""Solve an OPF: build it, run the engine, and look for the reason if that finds no solution."""
+
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from nlpipm import Options, Result, Solver, Status
+from powerflow_models.diagnosis.inquiry import inquire
+from powerflow_models.diagnosis.plain_causes import plain_cause
+from powerflow_models.formulation import Formulation, Opf, build_opf
+from powerflow_models.io import CaseSource, load_case
+from powerflow_models.model import Piece
+from powerflow_models.solution import OpfSolution
+
+TOLERANCE = 1e-6
+
+
+def solve_opf(
+    case: CaseSource,
+    *,
+    method: str = "wmcc",
+    backend: str | None = None,
+    tolerance: float = TOLERANCE,
+    stop: str = "kkt",
+    start: str = "smooth",
+    objective: str = "cost",
+    flow_limit: str = "apparent",
+    dc_lines: bool = True,
+    soft_limits: bool | Mapping[str, float] = False,
+    pieces: Sequence[Piece] = (),
+    diagnose: bool = True,
+    **options: Any,
+) -> OpfSolution:
+    """Solve the AC optimal power flow of a case, or of anything that `load_case` takes.
+
+    start: "smooth", "powerflow" (the paper's) or "case" (the values in the tables).
+    objective: "cost" in $/h, or "losses" in MW.
+    flow_limit: what rateA limits: "apparent" power, "active" power or "current".
+    soft_limits: True, or prices by kind, to pass limits and shed load rather than fail.
+    pieces: functions that add variables, constraints and costs to the `Model`.
+    diagnose: whether to look, with further solves, for the changes that an infeasible case needs.
+
+    The other options are those of `nlpipm.Options`. Bad data raises `CaseError`.
+    """
+    case = load_case(case)
+    began = time.perf_counter()
+    formulation = Formulation(
+        start=start,
+        objective=objective,
+        flow_limit=flow_limit,
+        dc_lines=dc_lines,
+        soft_limits=soft_limits,
+        pieces=pieces,
+    )
+    with Solver(
+        method=method, backend=backend, tolerance=tolerance, stop=stop, **options
+    ) as solver:
+        return solve_built(build_opf(case, formulation), solver, diagnose=diagnose, began=began)
+
+
+def solve_built(
+    opf: Opf,
+    solver: Solver,
+    *,
+    warm_start: Result | None = None,
+    diagnose: bool = True,
+    began: float | None = None,
+) -> OpfSolution:
+    """`began` is the `time.perf_counter()` that the solution's `seconds` count from."""
+    began = time.perf_counter() if began is None else began
+    proof = _proof(opf)
+    result = None if proof else solver.solve(opf.problem, warm_start=warm_start)
+    if result is not None and not (diagnose and _may_be_infeasible(result, solver.options)):
+        return OpfSolution(opf, (result,), time.perf_counter() - began)
+    found = inquire(opf, solver.options, proof, result, began, search=diagnose)
+    return OpfSolution(found.opf, found.results, time.perf_counter() - began, found.diagnosis)
+
+
+def _proof(opf: Opf) -> str | None:
+    """Soft limits and custom pieces can bring power that the sums know nothing of."""
+    prices = opf.formulation.prices
+    if opf.formulation.pieces or "load" in prices or "generation" in prices:
+        return None
+    return plain_cause(opf.problem.model.network)
+
+
+def _may_be_infeasible(result: Result, options: Options) -> bool:
+    if result.status is Status.ITERATION_LIMIT:
+        return options.max_iterations == Options.max_iterations
+    return result.status in (Status.INFEASIBLE, Status.NUMERICAL_FAILURE)

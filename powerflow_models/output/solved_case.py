@@ -1,0 +1,59 @@
+"""A solution as a MATPOWER case with its result columns filled in."""
+
+from enum import IntEnum
+from pathlib import Path
+
+import numpy as np
+
+from powerflow_models.base_solution import Solution
+from powerflow_models.case import STANDARD_WIDTH, Branch, Bus, Case, DcLine, Gen
+from powerflow_models.io import save_case
+from powerflow_models.network import Vector
+from powerflow_models.table import Table
+
+_HEADINGS = {"LAM_P": "lmp", "LAM_Q": "lmp_q"}
+_INPUTS = ("BUS", "FROM_BUS", "TO_BUS", "PD", "QD")
+
+
+class NoSolutionError(ValueError):
+    """The format holds a solution, and there is none."""
+
+
+def solved_case(solution: Solution) -> Case:
+    if not solution.success:
+        raise NoSolutionError(f"there is no solved case, as the status is {solution.status}")
+    case = solution.case.copy()
+    case.bus = _filled(case.bus, "bus", Bus, solution.buses)
+    case.gen = _filled(case.gen, "gen", Gen, solution.generators)
+    case.branch = _filled(case.branch, "branch", Branch, solution.branches)
+    off = ~solution.buses.in_service
+    for column in (Bus.VM, Bus.VA):
+        case.bus[off, column] = solution.case.bus[off, column]
+    # With these set points, a power flow of the solved case finds the same state.
+    vm = dict(zip(solution.buses.bus.tolist(), solution.buses.vm.tolist(), strict=True))
+    units, lines = solution.generators, solution.dc_lines
+    case.gen[units.in_service, Gen.VG] = [vm[bus] for bus in units.bus[units.in_service]]
+    if case.dcline is not None and lines.in_service.any():
+        case.dcline = _filled(case.dcline, "dcline", DcLine, lines)
+        for setpoint, buses in ((DcLine.VF, lines.from_bus), (DcLine.VT, lines.to_bus)):
+            case.dcline[lines.in_service, setpoint] = [vm[bus] for bus in buses[lines.in_service]]
+    return case
+
+
+def write(solution: Solution, path: Path) -> None:
+    save_case(solved_case(solution), path)
+
+
+def _filled(given: Vector, name: str, columns: type[IntEnum], results: Table) -> Vector:
+    found = {
+        column.value: results[heading]
+        for column in columns
+        if (heading := _HEADINGS.get(column.name, column.name.lower())) in results
+        and column.name not in _INPUTS
+    }
+    table = np.zeros((len(given), max(given.shape[1], max(found) + 1)))
+    table[:, : given.shape[1]] = given
+    table[:, STANDARD_WIDTH[name] : len(columns)] = 0.0  # the results of an earlier solve
+    for column, values in found.items():
+        table[:, column] = values
+    return table

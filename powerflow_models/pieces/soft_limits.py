@@ -1,0 +1,121 @@
+"""Let limits be passed, and load be shed, at a price. It comes after the pieces it loosens."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from powerflow_models.model import Model, Slack
+from powerflow_models.network import Indices, Vector
+from powerflow_models.pieces.angle_limits import limited_branches
+from powerflow_models.pieces.dispatchable_loads import is_load
+from powerflow_models.pieces.flow_limits import rated_branches
+from powerflow_models.terms import Elementwise
+
+DEFAULT_PRICES = {"flow": 1e3, "angle": 1e3, "voltage": 1e5, "load": 1e4, "generation": 2e4}
+"""In $/h for one MVA, degree, p.u., MVA and MW or MVAr. The first three are MATPOWER's."""
+
+_LOWEST_VOLTAGE = 0.3  # p.u.; the polar equations are singular at zero
+
+
+def per_unit_prices(prices: Mapping[str, float], base_mva: float) -> dict[str, float]:
+    size = {"angle": 180 / np.pi, "voltage": 1.0}
+    return {kind: price * size.get(kind, base_mva) for kind, price in prices.items()}
+
+
+def soft_limits(model: Model, prices: Mapping[str, float]) -> None:
+    """`prices` are per unit, by kind. The kinds left out stay hard."""
+    for kind, price in prices.items():
+        _SOFTENERS[kind](model, price)
+
+
+def _slack(
+    model: Model, name: str, positions: Indices, price: float, most: ArrayLike = np.inf
+) -> Indices:
+    variables = model.add_variables(f"{name}.slack", np.zeros(len(positions)), 0.0, most)
+    model.cost.add_linear(0, variables, price)
+    model.slacks[name] = Slack(positions, variables)
+    return variables
+
+
+def _loosen(model: Model, name: str, positions: Indices, price: float) -> None:
+    if len(positions):
+        slack = _slack(model, name, positions, price)
+        model.inequalities[name].add_linear(np.arange(len(slack)), slack, -1.0)
+
+
+def _flows(model: Model, price: float) -> None:
+    """The rows become (|S|^2 - (r + s)^2) / 2r, so that s is the overload itself."""
+    rated = rated_branches(model.network)
+    if len(rated):
+        slack = np.tile(_slack(model, "flow", rated, price), 2)
+        bend = np.tile(-1 / model.network.branches.rating[rated], 2)
+        model.inequalities["flow"].add_term(
+            Elementwise(
+                slack, lambda s: (bend * s / 2 - 1) * s, lambda s: bend * s - 1, lambda _: bend
+            )
+        )
+
+
+def _angles(model: Model, price: float) -> None:
+    for name, chosen in zip(
+        ("angle_min", "angle_max"), limited_branches(model.network), strict=True
+    ):
+        _loosen(model, name, chosen, price)
+
+
+def _bounds(model: Model, name: str, price: float, floor: Vector, ceiling: Vector) -> None:
+    """Turn the bounds of some variables into soft rows, and move the hard bounds further out."""
+    block = model.variables[name]
+    for side, sign, bound, outer in (
+        ("min", -1, block.lower, floor),
+        ("max", 1, block.upper, ceiling),
+    ):
+        chosen = np.flatnonzero(sign * bound < sign * outer)
+        rows = model.add_inequalities(f"{name}_{side}", -sign * bound[chosen])
+        rows.add_linear(np.arange(len(chosen)), block.indices[chosen], sign)
+        _loosen(model, f"{name}_{side}", chosen, price)
+        bound[chosen] = outer[chosen]
+
+
+def _voltages(model: Model, price: float) -> None:
+    count = len(model.vm)
+    _bounds(model, "vm", price, np.full(count, _LOWEST_VOLTAGE), np.full(count, np.inf))
+
+
+def _generation(model: Model, price: float) -> None:
+    """A unit may run down to zero but not consume. A dispatchable load's limits define it."""
+    units = model.network.generators
+    room = np.where(is_load(units), 0.0, np.inf)
+    _bounds(model, "pg", price, np.minimum(units.p_min, 0.0), units.p_max + room)
+    _bounds(model, "qg", price, units.q_min - room, units.q_max + room)
+
+
+def _load(model: Model, price: float) -> None:
+    """Load is shed at its own power factor; the variable is the apparent power."""
+    loaded = np.flatnonzero(model.network.buses.load)
+    load = model.network.buses.load[loaded]
+    shed = _slack(model, "load", loaded, price, np.abs(load))
+    model.inject_active(loaded, shed, load.real / np.abs(load))
+    model.inject_reactive(loaded, shed, load.imag / np.abs(load))
+
+
+def _named_constraints(model: Model, price: float) -> None:
+    for name, sides in model.sides.items():
+        for side, entries in sides.items():
+            if side != "equal":
+                _loosen(model, f"{name}.{side}", entries, price)
+                continue
+            for way, sign in (("above", -1.0), ("below", 1.0)):
+                slack = _slack(model, f"{name}.{way}", entries, price)
+                model.equalities[f"{name}.equal"].add_linear(np.arange(len(slack)), slack, sign)
+
+
+_SOFTENERS = {
+    "flow": _flows,
+    "angle": _angles,
+    "voltage": _voltages,
+    "load": _load,
+    "generation": _generation,
+    "constraints": _named_constraints,
+}
