@@ -10,41 +10,56 @@ from nlpipm._k import K
 from nlpipm.arrays import largest
 from nlpipm.iterate import Iterate
 
-FLOOR_PER_RESIDUAL = K("floor", 1e-5)
-"""A barrier far below the other residuals pins the iterates to the wrong bounds."""
-PATIENCE = K("patience", 3)
+PATIENCE = K("patience", 5)
+"""Iterations without progress before the barrier parameter is held."""
+BOLDEST, WARIEST = K("floor", 1e-7), K("wary", 1e-2)
+"""The range of the floor, as a multiple of the dual residual."""
 
 
 class BarrierGuard:
-    def __init__(self) -> None:
-        self.held: float | None = None
-        self._least_error = math.inf
+    def __init__(self, held: float | None = None) -> None:
+        """A guard that starts out holding never lets go."""
+        self._held, self._may_release = held, held is None
+        self._least_error = self._least_gap = math.inf
         self._setbacks = 0
+        self._caution = BOLDEST
+
+    def note_step(self, troubled: bool) -> None:
+        """Where the problem is not convex or far from linear, a barrier far below the dual
+        residual pins the iterates to the wrong bounds; elsewhere a floor only slows them."""
+        factor = K("cup", 30) if troubled else K("cdown", 0.5)
+        self._caution = min(max(factor * self._caution, BOLDEST), WARIEST)
 
     def allowed_range(self, point: Iterate, smallest: float) -> tuple[float, float]:
         """Call once an iteration. `smallest` is low enough to pass the stopping test."""
         if not len(point.s):
             return 0.0, 0.0
-        residual = max(point.dual_error, point.primal_error)
-        error = max(residual, point.mean_product)
-        progressed = error < K("prog", 0.9) * self._least_error
-        if progressed:
-            self._least_error, self._setbacks = error, 0
-        else:
-            self._setbacks += 1
-
-        if self.held is None:
+        progressed = self._track_progress(point)
+        if self._held is None:
             if self._setbacks > PATIENCE:
-                self.held = max(0.8 * point.mean_product, smallest, min(K("hfloor", 1e-3) * residual, K("hcap", 1e-1)))
-        elif self._solves_held_problem(point, self.held):
-            self.held = None if progressed else max(min(0.2 * self.held, self.held**1.5), smallest)
-        if self.held is not None:
-            return self.held, self.held
-        floor = min(FLOOR_PER_RESIDUAL * point.dual_error + K("pfloor", 0) * point.primal_error, K("fcap", 1) * point.mean_product)
+                lifted = min(self._caution * point.dual_error, 0.1)
+                self._held = max(0.8 * point.mean_product, lifted, smallest)
+        elif progressed and self._may_release and K("early", 0):
+            self._held = None
+        elif _solves_barrier_problem(point, self._held):
+            lower = max(min(0.2 * self._held, self._held**1.5), smallest)
+            self._held = None if progressed and self._may_release else lower
+        if self._held is not None:
+            return self._held, self._held
+        floor = min(self._caution * point.dual_error, K("fcap", 1) * point.mean_product)
         return max(floor, smallest), math.inf
 
-    @staticmethod
-    def _solves_held_problem(point: Iterate, barrier: float) -> bool:
-        size = max(1.0, (abs(point.lam).sum() + point.z.sum()) / (len(point.g) + len(point.s)) / 100)
-        centring = largest(point.products - barrier)
-        return max(point.primal_error, max(point.dual_error, centring) / size) <= K("keps", 10) * barrier
+    def _track_progress(self, point: Iterate) -> bool:
+        """Progress is a record low in the whole error, or in the gap alone."""
+        progressed = point.error < 0.9 * self._least_error or point.mean_product < 0.9 * self._least_gap
+        if progressed:
+            self._least_error = min(self._least_error, point.error)
+            self._least_gap = min(self._least_gap, point.mean_product)
+        self._setbacks = 0 if progressed else self._setbacks + 1
+        return progressed
+
+
+def _solves_barrier_problem(point: Iterate, barrier: float) -> bool:
+    mean_multiplier = (abs(point.lam).sum() + point.z.sum()) / (len(point.g) + len(point.s))
+    dual_error = point.dual_error / max(1.0, mean_multiplier / 100)
+    return max(point.primal_error, dual_error, largest(point.products - barrier)) <= K("keps", 10) * barrier

@@ -35,12 +35,14 @@ class Filter:
         self._barrier = 0.0
 
     def set_barrier(self, barrier: float) -> None:
-        if barrier != self._barrier:
+        if K("keep", 0):
+            self._barrier, self._entries = barrier, self._entries[-int(K("keep", 0)):]
+        elif barrier != self._barrier:
             self._barrier, self._entries = barrier, []
 
     def accepts(self, current: Merit, trial: Merit, slope: float, length: float) -> bool:
         """`slope` is that of the barrier objective along the whole direction."""
-        if not self.admits(trial):
+        if not self.admits(trial) or -self._gain(current, trial) > K("finc", 1e5) * max(1.0, abs(current.objective)):
             return False
         if current.infeasibility <= self._nearly_feasible and self._is_descent(current, slope, length):
             return self._gain(current, trial) >= -ARMIJO * length * slope

@@ -52,6 +52,7 @@ class Iterate:
         self.mean_product = float(s @ z) / max(len(s), 1)
         self.dual_error = largest(self.dual_residual)
         self.primal_error = max(largest(self.g), largest(self.slack_residual))
+        self.error = max(self.dual_error, self.primal_error, self.mean_product)
 
 
 @dataclass(slots=True)

@@ -26,9 +26,7 @@ class Journal:
         self._stop_requested = False
         self.history: list[Iteration] = []
 
-    def record(
-        self, step: Step, x: Vector, objective: float, shift: float, restoration: bool
-    ) -> None:
+    def record(self, step: Step, x: Vector, objective: float, restoration: bool) -> None:
         point, proposal = step.point, step.proposal
         row = Iteration(
             number=len(self.history) + 1,
@@ -41,7 +39,7 @@ class Journal:
             dual_step=step.dual_length,
             predictor_steps=proposal.predictor_steps or (step.primal_length, step.dual_length),
             corrections=proposal.corrections,
-            regularisation=shift,
+            regularisation=step.shift,
             restoration=restoration,
         )
         self.history.append(row)

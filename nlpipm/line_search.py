@@ -8,12 +8,13 @@ import numpy as np
 from nlpipm._k import K
 from nlpipm.engines.newton import NewtonSystem, Proposal
 from nlpipm.filter import Filter, Merit
-from nlpipm.iterate import Direction, Iterate, Values
+from nlpipm.iterate import Iterate
 from nlpipm.scaling import ScaledProblem
-from nlpipm.arrays import Vector
 
+MAX_GAP_GROWTH = K("grow2", 10)
+"""A corrected direction that widens the gap by more has been misled by its own corrector."""
 MULTIPLIER_SPREAD = 1e10
-"""How far a product s*z may stray from the barrier parameter."""
+"""How far a product s*z may fall below the barrier parameter."""
 
 
 class Step(NamedTuple):
@@ -21,88 +22,86 @@ class Step(NamedTuple):
     primal_length: float
     dual_length: float
     proposal: Proposal
-
-
-class _Trial(NamedTuple):
-    values: Values
-    s: Vector
-    merit: Merit
-
-
-def _error(point: Iterate) -> float:
-    return max(point.dual_error, point.primal_error, point.mean_product)
+    was_shortened: bool
+    shift: float = 0.0
 
 
 class LineSearch:
-    def __init__(self, problem: ScaledProblem, start: Iterate) -> None:
-        self._problem = problem
+    def __init__(self, problem: ScaledProblem, start: Iterate, cautious: bool) -> None:
+        self._problem, self._cautious = problem, cautious
         self._merit = Merit.of(start.values, start.s)
-        self.filter = Filter(self._merit)
-        self._least_error = _error(start)
+        self._filter = Filter(self._merit)
+        self._least_error = start.error
 
-    def move_to(self, point: Iterate) -> None:
-        """Go on from a point that was found in some other way."""
-        self._merit = Merit.of(point.values, point.s)
+    def forget(self) -> None:
+        self._filter.clear()
 
     def search(self, point: Iterate, system: NewtonSystem, proposal: Proposal) -> Step | None:
-        self.filter.set_barrier(proposal.barrier)
-        self._least_error = min(self._least_error, _error(point))
+        barrier = proposal.barrier
+        self._filter.set_barrier(barrier)
+        self._least_error = min(self._least_error, point.error)
         if proposal.predictor_steps is not None:
-            if step := self._backtrack(point, system, proposal, tries=int(K("tries", 1))):
+            if step := self._try(point, proposal, *system.step_lengths(proposal.direction)):
                 return step
-            proposal = Proposal(system.newton(proposal.barrier), proposal.barrier)
-        return self._backtrack(point, system, proposal, tries=60)
+            proposal = Proposal(system.newton(barrier), barrier)
 
-    def _backtrack(
-        self, point: Iterate, system: NewtonSystem, proposal: Proposal, tries: int
-    ) -> Step | None:
-        direction, barrier = proposal.direction, proposal.barrier
-        longest, dual_length = system.step_lengths(direction)
-        slope = float(point.derivatives.gradient @ direction.x - barrier * direction.s.sum())
-        if not math.isfinite(slope + dual_length):
-            return None
-        shortest = self.filter.shortest_step(self._merit, slope)
-        for length in (longest * 0.5**halvings for halvings in range(tries)):
-            if length < shortest:
-                break
-            trial = self._try(point, direction, length)
-            if trial is None:
-                continue
-            accepted = self.filter.accepts(self._merit, trial.merit, slope, length)
-            if accepted or length == longest:
-                lam_length = dual_length if length == longest and K("lamdual", 1) else length
-                reached = self._complete(point, trial, proposal, lam_length, dual_length)
-                # A record low in the KKT error is progress, whatever the filter makes of it.
-                if reached and (accepted or _error(reached) <= K("record", 0.9) * self._least_error):
-                    self._merit = trial.merit
-                    return Step(reached, length, dual_length, proposal)
-            if length == longest and proposal.predictor_steps is None and K("soc", 1):
-                bent = direction.plus(system.corrector(0.0 * point.s, direction, length))
-                if step := self._backtrack(point, system, Proposal(bent, barrier, (length, dual_length)), 1):
-                    return step
+        plain = proposal.direction
+        length, dual_length = system.step_lengths(plain)
+        if step := self._try(point, proposal, length, dual_length):
+            return step
+        if len(self._problem.row_scale):  # the constraints' curvature may be all that is wrong
+            bent = plain.plus(system.corrector(np.zeros(len(point.s)), plain, length))
+            corrected = Proposal(bent, barrier, (length, dual_length))
+            if step := self._try(point, corrected, *system.step_lengths(bent)):
+                return step
+
+        shortest = self._filter.shortest_step(self._merit, _slope(point, proposal))
+        while (length := 0.5 * length) >= shortest:
+            if step := self._try(point, proposal, length, dual_length, shortened=True):
+                return step
         return None
 
-    def _try(self, point: Iterate, direction: Direction, length: float) -> _Trial | None:
-        values = self._problem.values(point.x + length * direction.x)
+    def _try(
+        self,
+        point: Iterate,
+        proposal: Proposal,
+        length: float,
+        dual_length: float,
+        shortened: bool = False,
+    ) -> Step | None:
+        problem, direction = self._problem, proposal.direction
+        values = problem.values(point.x + length * direction.x)
         if values is None:
             return None
         s = point.s * (1.0 + length * direction.s)
+        z = point.z * (1.0 + dual_length * direction.z)
+        is_corrected = proposal.predictor_steps is not None
+        if is_corrected and s @ z > MAX_GAP_GROWTH * len(s) * max(point.mean_product, proposal.barrier):
+            return None
         # A larger slack that fits its constraint better improves both measures for free.
-        count = self._problem.inequalities
+        count = problem.inequalities
         if K("reset", 1):
             np.maximum(s[:count], -values.h[:count], out=s[:count])
         if K("reset2", 0):
             s[:count] = np.where(-values.h[:count] > K("reset2", 0) * s[:count], -values.h[:count], s[:count])
-        return _Trial(values, s, Merit.of(values, s))
+        merit = Merit.of(values, s)
+        passes = self._filter.accepts(self._merit, merit, _slope(point, proposal), length)
+        if shortened and not passes:
+            return None
 
-    def _complete(
-        self, point: Iterate, trial: _Trial, proposal: Proposal, lam_length: float, z_length: float
-    ) -> Iterate | None:
-        direction = proposal.direction
-        z = point.z * (1.0 + z_length * direction.z)
-        central = max(proposal.barrier, 1e-30) / trial.s
-        np.maximum(z, central / MULTIPLIER_SPREAD, out=z)
+        np.maximum(z, (proposal.barrier / MULTIPLIER_SPREAD) / s, out=z)
+        lam_length = length if shortened or self._cautious or not K("lamdual", 1) else dual_length
         lam = point.lam + lam_length * direction.lam
-        derivatives = self._problem.derivatives(trial.values.x)
-        reached = self._problem.iterate(trial.values, derivatives, trial.s, lam, z)
-        return reached if math.isfinite(reached.dual_error) else None
+        reached = problem.iterate(values, problem.derivatives(values.x), s, lam, z)
+        # A record low in the KKT error is progress, whatever the filter makes of it.
+        is_record = reached.error <= 0.9 * self._least_error
+        if not math.isfinite(reached.dual_error) or not (passes or is_record):
+            return None
+        self._merit = merit
+        return Step(reached, length, dual_length, proposal, shortened)
+
+
+def _slope(point: Iterate, proposal: Proposal) -> float:
+    """Of the barrier objective."""
+    direction = proposal.direction
+    return float(point.derivatives.gradient @ direction.x - proposal.barrier * direction.s.sum())

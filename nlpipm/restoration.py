@@ -1,75 +1,80 @@
-"""The problem that the main loop solves when it cannot find a step: least violation."""
+"""Feasibility restoration: the main loop, run on the problem of least violation."""
 
-from dataclasses import replace
+import math
+from contextlib import closing
 
 import numpy as np
 
-from nlpipm.arrays import Vector
-from nlpipm.iterate import Iterate
-from nlpipm.problem import Pattern, Structure
+from nlpipm._k import K
+from nlpipm.bounds import push_inside
+from nlpipm.iterate import Iterate, Values
+from nlpipm.kkt.condensed import CondensedMatrix
+from nlpipm.least_violation import LeastViolation
+from nlpipm.line_search import Step
+from nlpipm.loop import Outcome, run
+from nlpipm.monitor import ACCEPTABLE_ERROR, Monitor
+from nlpipm.result import Status
 from nlpipm.scaling import ScaledProblem
+from nlpipm.start import centred
+from nlpipm.stepper import Setup, Stepper
+from nlpipm.stopping import KktTest, violation
+
+PULLS = (K("pull", 1e-3), 0.0)
+"""A pull towards the entry point keeps the search near it. Only a search without one can show
+that the violation is at a minimum."""
 
 
-class LeastViolation:
-    """min sum(over) + sum(under) + pull/2 |x - anchor|^2, in relative terms,
-
-    subject to g - over + under = 0 and h - over <= 0, with the rows scaled as in `problem`.
-    The variables are (x, over, under).
-    """
-
-    def __init__(self, problem: ScaledProblem, point: Iterate, pull: float, barrier: float) -> None:
-        self._source, self._row_scale = problem.source, problem.row_scale
-        self._size, self._equalities = problem.size, problem.equalities
-        self._anchor = point.x
-        self._pull = pull / np.maximum(np.abs(point.x), 1.0) ** 2
-        rows = len(problem.row_scale)
-        self._signs = np.repeat([-1.0, 1.0], [rows, problem.equalities])
-        self._rows = np.concatenate([np.arange(rows), np.arange(problem.equalities)])
-
-        # The elastic variables start on the central path of their own subproblem.
-        c = np.concatenate([point.g, point.h[: problem.inequalities]])
-        spread = np.hypot(c, barrier)
-        over = np.maximum(0.5 * (barrier + c + spread), 0.5 * barrier)
-        under = np.maximum(0.5 * (barrier - c + spread), 0.5 * barrier)[: problem.equalities]
-        self.x0 = np.concatenate([point.x, over, under])
-        self.lower = np.concatenate([problem.lower, np.zeros(len(self._rows))])
-        self.upper = np.concatenate([problem.upper, np.full(len(self._rows), np.inf)])
-        self._extended: tuple[Structure, Structure] | None = None
-
-    @property
-    def structure(self) -> Structure:
-        inner = self._source.structure
-        if self._extended is None or self._extended[0] is not inner:
-            self._extended = inner, self._extend(inner)
-        return self._extended[1]
-
-    def values(self, x: Vector) -> tuple[float, Vector]:
-        own, elastic = x[: self._size], x[self._size :]
-        c = self._source.values(own)[1] * self._row_scale
-        np.add.at(c, self._rows, self._signs * elastic)
-        return float(elastic.sum() + 0.5 * self._pull @ (own - self._anchor) ** 2), c
-
-    def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
-        own = x[: self._size]
-        jacobian = self._source.derivatives(own)[1]
-        scaled = jacobian * self._row_scale[self._source.structure.jacobian.rows]
-        gradient = np.concatenate([self._pull * (own - self._anchor), np.ones(len(self._rows))])
-        return gradient, np.concatenate([scaled, self._signs])
-
-    def hessian(self, x: Vector, objective_weight: float, multipliers: Vector) -> Vector:
-        inner = self._source.hessian(x[: self._size], 0.0, multipliers * self._row_scale)
-        return np.concatenate([inner, objective_weight * self._pull])
-
-    def _extend(self, inner: Structure) -> Structure:
-        own, elastic = np.arange(self._size), self._size + np.arange(len(self._rows))
-        return replace(
-            inner,
-            jacobian=_joined(inner.jacobian, Pattern(self._rows, elastic)),
-            hessian=inner.hessian and _joined(inner.hessian, Pattern(own, own)),
-            groups=None,
-            multiplier_guess=None,
-        )
+def _total_violation(values: Values) -> float:
+    return float(np.abs(values.g).sum() + np.maximum(values.h, 0.0).sum())
 
 
-def _joined(first: Pattern, second: Pattern) -> Pattern:
-    return Pattern(*(np.concatenate(pair) for pair in zip(first, second, strict=True)))
+def restore(
+    setup: Setup, problem: ScaledProblem, point: Iterate, cautious: bool, share: float = K("rshare", 0.1)
+) -> Outcome:
+    """Cut the violation to `share` of what it is. The status is None if the solve can go on."""
+    tolerance = setup.options.tolerance
+    if violation(problem, point) <= tolerance:
+        return Outcome(Status.NUMERICAL_FAILURE if share else None, point)
+    entry = _total_violation(point.values)
+    for pull in PULLS:
+        status, point = _reduce_violation(setup, problem, point, pull, share * entry, cautious)
+        if status in (Status.STOPPED, Status.ITERATION_LIMIT, Status.TIME_LIMIT):
+            return Outcome(status, point)
+        has_gained = share > 0 and _total_violation(point.values) <= 0.9 * entry
+        if has_gained or violation(problem, point) <= tolerance:
+            return Outcome(None, point)
+    if status and status.success and violation(problem, point) > ACCEPTABLE_ERROR * tolerance:
+        return Outcome(Status.INFEASIBLE, point)
+    return Outcome(Status.NUMERICAL_FAILURE if share else None, point)
+
+
+def _reduce_violation(
+    setup: Setup, problem: ScaledProblem, point: Iterate, pull: float, goal: float, cautious: bool
+) -> Outcome:
+    mean_violation = _total_violation(point.values) / max(len(problem.row_scale), 1)
+    barrier = min(max(K("rmu", 1) * mean_violation, 1e-12), 1e3)
+    source = LeastViolation(problem, point, pull, barrier)
+    inner = ScaledProblem(source, problem.clock, is_always_feasible=True)
+    x = source.x0.copy()
+    if problem.keeps_bounds:
+        x[: problem.size] = push_inside(point.x, problem.lower, problem.upper, min(barrier, 0.01))
+    start = centred(inner, *inner.start_at(x, rescale=False), barrier, barrier)
+    reached = point.values
+
+    def record(step: Step) -> bool:
+        nonlocal reached
+        reached = problem.values(step.point.x[: problem.size]) or reached
+        setup.journal.record(step, reached.x, reached.f / problem.objective_scale, True)
+        return _total_violation(reached) > goal
+
+    rule = KktTest(inner, min(setup.options.tolerance, 1e-7))
+    monitor = Monitor(inner, rule, start, patient=False)
+    with closing(CondensedMatrix(setup.make_backend)) as matrix:
+        matrix.clock = problem.clock
+        stepper = Stepper(setup, inner, matrix, rule, start, cautious)
+        status, last = run(stepper, monitor, setup.journal, start, record)
+    if status is None and monitor.has_acceptable_point:
+        status = Status.ACCEPTABLE
+    barrier = min(max(last.mean_product, K("rback", 1e-2) * _total_violation(reached), 1e-12), 0.1)
+    slack = min(math.sqrt(barrier), setup.options.initial_slack)
+    return Outcome(status, centred(problem, reached, problem.derivatives(reached.x), slack, barrier))

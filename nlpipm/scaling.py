@@ -38,8 +38,10 @@ def _checked(name: str, values: Vector, size: int) -> Vector:
 class ScaledProblem:
     """min objective_scale*f subject to row_scale*(g, h) and the bounds; x is not scaled."""
 
-    def __init__(self, problem: StructuredProblem, clock: Clock) -> None:
-        self.source, self.clock = problem, clock
+    def __init__(
+        self, problem: StructuredProblem, clock: Clock, is_always_feasible: bool = False
+    ) -> None:
+        self.source, self.clock, self.is_always_feasible = problem, clock, is_always_feasible
         self.x0 = np.asarray(problem.x0, np.float64)
         self.lower = np.asarray(problem.lower, np.float64)
         self.upper = np.asarray(problem.upper, np.float64)

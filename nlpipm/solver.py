@@ -10,15 +10,15 @@ from nlpipm.clock import Clock
 from nlpipm.engines import choose_engine
 from nlpipm.journal import Journal
 from nlpipm.kkt.condensed import CondensedMatrix
-from nlpipm.loop import Setup, Stepper, minimise
-from nlpipm.monitor import Monitor
+from nlpipm._k import K
 from nlpipm.options import parse_options
 from nlpipm.outcome import message, unscaled_multipliers
 from nlpipm.problem import Problem, StructuredProblem
 from nlpipm.result import Result
 from nlpipm.scaling import ScaledProblem
 from nlpipm.start import cold_start, warm_start as start_from
-from nlpipm.stopping import stopping_rule
+from nlpipm.stepper import Setup
+from nlpipm.strategy import minimise
 
 
 def solve(
@@ -68,12 +68,12 @@ class Solver:
         with np.errstate(all="ignore"):
             structured, approximated = _structured(problem)
             scaled = ScaledProblem(structured, clock)
-            start = start_from(scaled, warm_start) if warm_start else cold_start(scaled, self.options)
-            rule = stopping_rule(scaled, self.options)
-            stepper = Stepper(setup, scaled, self._matrix, rule, start)
-            if warm_start is None and structured.structure.multiplier_guess is None:
-                start = stepper.fit_multipliers(start)
-            status, point = minimise(setup, scaled, stepper, Monitor(scaled, rule, start), start)
+            if warm_start is None:
+                barrier = self.options.initial_barrier * K("mu0", 1)
+                start = cold_start(scaled, self._matrix, self.options, barrier, rescale=True)
+            else:
+                start = start_from(scaled, warm_start)
+            status, point = minimise(setup, scaled, self._matrix, start)
             multipliers = unscaled_multipliers(scaled, point)
         return Result(
             status=status,

@@ -7,7 +7,7 @@ import numpy as np
 from nlpipm._k import K
 from nlpipm.arrays import Vector, largest
 from nlpipm.bounds import push_inside
-from nlpipm.hessians import Hessian
+from nlpipm.hessians import Hessian, hessian_source
 from nlpipm.iterate import Derivatives, Iterate, Values
 from nlpipm.kkt.condensed import CondensedMatrix, Shifts
 from nlpipm.kkt.system import KktSystem
@@ -17,25 +17,35 @@ from nlpipm.scaling import ScaledProblem
 from nlpipm.sparse import Coordinates
 
 WARM_BARRIER = K("warm", 1e-6)
+LARGEST_GUESS = 1e3
+"""A guessed multiplier beyond this does more harm than good."""
 
 
-def cold_start(problem: ScaledProblem, options: Options) -> Iterate:
+def cold_start(
+    problem: ScaledProblem, matrix: CondensedMatrix, options: Options, barrier: float, rescale: bool
+) -> Iterate:
     x = push_inside(problem.x0, problem.lower, problem.upper)
-    values, derivatives = problem.start_at(x, rescale=True)
-    point = centred(problem, values, derivatives, options.initial_slack, options.initial_barrier)
+    values, derivatives = problem.start_at(x, rescale)
     guess = problem.source.structure.multiplier_guess
     if guess is None:
-        return point
+        point = centred(problem, values, derivatives, K("tau", options.initial_slack), barrier)
+        return with_fitted_multipliers(problem, matrix, point)
     lam = guess * problem.objective_scale / problem.row_scale[: problem.equalities]
-    return problem.iterate(values, derivatives, point.s, lam, point.z)
+    return centred(problem, values, derivatives, K("tau", options.initial_slack), barrier, lam)
 
 
 def centred(
-    problem: ScaledProblem, values: Values, derivatives: Derivatives, slack: float, barrier: float
+    problem: ScaledProblem,
+    values: Values,
+    derivatives: Derivatives,
+    slack: float,
+    barrier: float,
+    lam: Vector | None = None,
 ) -> Iterate:
-    """An iterate with every product at `barrier`, and slacks of at least `slack` where allowed."""
+    """An iterate with its products at `barrier`, and slacks of at least `slack` where allowed."""
     s = _slacks(problem, values, np.maximum(slack, K("hpos", 0) * values.h))
-    return problem.iterate(values, derivatives, s, np.zeros(problem.equalities), barrier / s)
+    lam = np.zeros(problem.equalities) if lam is None else lam
+    return problem.iterate(values, derivatives, s, lam, np.minimum(barrier / s, LARGEST_GUESS))
 
 
 def _slacks(problem: ScaledProblem, values: Values, least: float | Vector) -> Vector:
@@ -46,15 +56,20 @@ def _slacks(problem: ScaledProblem, values: Values, least: float | Vector) -> Ve
 
 
 def with_fitted_multipliers(
-    problem: ScaledProblem, matrix: CondensedMatrix, point: Iterate, hessian: Hessian
+    problem: ScaledProblem, matrix: CondensedMatrix, point: Iterate
 ) -> Iterate:
-    """Choose lam to shrink the dual residual. `hessian` only lends its pattern."""
-    rows, columns, values = hessian.triangle
-    system = KktSystem(problem, matrix, point, Hessian(Coordinates(rows, columns, 0.0 * values)))
+    """Choose lam to shrink the dual residual, by one Newton step with an identity Hessian."""
+    if not problem.equalities:
+        return point
+    # The true Hessian's pattern, at any multipliers, lets the main loop keep this analysis.
+    probe = problem.iterate(point.values, point.derivatives, point.s, point.lam + 1, point.z)
+    rows, columns, _ = hessian_source(problem).at(probe).triangle
+    zero = Hessian(Coordinates(rows, columns, np.zeros(len(rows))))
+    system = KktSystem(problem, matrix, point, zero)
     if system.factorise(Shifts(1.0, 1e-10)).singular:
         return point
     lam = point.lam + system.solve(np.zeros(len(point.s)), point.dual_residual).lam
-    if not largest(lam) <= 1e3:
+    if not largest(lam) <= LARGEST_GUESS:
         return point
     return problem.iterate(point.values, point.derivatives, point.s, lam, point.z)
 

@@ -44,6 +44,7 @@ class Regulariser:
 
     def __init__(self) -> None:
         self._last_primal = 0.0
+        self._decay = 3.0
         self._dependent_rows = 0
 
     def solve(self, system: KktSystem, use: Callable[[], T], least: float = 0.0) -> T | None:
@@ -56,6 +57,8 @@ class Regulariser:
             if fault is None:
                 outcome = use()
                 if system.error <= REJECT_ABOVE:
+                    eased = 0 < shifts.primal < self._last_primal
+                    self._decay = min(self._decay * K("accel", 2), 100.0) if eased else 3.0
                     self._last_primal = shifts.primal or self._last_primal
                     self._dependent_rows = self._dependent_rows + 1 if shifts.dual else 0
                     self._dependent_rows %= 10  # the rows may have become independent
@@ -73,5 +76,5 @@ class Regulariser:
         if not self._last_primal:
             return K("up0", 100) * shift or FIRST_SHIFT
         if not shift:
-            return max(SMALLEST_SHIFT, self._last_primal / K("down", 3))
+            return max(SMALLEST_SHIFT, self._last_primal / self._decay)
         return shift * (100 if shift > 1e5 * self._last_primal else K("up", 8))

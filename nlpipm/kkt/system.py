@@ -46,9 +46,9 @@ class KktSystem:
                 problem.source.structure.groups,
             )
         )
-        self._softness = np.zeros(len(point.s))
-        self._softness[: problem.inequalities] = SOFTNESS
-        self._inverse_slack = 1.0 / (point.s + self._softness * point.z)
+        count, softened = problem.inequalities, point.s.copy()
+        softened[:count] += SOFTNESS * np.minimum(point.z[:count], 1.0)
+        self._inverse_slack = 1.0 / softened
         self._weights = point.z * self._inverse_slack
         self._inverse_products = 1.0 / point.products
 

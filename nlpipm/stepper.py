@@ -1,0 +1,79 @@
+"""One interior-point step: factorise, ask the engine for a direction, search along it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from nlpipm._k import K
+from nlpipm.backends import Backend
+from nlpipm.barrier import BarrierGuard
+from nlpipm.engines import Engine
+from nlpipm.engines.newton import NewtonSystem, Proposal
+from nlpipm.hessians import hessian_source
+from nlpipm.iterate import Iterate
+from nlpipm.journal import Journal
+from nlpipm.kkt.condensed import CondensedMatrix
+from nlpipm.kkt.regularisation import Regulariser
+from nlpipm.kkt.system import KktSystem
+from nlpipm.line_search import LineSearch, Step
+from nlpipm.options import Options
+from nlpipm.scaling import ScaledProblem
+from nlpipm.stopping import StoppingRule
+
+RESCUE_SHIFTS = (1e-4, 1e-1, 1e2)
+"""Ever shorter, ever more gradient-like steps, for where restoration could not help."""
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What every phase of a solve shares."""
+
+    options: Options
+    engine: Engine
+    make_backend: Callable[[], Backend]
+    journal: Journal
+
+
+def _plain_direction(system: NewtonSystem) -> Proposal:
+    barrier = system.guard(0.0)
+    return Proposal(system.newton(barrier), barrier)
+
+
+class Stepper:
+    """A cautious one takes plain Newton steps and lowers the barrier parameter slowly."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        problem: ScaledProblem,
+        matrix: CondensedMatrix,
+        rule: StoppingRule,
+        start: Iterate,
+        cautious: bool = False,
+    ) -> None:
+        self._options, self._problem, self._matrix, self._rule = setup.options, problem, matrix, rule
+        self._engine = _plain_direction if cautious else setup.engine
+        self._guard = BarrierGuard(start.mean_product if cautious else None)
+        self._hessians = hessian_source(problem)
+        self._regulariser = Regulariser()
+        self._line_search = LineSearch(problem, start, cautious)
+        self._count = 0
+
+    def step(self, point: Iterate) -> Step | None:
+        allowed = self._guard.allowed_range(point, self._rule.smallest_barrier(point))
+        step = self._attempt(point, allowed, 0.0)
+        if step is None and self._hessians.forget():
+            step = self._attempt(point, allowed, 0.0)
+        for shift in RESCUE_SHIFTS:
+            if step is None and (point.primal_error < 1e-6 or self._problem.is_always_feasible):
+                self._line_search.forget()
+                step = self._attempt(point, allowed, shift)
+        self._count += 1
+        self._guard.note_step(troubled=step is None or step.shift > 0 or step.was_shortened)
+        return step
+
+    def _attempt(self, point: Iterate, allowed: tuple[float, float], shift: float) -> Step | None:
+        kkt = KktSystem(self._problem, self._matrix, point, self._hessians.at(point))
+        system = NewtonSystem(self._problem, kkt, self._options, self._count, allowed)
+        proposal = self._regulariser.solve(kkt, lambda: self._engine(system), shift)
+        step = proposal and self._line_search.search(point, system, proposal)
+        return step and step._replace(shift=kkt.shifts.primal)

@@ -1,0 +1,93 @@
+"""The course of a solve: the main loop, restoration where it sticks, and one cautious retry."""
+
+from nlpipm._k import K
+from nlpipm.iterate import Iterate
+from nlpipm.kkt.condensed import CondensedMatrix
+from nlpipm.line_search import Step
+from nlpipm.loop import Outcome, run
+from nlpipm.monitor import Monitor
+from nlpipm.restoration import restore
+from nlpipm.result import Status
+from nlpipm.scaling import ScaledProblem
+from nlpipm.start import cold_start, with_fitted_multipliers
+from nlpipm.stepper import Setup, Stepper
+from nlpipm.stopping import stopping_rule, violation
+
+CRAWL_LENGTH, CRAWL_STEPS = K("tiny", 0.03), K("ntiny", 8)
+"""This many such short steps in a row, while infeasible, call for restoration."""
+MAX_RESTORATIONS = K("nrest", 20)
+CAUTIOUS_BARRIER = K("cmu", 1e-2)
+
+
+def minimise(
+    setup: Setup, problem: ScaledProblem, matrix: CondensedMatrix, start: Iterate
+) -> tuple[Status, Iterate]:
+    """Long steps can end in a dead end that short ones avoid, so a failure is tried again."""
+    status, point = _Attempt(setup, problem, matrix, start, cautious=False).run()
+    if status not in (Status.INFEASIBLE, Status.NUMERICAL_FAILURE) or not K("retry", 1):
+        return status, point
+    start = cold_start(problem, matrix, setup.options, CAUTIOUS_BARRIER, rescale=False)
+    second_status, second = _Attempt(setup, problem, matrix, start, cautious=True).run()
+    if second_status.success or second_status in (Status.UNBOUNDED, Status.STOPPED):
+        return second_status, second
+    best = min(point, second, key=Monitor.rank)
+    if status is Status.INFEASIBLE and violation(problem, second) > 0.5 * violation(problem, point):
+        return status, best
+    return second_status, best
+
+
+class _Attempt:
+    def __init__(
+        self,
+        setup: Setup,
+        problem: ScaledProblem,
+        matrix: CondensedMatrix,
+        start: Iterate,
+        cautious: bool,
+    ) -> None:
+        self._setup, self._problem, self._matrix = setup, problem, matrix
+        self._start, self._cautious = start, cautious
+        self._rule = stopping_rule(problem, setup.options)
+        self._monitor = Monitor(problem, self._rule, start, patient=cautious)
+        self._short_steps = 0
+
+    def run(self) -> tuple[Status, Iterate]:
+        setup, problem, monitor = self._setup, self._problem, self._monitor
+        point = self._start
+        for _ in range(int(MAX_RESTORATIONS)):
+            self._short_steps = 0
+            stepper = Stepper(setup, problem, self._matrix, self._rule, point, self._cautious)
+            status, point = run(stepper, monitor, setup.journal, point, self._record)
+            if status is None and not monitor.has_acceptable_point:
+                status, point = restore(setup, problem, point, self._cautious)
+                if status is None:
+                    point = with_fitted_multipliers(problem, self._matrix, point)
+                    continue
+            return self._conclude(Outcome(status, point))
+        return self._conclude(Outcome(None, point))
+
+    def _record(self, step: Step) -> bool:
+        point = step.point
+        self._setup.journal.record(step, point.x, point.f / self._problem.objective_scale, False)
+        is_crawling = step.primal_length < CRAWL_LENGTH and point.primal_error > 1e-4
+        self._short_steps = self._short_steps + 1 if is_crawling else 0
+        return self._short_steps < CRAWL_STEPS
+
+    def _conclude(self, outcome: Outcome) -> tuple[Status, Iterate]:
+        status, point = outcome
+        monitor = self._monitor
+        if status in (Status.OPTIMAL, Status.STOPPED):
+            return status, point
+        if status is Status.UNBOUNDED:
+            if monitor.has_been_feasible:
+                return status, point
+            # The objective may run away along a ray even though no point is feasible.
+            verdict, nearest = restore(self._setup, self._problem, self._start, self._cautious, 0.0)
+            return (status, point) if verdict is None else (verdict, nearest)
+        if monitor.has_acceptable_point and status not in (Status.ITERATION_LIMIT, Status.TIME_LIMIT):
+            return Status.ACCEPTABLE, monitor.best
+        if status is Status.INFEASIBLE and not monitor.has_been_feasible:
+            return status, point
+        if status in (None, Status.INFEASIBLE):
+            status = Status.NUMERICAL_FAILURE
+        return status, monitor.best if monitor.has_acceptable_point else min(monitor.best, point, key=Monitor.rank)
