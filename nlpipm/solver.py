@@ -69,7 +69,7 @@ class Solver:
             structured, approximated = _structured(problem)
             scaled = ScaledProblem(structured, clock)
             if warm_start is None:
-                barrier = self.options.initial_barrier * K("mu0", 1)
+                barrier = self.options.initial_barrier * K("mu0", 0.1)
                 start = cold_start(scaled, self._matrix, self.options, barrier, rescale=True)
             else:
                 start = start_from(scaled, warm_start)

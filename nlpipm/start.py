@@ -28,10 +28,10 @@ def cold_start(
     values, derivatives = problem.start_at(x, rescale)
     guess = problem.source.structure.multiplier_guess
     if guess is None:
-        point = centred(problem, values, derivatives, K("tau", options.initial_slack), barrier)
+        point = centred(problem, values, derivatives, K("tau", 0.1), barrier)
         return with_fitted_multipliers(problem, matrix, point)
     lam = guess * problem.objective_scale / problem.row_scale[: problem.equalities]
-    return centred(problem, values, derivatives, K("tau", options.initial_slack), barrier, lam)
+    return centred(problem, values, derivatives, K("tau", 0.1), barrier, lam)
 
 
 def centred(

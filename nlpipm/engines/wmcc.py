@@ -49,9 +49,9 @@ def propose(system: NewtonSystem) -> Proposal:
             break
         direction = corrected
         corrections.append(last)
-        if K("wrule", 0) == 0:
+        if K("wrule", 1.01) == 0:
             if last.primal_step < min(1.01 * primal, 1.0) or last.dual_step < min(1.01 * dual, 1.0):
                 break
-        elif last.primal_step + last.dual_step < K("wrule", 0) * (primal + dual):
+        elif last.primal_step + last.dual_step < K("wrule", 1.01) * (primal + dual):
             break
     return Proposal(direction, prediction.barrier, prediction.steps, tuple(corrections))
