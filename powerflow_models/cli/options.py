@@ -62,9 +62,10 @@ def formulation(arguments: Namespace) -> Formulation:
     )
 
 
-def add_engine_options(parser: ArgumentParser) -> None:
+def add_engine_options(parser: ArgumentParser, *, with_method: bool = True) -> None:
     add = parser.add_argument
-    add("--method", choices=METHODS, default="wmcc", help="the engine (wmcc)")
+    if with_method:
+        add("--method", choices=METHODS, default="wmcc", help="the engine (wmcc)")
     add("--backend", choices=BACKENDS, help="the linear solver (pardiso where it is installed)")
     add("--tol", type=float, default=TOLERANCE, help="the tolerance of the KKT test (%(default)s)")
     add("--stop", choices=STOPPING_RULES, default="kkt", help="the KKT test, or the paper's eq. 11")

@@ -10,7 +10,13 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from powerflow_models.base_solution import Solution
 
-WRITERS = {".json": "json_file", ".csv": "csv_files", ".m": "solved_case", ".mat": "solved_case"}
+WRITERS = {
+    ".json": "json_file",
+    ".csv": "csv_files",
+    ".m": "solved_case",
+    ".mat": "solved_case",
+    ".html": "html_file",
+}
 """The module of this package whose `write(solution, path)` serves each suffix."""
 
 
