@@ -24,7 +24,7 @@ def smooth_start(network: Network) -> OperatingPoint:
     pg = low + share * (high - low)
     qg = _middle(units.q_min, units.q_max, 0.0)
     price = None
-    if network.active_costs is not None and K("price", 1):
+    if network.active_costs is not None and len(units) and K("price", 1):
         c = network.active_costs.polynomial
         slope = c[:, 1] + (2 * c[:, 2] * pg if c.shape[1] > 2 else 0)
         order = np.argsort(slope)
