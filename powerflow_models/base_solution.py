@@ -7,6 +7,7 @@ from typing import Any
 from nlpipm import Status
 from powerflow_models import state as tables
 from powerflow_models.case import Case
+from powerflow_models.diagnosis.findings import Relaxation
 from powerflow_models.network import Network
 from powerflow_models.state import Columns, State
 from powerflow_models.table import Table
@@ -21,6 +22,8 @@ class Solution:
     seconds: float
     case: Case
     """The case as it was when solved."""
+    violations: tuple[Relaxation, ...] = ()
+    """The soft limits that this dispatch passes, and the load it sheds."""
     _network: Network
     _state: State
     _flow_limit = "apparent"

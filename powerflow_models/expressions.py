@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from powerflow_models.network import Vector
@@ -42,6 +42,12 @@ class Expression:
         return Expression(matrix @ self.constant, parts)
 
     __rmatmul__ = premultiplied
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[np.object_]:
+        """To NumPy this is one opaque object, which makes `sparse @ expression` come here."""
+        box = np.empty((), object)
+        box[()] = self
+        return box
 
     def __len__(self) -> int:
         return len(self.constant)

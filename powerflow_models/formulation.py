@@ -115,6 +115,7 @@ def build_opf(case: Case, formulation: Formulation) -> Opf:
     model = assemble(case, network, start, formulation, OBJECTIVES[formulation.objective])
     if prices:
         soft_limits(model, per_unit_prices(prices, network.base_mva))
+        model.cost.constant += sum(prices["load"] * abs(bus.amount) for bus in dropped)
     return Opf(case, formulation, OpfProblem(model), dropped)
 
 

@@ -65,6 +65,8 @@ class Slack(NamedTuple):
     positions: Indices
     """Whose limit each variable loosens: a place in the network, or an entry of a constraint."""
     variables: Indices
+    scale: Vector
+    """How far the limit moves for one unit of the variable."""
 
 
 class OperatingPoint(NamedTuple):
@@ -130,13 +132,17 @@ class Model:
         self._claim(name)
         return self.inequalities.setdefault(name, Rows(np.array(constant, np.float64, ndmin=1)))
 
-    def inject_active(self, buses: Indices, variables: Indices, factor: ArrayLike = 1.0) -> None:
+    def inject_active(
+        self, buses: ArrayLike, variables: ArrayLike, factor: ArrayLike = 1.0
+    ) -> None:
         """Feed factor * variable into each bus as active power."""
-        self.equalities["balance"].add_linear(2 * buses, variables, np.negative(factor))
+        self.equalities["balance"].add_linear(2 * _whole(buses), variables, np.negative(factor))
 
-    def inject_reactive(self, buses: Indices, variables: Indices, factor: ArrayLike = 1.0) -> None:
+    def inject_reactive(
+        self, buses: ArrayLike, variables: ArrayLike, factor: ArrayLike = 1.0
+    ) -> None:
         """Feed factor * variable into each bus as reactive power."""
-        self.equalities["balance"].add_linear(2 * buses + 1, variables, np.negative(factor))
+        self.equalities["balance"].add_linear(2 * _whole(buses) + 1, variables, np.negative(factor))
 
     def constrain(
         self,

@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from nlpipm import Status
+from nlpipm.arrays import scatter_add
 from powerflow_models.equations import BranchEnds, Injections, polar, sum_by_bus
 from powerflow_models.network import Complex, Indices, Network, Vector
 from powerflow_models.pieces.dc_lines import delivered
@@ -88,7 +89,7 @@ def _iterate(
     injections = Injections(ends, network.buses.shunt)
     pairs = np.arange(len(x))
     bus, variable = injections.jacobian_pattern(pairs[0::2], pairs[1::2])
-    rows, columns = (2 * bus[:, None] + [0, 1]).ravel(), variable.repeat(2)
+    rows, columns = np.column_stack([2 * bus, 2 * bus + 1]).ravel(), variable.repeat(2)
     kept, place = free[rows] & free[columns], free.cumsum() - 1
     entries, shape = (place[rows[kept]], place[columns[kept]]), (place[-1] + 1,) * 2
 
@@ -119,7 +120,7 @@ def _shares(total: Vector, bus: Indices, lowest: Vector, highest: Vector) -> Vec
     """Put all the sources at a bus at the same fraction of their range."""
 
     def at_bus(values: Vector) -> Vector:
-        return np.bincount(bus, values, len(total))[bus]
+        return scatter_add(bus, values, len(total))[bus]
 
     limits = np.array([lowest, highest])
     # An infinite limit stands in as one that is wide enough for anything at its bus.

@@ -9,7 +9,7 @@ import numpy as np
 
 from nlpipm import Iteration, Result, Status
 from powerflow_models.base_solution import Solution
-from powerflow_models.diagnosis.findings import Diagnosis, Relaxation, listed
+from powerflow_models.diagnosis.findings import Diagnosis, listed
 from powerflow_models.diagnosis.slacks import relaxations
 from powerflow_models.formulation import Opf
 from powerflow_models.multipliers import Multipliers
@@ -37,8 +37,6 @@ class OpfSolution(Solution):
         self.iterations = sum(result.iterations for result in results)
         self.status = Status.INFEASIBLE if diagnosis else self.result.status
         self.objective = math.nan if self.status is Status.INFEASIBLE else self.result.objective
-        self.violations: tuple[Relaxation, ...] = ()
-        """The soft limits that this dispatch passes, and the load it sheds."""
         if self._model.slacks and self.success:
             used = relaxations(self._model, self.result.x, with_margin=False)
             self.violations = opf.switched_off + used
@@ -86,7 +84,13 @@ class OpfSolution(Solution):
 
     def _extra(self, table: str) -> Columns:
         columns = getattr(self._multipliers, table)()
-        return {heading: self._priced(values) for heading, values in columns.items()}
+        columns = {heading: self._priced(values) for heading, values in columns.items()}
+        if table == "buses" and (shed := self._model.slacks.get("load")):
+            served = self._network.buses.load * self._network.base_mva
+            size = np.abs(self._network.buses.load[shed.positions])
+            served[shed.positions] *= 1 - self.result.x[shed.variables] / size
+            columns |= {"pd": served.real, "qd": served.imag}
+        return columns
 
     def _message(self) -> str:
         message = self.result.message

@@ -3,10 +3,8 @@
 import io
 import os
 import sys
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Protocol
 
 
 def prepare_streams() -> None:
@@ -32,24 +30,16 @@ def complain(message: str) -> None:
         print(f"opf: {printable(message)}", file=sys.stderr)
 
 
-class StatusLine(Protocol):
-    def __call__(self, text: str) -> None: ...
-
-
 @contextmanager
-def status_line(wanted: bool = True) -> Iterator[StatusLine | None]:
+def status_line(wanted: bool = True) -> Iterator[Callable[[str], None] | None]:
     """A function that rewrites one line of standard error, or None if that is no terminal."""
     if not wanted or not sys.stderr.isatty():
         yield None
         return
     width = (os.get_terminal_size(sys.stderr.fileno()).columns or 80) - 1
-    due = 0.0
 
     def update(text: str) -> None:
-        nonlocal due
-        if (now := time.monotonic()) >= due:
-            due = now + 0.05
-            print("\r" + printable(text)[:width].ljust(width), end="", file=sys.stderr, flush=True)
+        print("\r" + printable(text)[:width].ljust(width), end="", file=sys.stderr, flush=True)
 
     try:
         yield update

@@ -43,7 +43,7 @@ class Diagnosis:
     proven: bool
     """If not, the solver found no solution from where it looked, but one may exist."""
     relaxations: tuple[Relaxation, ...] = ()
-    """Changes that together allow a solution, the weightiest first."""
+    """Changes that together allow a solution, the largest first."""
 
     @property
     def message(self) -> str:

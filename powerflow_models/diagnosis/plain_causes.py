@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from nlpipm.arrays import scatter_add
 from powerflow_models.diagnosis.findings import Relaxation, listed
 from powerflow_models.network import Indices, Network, Vector
 
@@ -17,7 +18,7 @@ def plain_cause(network: Network) -> str | None:
     zone = _zones(network)
 
     def total(bus: Indices | slice, values: Vector) -> Vector:
-        return np.bincount(zone[bus], values, zone.max() + 1)
+        return scatter_add(zone[bus], values, zone.max() + 1)
 
     load, capacity = total(slice(None), buses.load.real), total(units.bus, units.p_max)
     # Losses are never negative, except in these, which can produce power.

@@ -18,10 +18,10 @@ def relaxations(
     """Largest first. Without a margin, the relaxed case would have a single feasible point."""
     found = []
     for kind, slack in model.slacks.items():
-        used = x[slack.variables] > negligible
-        for position, size in zip(slack.positions[used], x[slack.variables[used]], strict=True):
-            wanted = 1.01 * size + 1e-4 if with_margin else size
-            found.append((-size, _relaxation(model, kind, int(position), wanted, with_margin)))
+        for at in np.flatnonzero(x[slack.variables] > negligible):
+            size, position = x[slack.variables[at]], int(slack.positions[at])
+            wanted = slack.scale[at] * (1.01 * size + 1e-4 if with_margin else size)
+            found.append((-size, _relaxation(model, kind, position, wanted, with_margin)))
     return tuple(change for _, change in sorted(found, key=lambda pair: pair[0]))
 
 
@@ -45,8 +45,8 @@ def _relaxation(model: Model, kind: str, position: int, size: float, rounded: bo
         text = f"{verb} bound of {name} (row {position + 1}) by {amount:.4g}"
         return Relaxation(kind, position, amount, "", text)
     table, column, heading, sign, unit = LIMITS[kind]
-    rows = {"bus": network.buses, "gen": network.generators, "branch": network.branches}[table].rows
-    row = int(rows[position])
+    rows = {"bus": network.buses.rows, "gen": network.generators.rows}
+    row = int(rows.get(table, network.branches.rows)[position])
     limit = getattr(case, table)[row, column]
     scale = {"p.u.": 1.0, "degrees": 180 / math.pi}.get(unit, network.base_mva)
     amount = amount_of(size * scale, limit if kind == "pg_min" else math.inf)

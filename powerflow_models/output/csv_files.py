@@ -9,6 +9,7 @@ from typing import Any
 
 from powerflow_models.base_solution import Solution
 from powerflow_models.io.atomic import atomic_write
+from powerflow_models.output import check_writable
 
 
 def safe_cell(value: Any) -> Any:
@@ -35,6 +36,8 @@ def write(solution: Solution, path: Path) -> None:
     """The buses go to `path`, and each other table beside it, as NAME_generators.csv."""
     others = ["generators", "branches", *["dc_lines"] * bool(len(solution.dc_lines.pf))]
     targets = {"buses": path} | {name: path.with_stem(f"{path.stem}_{name}") for name in others}
+    for target in targets.values():
+        check_writable(target)
     with ExitStack() as files:  # none replaces its old file until all are written
         for name, target in targets.items():
             table = getattr(solution, name)

@@ -7,6 +7,7 @@ import numpy as np
 
 from powerflow_models.base_solution import Solution
 from powerflow_models.case import STANDARD_WIDTH, Branch, Bus, Case, DcLine, Gen
+from powerflow_models.diagnosis.findings import relax
 from powerflow_models.io import save_case
 from powerflow_models.network import Vector
 from powerflow_models.table import Table
@@ -22,7 +23,9 @@ class NoSolutionError(ValueError):
 def solved_case(solution: Solution) -> Case:
     if not solution.success:
         raise NoSolutionError(f"there is no solved case, as the status is {solution.status}")
-    case = solution.case.copy()
+    # Shed load is taken out, or the dispatch would not balance. The limits stay as they are.
+    shed = [change for change in solution.violations if change.kind in ("load", "switch_off")]
+    case = relax(solution.case, shed)
     case.bus = _filled(case.bus, "bus", Bus, solution.buses)
     case.gen = _filled(case.gen, "gen", Gen, solution.generators)
     case.branch = _filled(case.branch, "branch", Branch, solution.branches)

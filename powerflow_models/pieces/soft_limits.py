@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from powerflow_models.model import Model, Slack
+from nlpipm import Pattern
+from powerflow_models.model import Model, Rows, Slack
 from powerflow_models.network import Indices, Vector
 from powerflow_models.pieces.angle_limits import limited_branches
 from powerflow_models.pieces.dispatchable_loads import is_load
 from powerflow_models.pieces.flow_limits import rated_branches
-from powerflow_models.terms import Elementwise
 
 DEFAULT_PRICES = {"flow": 1e3, "angle": 1e3, "voltage": 1e5, "load": 1e4, "generation": 2e4}
 """In $/h for one MVA, degree, p.u., MVA and MW or MVAr. The first three are MATPOWER's."""
@@ -30,11 +30,16 @@ def soft_limits(model: Model, prices: Mapping[str, float]) -> None:
 
 
 def _slack(
-    model: Model, name: str, positions: Indices, price: float, most: ArrayLike = np.inf
+    model: Model,
+    name: str,
+    positions: Indices,
+    price: float,
+    most: ArrayLike = np.inf,
+    scale: Vector | float = 1.0,
 ) -> Indices:
     variables = model.add_variables(f"{name}.slack", np.zeros(len(positions)), 0.0, most)
     model.cost.add_linear(0, variables, price)
-    model.slacks[name] = Slack(positions, variables)
+    model.slacks[name] = Slack(positions, variables, np.broadcast_to(scale, len(positions)))
     return variables
 
 
@@ -45,16 +50,28 @@ def _loosen(model: Model, name: str, positions: Indices, price: float) -> None:
 
 
 def _flows(model: Model, price: float) -> None:
-    """The rows become (|S|^2 - (r + s)^2) / 2r, so that s is the overload itself."""
     rated = rated_branches(model.network)
     if len(rated):
-        slack = np.tile(_slack(model, "flow", rated, price), 2)
-        bend = np.tile(-1 / model.network.branches.rating[rated], 2)
-        model.inequalities["flow"].add_term(
-            Elementwise(
-                slack, lambda s: (bend * s / 2 - 1) * s, lambda s: bend * s - 1, lambda _: bend
-            )
-        )
+        slack, rating = _slack(model, "flow", rated, price), model.network.branches.rating[rated]
+        model.inequalities["flow"].add_term(_Overload(np.tile(slack, 2), np.tile(rating, 2)))
+
+
+class _Overload:
+    """Makes the rows (|S|^2 - (r + s)^2) / 2r, so that s is the overload itself."""
+
+    def __init__(self, slack: Indices, rating: Vector) -> None:
+        self._slack, self._rating = slack, rating
+        self.jacobian_pattern = Pattern(np.arange(len(slack)), slack)
+        self.hessian_pattern = Pattern(slack, slack)
+
+    def values(self, x: Vector) -> Vector:
+        return -x[self._slack] * (1 + 0.5 * x[self._slack] / self._rating)
+
+    def jacobian(self, x: Vector) -> Vector:
+        return -1 - x[self._slack] / self._rating
+
+    def hessian(self, x: Vector, weights: Vector) -> Vector:
+        return -weights / self._rating
 
 
 def _angles(model: Model, price: float) -> None:
@@ -101,14 +118,22 @@ def _load(model: Model, price: float) -> None:
 
 
 def _named_constraints(model: Model, price: float) -> None:
+    start = model.start_of(np.arange(model.size))
     for name, sides in model.sides.items():
         for side, entries in sides.items():
-            if side != "equal":
-                _loosen(model, f"{name}.{side}", entries, price)
-                continue
-            for way, sign in (("above", -1.0), ("below", 1.0)):
-                slack = _slack(model, f"{name}.{way}", entries, price)
-                model.equalities[f"{name}.equal"].add_linear(np.arange(len(slack)), slack, sign)
+            rows = (model.equalities | model.inequalities)[f"{name}.{side}"]
+            # A constraint can be in any unit; its steepest slope brings it to per unit.
+            scale = _steepest_slopes(rows, start)
+            for way, sign in ({"above": -1, "below": 1} if side == "equal" else {side: -1}).items():
+                slack = _slack(model, f"{name}.{way}", entries, price, scale=scale)
+                rows.add_linear(np.arange(len(slack)), slack, sign * scale)
+
+
+def _steepest_slopes(rows: Rows, x: Vector) -> Vector:
+    steepest = np.zeros(len(rows))
+    for term in rows.terms:
+        np.fmax.at(steepest, term.jacobian_pattern.rows, np.abs(term.jacobian(x)))
+    return np.where((steepest > 0) & (steepest < np.inf), steepest, 1.0)
 
 
 _SOFTENERS = {

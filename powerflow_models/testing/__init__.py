@@ -1,0 +1,19 @@
+"""Tools for testing code that builds or solves power networks."""
+
+from typing import TYPE_CHECKING, Any
+
+from powerflow_models.testing.assertions import assert_network_equations, assert_within_limits
+
+if TYPE_CHECKING:
+    from powerflow_models.testing.strategies import feasible_cases
+
+__all__ = ["assert_network_equations", "assert_within_limits", "feasible_cases"]
+
+
+def __getattr__(name: str) -> Any:
+    """Only the strategy needs Hypothesis, from the `testing` extra."""
+    if name != "feasible_cases":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from powerflow_models.testing.strategies import feasible_cases
+
+    return feasible_cases

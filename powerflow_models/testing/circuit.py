@@ -1,0 +1,24 @@
+"""The circuit laws on a case's own tables, a branch at a time, sharing no code with the model."""
+
+import cmath
+import math
+
+from powerflow_models.case import Branch, Bus
+from powerflow_models.network import Vector
+
+
+def branch_powers(
+    branch: Vector, v_from: complex, v_to: complex, base_mva: float
+) -> tuple[complex, complex]:
+    """The MVA into each end: an ideal transformer at the from end, then a pi section."""
+    inner = v_from / cmath.rect(branch[Branch.TAP] or 1.0, math.radians(branch[Branch.SHIFT]))
+    series = (inner - v_to) / complex(branch[Branch.R], branch[Branch.X])
+    charging = 0.5j * branch[Branch.B]
+    return (
+        base_mva * inner * (series + charging * inner).conjugate(),
+        base_mva * v_to * (charging * v_to - series).conjugate(),
+    )
+
+
+def shunt_power(bus: Vector, voltage: complex) -> complex:
+    return complex(bus[Bus.GS], -bus[Bus.BS]) * abs(voltage) ** 2
