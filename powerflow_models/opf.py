@@ -7,6 +7,7 @@ from typing import Any
 from nlpipm import Options, Result, Solver, Status
 from powerflow_models.diagnosis.inquiry import inquire
 from powerflow_models.diagnosis.plain_causes import plain_cause
+from powerflow_models.diagnosis.watch import watched_solve
 from powerflow_models.formulation import Formulation, Opf, build_opf
 from powerflow_models.io import CaseSource, load_case
 from powerflow_models.model import Piece
@@ -68,10 +69,14 @@ def solve_built(
 ) -> OpfSolution:
     """`began` is the `time.perf_counter()` that the solution's `seconds` count from."""
     began = time.perf_counter() if began is None else began
-    proof = _proof(opf)
-    result = None if proof else solver.solve(opf.problem, warm_start=warm_start)
-    if result is not None and not (diagnose and _may_be_infeasible(result, solver.options)):
-        return OpfSolution(opf, (result,), time.perf_counter() - began)
+    proof, result = _proof(opf), None
+    if not proof:
+        if diagnose:
+            result, cut_short = watched_solve(solver, opf.problem, warm_start)
+        else:
+            result, cut_short = solver.solve(opf.problem, warm_start=warm_start), False
+        if not diagnose or not (cut_short or _may_be_infeasible(result, solver.options)):
+            return OpfSolution(opf, (result,), time.perf_counter() - began)
     found = inquire(opf, solver.options, proof, result, began, search=diagnose)
     return OpfSolution(found.opf, found.results, time.perf_counter() - began, found.diagnosis)
 

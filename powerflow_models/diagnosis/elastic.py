@@ -1,12 +1,16 @@
 """The elastic problem: pass as few limits as possible, and shed as little load."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from powerflow_models.diagnosis.findings import relax
 from powerflow_models.diagnosis.plain_causes import switch_offs
 from powerflow_models.formulation import Opf, assemble
 from powerflow_models.model import Rows
+from powerflow_models.network import Network, Vector
 from powerflow_models.per_unit import build_network
+from powerflow_models.pieces.dispatchable_loads import is_load
 from powerflow_models.pieces.soft_limits import soft_limits
 from powerflow_models.problem import OpfProblem
 from powerflow_models.start import smooth_start
@@ -23,14 +27,45 @@ _WEIGHTS = {
 }
 
 
-def elastic_opf(opf: Opf) -> Opf:
+_ROOM = 1e-4  # p.u.
+
+
+def elastic_opf(opf: Opf, *, with_room: bool = False) -> Opf:
+    """`with_room` asks for a point that is a little inside the limits it does not pass."""
     case, formulation = opf.case, opf.formulation
     network = build_network(case, dc_lines=formulation.dc_lines, costs=False)
     # A custom piece may feed such an island, or refer to its buses.
     dropped = () if formulation.pieces else switch_offs(network)
     if dropped:
         network = build_network(relax(case, dropped), dc_lines=formulation.dc_lines, costs=False)
+    if with_room:
+        network = _tightened(network)
     model = assemble(case, network, smooth_start(network), formulation, objective=())
     model.cost = Rows(np.zeros(1))
     soft_limits(model, _WEIGHTS)
     return Opf(case, formulation, OpfProblem(model), dropped)
+
+
+def _tightened(network: Network) -> Network:
+    buses, units, branches = network.buses, network.generators, network.branches
+    unit_room = np.where(is_load(units), 0.0, _ROOM)
+    vm_min, vm_max = _narrowed(buses.vm_min, buses.vm_max)
+    p_min, p_max = _narrowed(units.p_min, units.p_max, unit_room)
+    q_min, q_max = _narrowed(units.q_min, units.q_max, unit_room)
+    curve = units.capability.copy()
+    curve[:, 2::2], curve[:, 3::2] = _narrowed(curve[:, 2::2], curve[:, 3::2])
+    angle_min, angle_max = _narrowed(branches.angle_min, branches.angle_max)
+    _, rating = _narrowed(np.zeros(len(branches)), branches.rating)
+    return replace(
+        network,
+        buses=replace(buses, vm_min=vm_min, vm_max=vm_max),
+        generators=replace(
+            units, p_min=p_min, p_max=p_max, q_min=q_min, q_max=q_max, capability=curve
+        ),
+        branches=replace(branches, rating=rating, angle_min=angle_min, angle_max=angle_max),
+    )
+
+
+def _narrowed(lower: Vector, upper: Vector, room: Vector | float = _ROOM) -> tuple[Vector, Vector]:
+    step = np.minimum(room, 0.01 * (upper - lower))
+    return lower + step, upper - step

@@ -17,6 +17,8 @@ LIMITS: dict[str, tuple[str, int, str, int, str]] = {
     "pg_max": ("gen", Gen.PMAX, "Pmax", 1, "MW"),
     "qg_min": ("gen", Gen.QMIN, "Qmin", -1, "MVAr"),
     "qg_max": ("gen", Gen.QMAX, "Qmax", 1, "MVAr"),
+    "qc_min": ("gen", Gen.QC1MIN, "Qc1min and Qc2min", -1, "MVAr"),
+    "qc_max": ("gen", Gen.QC1MAX, "Qc1max and Qc2max", 1, "MVAr"),
 }
 """For each kind of limit: its table, column and heading, the way that loosens it, and its unit."""
 
@@ -88,6 +90,8 @@ def relax(case: Case, relaxations: Iterable[Relaxation]) -> Case:
             table, column, _, sign, _ = LIMITS[change.kind]
             setattr(relaxed, table, values := np.asarray(getattr(relaxed, table), np.float64))
             values[change.row, column] += sign * change.amount
+            if change.kind.startswith("qc_"):  # an edge has a second point
+                values[change.row, column + Gen.QC2MIN - Gen.QC1MIN] += sign * change.amount
         elif change.kind == "load":
             kept = max(1 - change.amount / load_size(case, change.row)[0], 0.0)
             relaxed.bus = np.asarray(relaxed.bus, np.float64)

@@ -2,6 +2,7 @@
 
 import time
 from copy import copy
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import nlpipm
@@ -59,13 +60,25 @@ def inquire(
     if not least.success:
         if failed is None:
             return infeasible(elastic)
-        results.reverse()
-        return (
-            infeasible(opf) if failed.status is Status.INFEASIBLE else Findings(opf, tuple(results))
-        )
+        if least.status in (Status.STOPPED, Status.TIME_LIMIT):
+            results[:] = least, replace(failed, status=least.status, message=least.message)
+        elif failed.status is Status.STOPPED:  # cut short in vain, so it now runs its course
+            solve(opf.problem)
+        else:
+            results.reverse()
+        if results[-1].status is Status.INFEASIBLE:
+            return infeasible(opf)
+        return Findings(opf, tuple(results))
 
     model = elastic.problem.model
     changes = elastic.switched_off + relaxations(model, least.x, with_margin=True)
+    if any(change.kind == "load" for change in changes):
+        # Shedding more can do harm, so the margin of these amounts must come from the limits.
+        roomy = elastic_opf(opf, with_room=True)
+        if (again := solve(roomy.problem, stop="kkt", tolerance=_ELASTIC_TOLERANCE)).success:
+            found = relaxations(roomy.problem.model, again.x, with_margin=True)
+            return infeasible(roomy, roomy.switched_off + found)
+        results[-2:] = again, least
     if changes or proof:
         return infeasible(elastic, changes)
 

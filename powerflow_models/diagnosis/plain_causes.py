@@ -5,6 +5,7 @@ import numpy as np
 from nlpipm.arrays import scatter_add
 from powerflow_models.diagnosis.findings import Relaxation, listed
 from powerflow_models.network import Indices, Network, Vector
+from powerflow_models.pieces.dispatchable_loads import is_load
 
 _ROUND_OFF = 1e-6  # p.u.; a smaller shortfall is within the solver's tolerance
 
@@ -51,7 +52,7 @@ def switch_offs(network: Network) -> tuple[Relaxation, ...]:
     """The buses of islands that nothing could supply, unless those are all there is."""
     buses, zone = network.buses, _zones(network)
     supplied = np.zeros(zone.max() + 1, bool)
-    supplied[zone[network.generators.bus]] = True
+    supplied[zone[network.generators.bus[~is_load(network.generators)]]] = True
     if not supplied.any():
         return ()
     dead = np.flatnonzero(~supplied[zone])

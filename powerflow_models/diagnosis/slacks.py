@@ -15,14 +15,18 @@ NEGLIGIBLE = 1e-5
 def relaxations(
     model: Model, x: Vector, *, with_margin: bool, negligible: float = NEGLIGIBLE
 ) -> tuple[Relaxation, ...]:
-    """Largest first. Without a margin, the relaxed case would have a single feasible point."""
+    """Largest first. A margin on each limit gives the relaxed case more than one feasible point."""
     found = []
     for kind, slack in model.slacks.items():
         for at in np.flatnonzero(x[slack.variables] > negligible):
             size, position = x[slack.variables[at]], int(slack.positions[at])
-            wanted = slack.scale[at] * (1.01 * size + 1e-4 if with_margin else size)
+            wanted = slack.scale[at] * (
+                1.01 * size + 1e-4 if with_margin and kind != "load" else size
+            )
             found.append((-size, _relaxation(model, kind, position, wanted, with_margin)))
-    return tuple(change for _, change in sorted(found, key=lambda pair: pair[0]))
+    return tuple(
+        change for _, change in sorted(found, key=lambda pair: pair[0]) if change.amount > 0
+    )
 
 
 def _relaxation(model: Model, kind: str, position: int, size: float, rounded: bool) -> Relaxation:
@@ -34,9 +38,10 @@ def _relaxation(model: Model, kind: str, position: int, size: float, rounded: bo
     if kind == "load":
         row = int(network.buses.rows[position])
         whole, unit = load_size(case, row)
-        amount = amount_of(whole * size / np.abs(network.buses.load[position]), whole)
+        amount = float(whole * size / np.abs(network.buses.load[position]))
+        amount = float(whole) if amount > (1 - 1e-6) * whole else float(f"{amount:.6g}")
         what = "load" if network.buses.load[position].real >= 0 else "negative load"
-        text = f"shed {amount:.4g} {unit} of {what} at {equipment(case, 'bus', row)}"
+        text = f"shed {amount:.6g} {unit} of {what} at {equipment(case, 'bus', row)}"
         return Relaxation(kind, row, amount, unit, text)
     if kind not in LIMITS:
         name, _, side = kind.rpartition(".")
@@ -52,8 +57,10 @@ def _relaxation(model: Model, kind: str, position: int, size: float, rounded: bo
     amount = amount_of(size * scale, limit if kind == "pg_min" else math.inf)
     text = (
         f"{'raise' if sign > 0 else 'lower'} {heading} of {equipment(case, table, row)} "
-        f"by {amount:.4g} {unit} to {limit + sign * amount:.6g}"
+        f"by {amount:.4g} {unit}"
     )
+    if not kind.startswith("qc_"):
+        text += f" to {limit + sign * amount:.6g}"
     return Relaxation(kind, row, amount, unit, text)
 
 

@@ -18,7 +18,7 @@ class Edges(NamedTuple):
 
 
 def sloped_edges(units: Generators) -> Edges:
-    """The edges of the curves that cut into their unit's box of limits."""
+    """The upper edge of each curve, then the lower edges."""
     curved = np.flatnonzero(units.capability[:, 0] < units.capability[:, 1])
     p1, p2, q1_min, q1_max, q2_min, q2_max = units.capability[curved].T
     unit, side = np.tile(curved, 2), np.repeat([1.0, -1.0], len(curved))
@@ -26,10 +26,7 @@ def sloped_edges(units: Generators) -> Edges:
     normal = side * np.array([q1 - q2, np.tile(p2 - p1, 2)])
     by_p, by_q = normal / np.hypot(*normal)
     limit = by_p * np.tile(p1, 2) + by_q * q1
-    corner_p = np.select([by_p > 0, by_p < 0], [units.p_max[unit], units.p_min[unit]], 0.0)
-    corner_q = np.where(side > 0, units.q_max[unit], units.q_min[unit])
-    cuts = by_p * corner_p + by_q * corner_q > limit
-    return Edges(unit[cuts], by_p[cuts], by_q[cuts], limit[cuts])
+    return Edges(unit, by_p, by_q, limit)
 
 
 def capability_curves(model: Model) -> None:

@@ -9,6 +9,7 @@ from nlpipm import Pattern
 from powerflow_models.model import Model, Rows, Slack
 from powerflow_models.network import Indices, Vector
 from powerflow_models.pieces.angle_limits import limited_branches
+from powerflow_models.pieces.capability_curves import sloped_edges
 from powerflow_models.pieces.dispatchable_loads import is_load
 from powerflow_models.pieces.flow_limits import rated_branches
 
@@ -106,6 +107,12 @@ def _generation(model: Model, price: float) -> None:
     room = np.where(is_load(units), 0.0, np.inf)
     _bounds(model, "pg", price, np.minimum(units.p_min, 0.0), units.p_max + room)
     _bounds(model, "qg", price, units.q_min - room, units.q_max + room)
+    if "capability" in model.inequalities:
+        edges = sloped_edges(units)
+        for name, chosen in (("qc_max", edges.by_q > 0), ("qc_min", edges.by_q < 0)):
+            slack = _slack(model, name, edges.unit[chosen], price)
+            rows = model.inequalities["capability"]
+            rows.add_linear(np.flatnonzero(chosen), slack, -np.abs(edges.by_q[chosen]))
 
 
 def _load(model: Model, price: float) -> None:

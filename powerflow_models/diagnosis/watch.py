@@ -1,0 +1,31 @@
+"""Cut short a solve that keeps losing feasibility: the elastic problem settles that far sooner."""
+
+from dataclasses import replace
+
+from nlpipm import Iteration, Result, Solver
+from powerflow_models.network import Vector
+from powerflow_models.problem import OpfProblem
+
+_PATIENCE = 30  # iterations of restoration; a solvable case seldom needs any
+
+
+def watched_solve(
+    solver: Solver, problem: OpfProblem, warm_start: Result | None
+) -> tuple[Result, bool]:
+    """The result, and whether the solve was cut short."""
+    options, restoring, cut_short = solver.options, 0, False
+
+    def watch(row: Iteration, x: Vector) -> bool:
+        nonlocal restoring, cut_short
+        if options.callback is not None and options.callback(row, x):
+            return True
+        restoring += row.restoration
+        cut_short = restoring >= _PATIENCE
+        return cut_short
+
+    solver.options = replace(options, callback=watch)
+    try:
+        result = solver.solve(problem, warm_start=warm_start)
+    finally:
+        solver.options = options
+    return result, cut_short and not result.success

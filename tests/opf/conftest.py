@@ -1,0 +1,16 @@
+from pathlib import Path
+
+import pytest
+
+import powerflow_models as pm
+
+
+@pytest.fixture(scope="session")
+def networks():
+    return Path(__file__).parents[2] / "problems" / "networks"
+
+
+@pytest.fixture
+def network(networks):
+    """A fresh copy of one of the small networks, by name."""
+    return lambda name: pm.load_case(networks / f"{name}.m")

@@ -1,0 +1,102 @@
+import math
+
+import numpy as np
+import pytest
+
+import nlpipm
+import powerflow_models as pm
+from powerflow_models import Branch, Bus, Gen
+from powerflow_models.diagnosis.inquiry import inquire
+from powerflow_models.formulation import Formulation, build_opf
+
+
+def test_too_little_capacity_is_proven_and_needs_no_solve(network):
+    solution = pm.solve_opf(network("infeasible_capacity"), diagnose=False)
+    assert solution.diagnosis.proven and solution.iterations == 0
+    assert math.isnan(solution.objective) and np.isnan(solution.buses.lmp).all()
+
+
+def test_the_load_to_shed_is_the_shortfall_and_the_losses(network):
+    changes = pm.solve_opf(network("infeasible_capacity")).diagnosis.relaxations
+    assert {change.kind for change in changes} == {"load"}
+    assert 35 < sum(change.amount for change in changes) < 38
+
+
+def test_one_weak_branch_is_named_alone_and_is_not_called_proven(network):
+    seen = []
+    solution = pm.solve_opf(network("infeasible_line"), callback=lambda row, x: seen.append(row))
+    (change,) = solution.diagnosis.relaxations
+    assert (change.kind, change.row, change.unit) == ("flow", 3, "MVA")
+    assert 0 < change.amount - (math.hypot(80, 20) - 60) < 2
+    assert not solution.diagnosis.proven and "not proven" in solution.message
+    assert solution.iterations == len(seen) == len(solution.history) > solution.result.iterations
+
+
+def test_a_shunt_that_produces_power_spoils_the_proof(network):
+    case = network("infeasible_capacity")
+    case.bus[2, Bus.GS] = -50
+    assert pm.solve_opf(case).status == "optimal"
+
+
+def test_a_negative_resistance_spoils_the_proof(network):
+    case = network("infeasible_capacity")
+    case.bus[2, Bus.PD] = 95.2  # 0.2 MW above the capacity
+    case.branch[:, Branch.R] *= -1
+    assert pm.solve_opf(case).status == "optimal"
+
+
+def test_a_dc_line_can_feed_an_island(network):
+    case = network("infeasible_island")
+    case.dcline = np.array([[3, 4, 1, 0, 0, 0, 0, 1, 1, 0, 50, -30, 30, -30, 30, 0, 0]], float)
+    assert pm.solve_opf(case).status == "optimal"
+    assert pm.solve_opf(case, dc_lines=False).diagnosis.proven
+
+
+def test_each_island_must_meet_its_own_load(network):
+    case = network("infeasible_island")
+    case.gen[1, [Gen.BUS, Gen.PMAX]] = 4, 30
+    assert "island of buses 4, 5 is 37 MW" in pm.solve_opf(case).diagnosis.cause
+
+
+def test_a_network_without_generators(network):
+    case = network("infeasible_line")
+    case.gen[:, Gen.STATUS] = 0
+    solution = pm.solve_opf(case)
+    assert solution.diagnosis.proven and "155 MW of load and no generator" in solution.message
+
+
+def test_too_much_must_run_generation(network):
+    case = network("infeasible_capacity")
+    case.gen[:, Gen.PMIN] = 100, 50
+    case.bus[:, Bus.PD] = 0, 30, 30
+    diagnosis = pm.solve_opf(case).diagnosis
+    assert {change.kind for change in diagnosis.relaxations} == {"pg_min"}
+    assert pm.solve_opf(diagnosis.relax(case)).success
+
+
+@pytest.mark.parametrize("upper", [np.inf, 0.5])
+def test_a_row_of_A_can_be_the_cause(upper):
+    case = pm.load_case("case9")
+    row = np.zeros((1, 24))
+    row[0, 18] = 0.1  # the first unit, whose Pmax is 2.5 p.u.
+    case.fields |= {"A": row, "l": np.array([[0.5]]), "u": np.array([[upper]])}
+    diagnosis = pm.solve_opf(case).diagnosis
+    assert "lower the lower bound of A (row 1)" in diagnosis.message
+    assert pm.solve_opf(diagnosis.relax(case)).success
+
+
+def test_a_limit_on_iterations_is_not_taken_for_infeasibility():
+    solution = pm.solve_opf("case118", max_iterations=2)
+    assert (solution.status, solution.iterations, solution.diagnosis) == (
+        "iteration_limit",
+        2,
+        None,
+    )
+
+
+def test_a_case_that_turns_out_feasible_is_finished(network):
+    opf, options = build_opf(network("piecewise"), Formulation()), nlpipm.Options(tolerance=1e-6)
+    failed = nlpipm.solve(opf.problem, max_iterations=1)
+    found = inquire(opf, options, None, failed, began=0.0, search=True)
+    assert found.diagnosis is None and len(found.results) == 3
+    assert found.results[-1].objective == pytest.approx(5953.313432, rel=1e-5)
