@@ -14,7 +14,25 @@ Matrix = Any
 
 def largest(values: Vector) -> float:
     """The max-norm; 0 for an empty vector, NaN if any entry is."""
-    return float(np.abs(values).max()) if values.size else 0.0
+    if not len(values):
+        return 0.0
+    # argmax needs no temporary, and has a fifth of the call overhead of max.
+    return float(max(values[values.argmax()], -values[values.argmin()]))
+
+
+def highest(values: Vector, floor: float) -> float:
+    """The largest of `floor` and the entries; NaN if any entry is."""
+    return max(float(values[values.argmax()]), floor) if len(values) else floor
+
+
+def lowest(values: Vector, ceiling: float) -> float:
+    """The smallest of `ceiling` and the entries; NaN if any entry is."""
+    return min(float(values[values.argmin()]), ceiling) if len(values) else ceiling
+
+
+def dot(a: Vector, b: Vector) -> float:
+    """BLAS would wake its threads for a long vector, and they would then fight MKL's."""
+    return float(a.dot(b) if len(a) < 10_000 else np.einsum("i,i", a, b))
 
 
 def scatter_add(targets: Indices, values: Vector, size: int) -> Vector:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from nlpipm._k import K
 from nlpipm.arrays import Mask, Vector
 
 NO_BOUND = 1e19
@@ -31,11 +30,11 @@ def fixed_variables(lower: Vector, upper: Vector) -> Mask:
     return upper - lower <= 1e-14 * np.minimum(np.abs(lower), NO_BOUND)
 
 
-def push_inside(x: Vector, lower: Vector, upper: Vector, margin: float = K("push", 0.01)) -> Vector:
+def push_inside(x: Vector, lower: Vector, upper: Vector, margin: float = 0.01) -> Vector:
     """The nearest point that keeps a relative margin from each bound."""
     width = upper - lower
 
     def distance(bound: Vector) -> Vector:
-        return margin * np.minimum(np.clip(np.abs(bound), 1.0, NO_BOUND), width)
+        return margin * np.minimum(np.minimum(np.maximum(np.abs(bound), 1.0), NO_BOUND), width)
 
     return np.minimum(np.maximum(x, lower + distance(lower)), upper - distance(upper))

@@ -10,7 +10,7 @@ from nlpipm.iterate import Values
 
 MARGIN = 1e-5
 ARMIJO = 1e-8
-ROUND_OFF = 10 * np.finfo(float).eps
+ROUND_OFF = 10 * float(np.finfo(float).eps)
 
 
 class Merit(NamedTuple):
@@ -35,29 +35,24 @@ class Filter:
         self._barrier = 0.0
 
     def set_barrier(self, barrier: float) -> None:
-        if K("keep", 0):
-            self._barrier, self._entries = barrier, self._entries[-int(K("keep", 0)):]
-        elif barrier != self._barrier:
+        if barrier != self._barrier:
             self._barrier, self._entries = barrier, []
 
     def accepts(self, current: Merit, trial: Merit, slope: float, length: float) -> bool:
         """`slope` is that of the barrier objective along the whole direction."""
-        if not self.admits(trial) or -self._gain(current, trial) > K("finc", 1e5) * max(1.0, abs(current.objective)):
+        if not self._admits(trial) or -self._gain(current, trial) > 1e5 * max(1.0, abs(current.objective)):
             return False
         if current.infeasibility <= self._nearly_feasible and self._is_descent(current, slope, length):
             return self._gain(current, trial) >= -ARMIJO * length * slope
         if not self._improves_on(current, trial):
             return False
-        self.add(current)
+        self._entries.append(current)
         return True
 
-    def admits(self, trial: Merit) -> bool:
+    def _admits(self, trial: Merit) -> bool:
         return trial.infeasibility <= self._most_infeasible and all(
             self._improves_on(entry, trial) for entry in self._entries
         )
-
-    def add(self, merit: Merit) -> None:
-        self._entries.append(merit)
 
     def clear(self) -> None:
         self._entries = []
@@ -67,7 +62,7 @@ class Filter:
         bound = MARGIN
         if slope < 0 and current.infeasibility <= self._nearly_feasible:
             bound = min(bound, current.infeasibility / -slope)
-        return max(K("amin", 0.05) * bound, 1e-12)
+        return max(0.05 * bound, 1e-12)
 
     @staticmethod
     def _is_descent(current: Merit, slope: float, length: float) -> bool:

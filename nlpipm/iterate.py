@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpipm.arrays import Vector, largest
+from nlpipm.arrays import Vector, dot, highest, largest, lowest
 from nlpipm.sparse import Coordinates
 
 
@@ -49,10 +49,17 @@ class Iterate:
         # A fixed variable's own multiplier takes up whatever remains in its row.
         self.dual_residual = derivatives.lagrangian_gradient(lam, z) * movable
         self.products = s * z
-        self.mean_product = float(s @ z) / max(len(s), 1)
+        self.mean_product = dot(s, z) / max(len(s), 1)
         self.dual_error = largest(self.dual_residual)
-        self.primal_error = max(largest(self.g), largest(self.slack_residual))
+        g_error = largest(self.g)
+        self.primal_error = max(g_error, largest(self.slack_residual))
+        self.violation = highest(self.h, g_error)
         self.error = max(self.dual_error, self.primal_error, self.mean_product)
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Orders points by violation, then by objective."""
+        return max(self.violation, 1e-8), self.f
 
 
 @dataclass(slots=True)
@@ -74,12 +81,12 @@ class Direction:
             _add(self.z, dual_weight, other.z),
         )
 
+    def times(self, factor: float) -> "Direction":
+        return Direction(factor * self.x, factor * self.s, factor * self.lam, factor * self.z)
+
     def step_lengths(self, fraction: float) -> tuple[float, float]:
         """The primal and dual lengths, up to 1, that go `fraction` of the way to a bound."""
-        return (
-            fraction / -float(np.minimum.reduce(self.s, initial=-fraction)),
-            fraction / -float(np.minimum.reduce(self.z, initial=-fraction)),
-        )
+        return fraction / -lowest(self.s, -fraction), fraction / -lowest(self.z, -fraction)
 
 
 def _add(base: Vector, weight: float, extra: Vector) -> Vector:

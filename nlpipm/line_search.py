@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpipm._k import K
+from nlpipm.arrays import dot
 from nlpipm.engines.newton import NewtonSystem, Proposal
 from nlpipm.filter import Filter, Merit
 from nlpipm.iterate import Iterate
 from nlpipm.scaling import ScaledProblem
 
-MAX_GAP_GROWTH = K("grow2", 10)
+MAX_GAP_GROWTH = 10
 """A corrected direction that widens the gap by more has been misled by its own corrector."""
 MULTIPLIER_SPREAD = 1e10
 """How far a product s*z may fall below the barrier parameter."""
@@ -76,21 +76,18 @@ class LineSearch:
         s = point.s * (1.0 + length * direction.s)
         z = point.z * (1.0 + dual_length * direction.z)
         is_corrected = proposal.predictor_steps is not None
-        if is_corrected and s @ z > MAX_GAP_GROWTH * len(s) * max(point.mean_product, proposal.barrier):
+        if is_corrected and dot(s, z) > MAX_GAP_GROWTH * len(s) * max(point.mean_product, proposal.barrier):
             return None
         # A larger slack that fits its constraint better improves both measures for free.
         count = problem.inequalities
-        if K("reset", 1):
-            np.maximum(s[:count], -values.h[:count], out=s[:count])
-        if K("reset2", 0):
-            s[:count] = np.where(-values.h[:count] > K("reset2", 0) * s[:count], -values.h[:count], s[:count])
+        np.maximum(s[:count], -values.h[:count], out=s[:count])
         merit = Merit.of(values, s)
         passes = self._filter.accepts(self._merit, merit, _slope(point, proposal), length)
         if shortened and not passes:
             return None
 
         np.maximum(z, (proposal.barrier / MULTIPLIER_SPREAD) / s, out=z)
-        lam_length = length if shortened or self._cautious or not K("lamdual", 1) else dual_length
+        lam_length = length if shortened or self._cautious else dual_length
         lam = point.lam + lam_length * direction.lam
         reached = problem.iterate(values, problem.derivatives(values.x), s, lam, z)
         # A record low in the KKT error is progress, whatever the filter makes of it.
@@ -104,4 +101,4 @@ class LineSearch:
 def _slope(point: Iterate, proposal: Proposal) -> float:
     """Of the barrier objective."""
     direction = proposal.direction
-    return float(point.derivatives.gradient @ direction.x - proposal.barrier * direction.s.sum())
+    return dot(point.derivatives.gradient, direction.x) - proposal.barrier * float(direction.s.sum())

@@ -4,19 +4,16 @@ import math
 
 import numpy as np
 
-from nlpipm._k import K
-from nlpipm.arrays import largest
+from nlpipm.arrays import highest, largest
 from nlpipm.iterate import Iterate
 from nlpipm.result import Status
 from nlpipm.scaling import ScaledProblem
 from nlpipm.stopping import StoppingRule, violation
 
-ACCEPTABLE_ERROR = 100.0
-"""In multiples of the tolerance."""
-ACCEPTABLE_AFTER = 10
-GIVE_UP_AFTER = K("giveup", 60)
+ACCEPTABLE_AFTER, GIVE_UP_AFTER = 15, 60
 """Both count iterations without progress."""
-RUNAWAY = 1e12
+FAR, ENDLESS = 1e5, 1e13
+"""Sizes of x, relative to the start: where a ray is suspected, and where it is confirmed."""
 FEASIBLE = 1e-6
 
 
@@ -26,9 +23,8 @@ class Monitor:
     ) -> None:
         self._problem, self._rule, self._start = problem, rule, start
         self._patience = math.inf if patient else GIVE_UP_AFTER
-        self._nearest = self._most_feasible = start
+        self._nearest = self._most_feasible = self._previous = start
         self._least_error = math.inf
-        self._best_rank = (math.inf, math.inf)
         self._since_error_fell = self._since_any_progress = 0
 
     def verdict(self, point: Iterate) -> Status | None:
@@ -40,11 +36,15 @@ class Monitor:
             return Status.ACCEPTABLE
         if self._has_run_away(point):
             return Status.UNBOUNDED
+        self._previous = point
         return Status.NUMERICAL_FAILURE if self._since_any_progress >= self._patience else None
 
     @property
     def has_acceptable_point(self) -> bool:
-        return self._least_error <= ACCEPTABLE_ERROR
+        """A later point that is clearly better shows that it was only near a saddle."""
+        best = self._most_feasible
+        is_beaten = best.violation <= FEASIBLE and best.f < self._nearest.f - 1e-4 * (1 + abs(best.f))
+        return self._least_error <= self._rule.acceptable and not is_beaten
 
     @property
     def has_been_feasible(self) -> bool:
@@ -52,13 +52,8 @@ class Monitor:
 
     @property
     def best(self) -> Iterate:
-        """The nearest to optimal if that is near, else the first by `rank`."""
+        """The nearest to optimal if that is near, else the first by rank."""
         return self._nearest if self.has_acceptable_point else self._most_feasible
-
-    @staticmethod
-    def rank(point: Iterate) -> tuple[float, float]:
-        """By violation, then by objective."""
-        return max(largest(point.g), np.maximum.reduce(point.h, initial=1e-8)), point.f
 
     def _remember(self, point: Iterate, error: float) -> None:
         self._since_error_fell += 1
@@ -67,13 +62,25 @@ class Monitor:
             self._since_error_fell = self._since_any_progress = 0
         if error < self._least_error:
             self._nearest, self._least_error = point, error
-        if (rank := self.rank(point)) < self._best_rank:
-            (violated, f), (before, f_before) = rank, self._best_rank
-            if violated < 0.9 * before or f < f_before - 1e-8 * abs(f):
+        if (rank := point.rank) < (best := self._most_feasible.rank):
+            if rank[0] < 0.9 * best[0] or rank[1] < best[1] - 1e-8 * abs(best[1]):
                 self._since_any_progress = 0
-            self._most_feasible, self._best_rank = point, rank
+            self._most_feasible = point
 
     def _has_run_away(self, point: Iterate) -> bool:
-        start = self._start
-        has_fallen = point.f < start.f - 1e-3 * RUNAWAY * max(1.0, abs(start.f))
-        return has_fallen and largest(point.x) > RUNAWAY * max(1.0, largest(start.x))
+        """Round-off stalls the iterates long before infinity, so the last step is extended."""
+        start, previous, problem = self._start, self._previous, self._problem
+        if point.f > min(start.f - 0.01 * FAR * max(1.0, abs(start.f)), previous.f):
+            return False
+        unit, step = max(1.0, largest(start.x)), point.x - previous.x
+        if largest(point.x) < FAR * unit or not step.any():
+            return False
+        if largest(point.x) > ENDLESS * unit:
+            return True
+        stretch = ENDLESS * unit / largest(step)
+        far = problem.values(np.clip(point.x + stretch * step, problem.lower, problem.upper))
+        return (
+            far is not None
+            and far.f < point.f - 0.5 * stretch * (previous.f - point.f)
+            and highest(far.h, largest(far.g)) <= 100 * unit
+        )

@@ -41,16 +41,16 @@ class Options:
     callback: Callable[[Iteration, Vector], bool | None] | None = None
     """Called after each iteration with its record and x; returning True stops the solve."""
 
-    initial_barrier: float = 1.0
+    initial_barrier: float = 0.1
     """[mu0] The first complementarity products, with the objective scaled to a unit gradient."""
     initial_centring: float = 0.2
     """[sigma0] PD's first centring factor, and the cap on Mehrotra's."""
-    initial_slack: float = 0.25
+    initial_slack: float = 0.1
     """[tau] The smallest slack at the start."""
     boundary_fraction: float = 0.99995
     """[gamma] The most of the way to the boundary that a step may go."""
-    max_correctors: int | None = None
-    """[M] Centrality correctors an iteration. By default up to 5, by what a solve costs."""
+    max_correctors: int = 5
+    """[M] Centrality correctors an iteration, at most."""
     centrality_min: float = 0.1
     """[beta min] Products below this multiple of the barrier parameter are corrected."""
     centrality_max: float = 10.0
@@ -80,8 +80,7 @@ class Options:
         self._check_count("max_iterations", 0)
         if self.threads is not None:
             self._check_count("threads", 1)
-        if self.max_correctors is not None:
-            self._check_count("max_correctors", 0)
+        self._check_count("max_correctors", 0)
         if self.callback is not None and not callable(self.callback):
             raise ValueError(f"callback must be a function, not {self.callback!r}")
 

@@ -13,7 +13,7 @@ from nlpipm.stopping import violation
 _MESSAGES = {
     Status.OPTIMAL: "Found a local optimum.",
     Status.ACCEPTABLE: (
-        "Found a local optimum to within 100 times the tolerance, then progress stopped. "
+        "Found a local optimum to a little less than the tolerance, then progress stopped. "
         "Scaling the problem or giving exact derivatives may gain the rest."
     ),
     Status.INFEASIBLE: (

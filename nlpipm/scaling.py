@@ -4,16 +4,15 @@ import math
 
 import numpy as np
 
-from nlpipm._k import K
-from nlpipm.arrays import Indices, Vector, largest
+from nlpipm.arrays import Indices, Vector, dot, largest
 from nlpipm.bounds import NO_BOUND, check_bounds, fixed_variables
 from nlpipm.clock import Clock
 from nlpipm.iterate import Derivatives, Iterate, Values
 from nlpipm.problem import Pattern, StructuredProblem
 from nlpipm.sparse import Coordinates
 
-STEEPEST_ROW = K("rowmax", 100.0)
-FLATTEST_ROW = K("rowmin", 1e-2)
+STEEPEST_ROW = 100.0
+"""A row with a larger derivative at the start is scaled down to this."""
 SCALE_LIMIT = 1e8
 
 
@@ -65,18 +64,22 @@ class ScaledProblem:
         self.row_scale = np.ones(self.equalities + self.inequalities)
         self._jacobian_source: Pattern | None = None
         self._hessian_source: Pattern | None = None
+        self._first_x: Vector | None = None
 
     def start_at(self, x: Vector, rescale: bool) -> tuple[Values, Derivatives]:
         """Evaluate the first point, where a bad number is the user's error, and fix the scales."""
         f, c = self._raw_values(x)
-        _require_finite("objective", np.array([f]))
-        _require_finite("equalities", c[: self.equalities])
-        _require_finite("inequalities", c[self.equalities :])
+        if not math.isfinite(f + c.sum()):
+            _require_finite("objective", np.array([f]))
+            _require_finite("equalities", c[: self.equalities])
+            _require_finite("inequalities", c[self.equalities :])
         gradient, jacobian = self._raw_derivatives(x)
-        _require_finite("gradient", gradient * self.movable)
-        _require_finite("equality_jacobian", jacobian[self._g_entries])
-        _require_finite("inequality_jacobian", jacobian[self._h_entries])
+        if not math.isfinite(gradient.sum() + jacobian.sum()):
+            _require_finite("gradient", gradient)
+            _require_finite("equality_jacobian", jacobian[self._g_entries])
+            _require_finite("inequality_jacobian", jacobian[self._h_entries])
         if rescale:
+            self._first_x = x
             self._choose_scales(x, f, gradient, jacobian)
         return self._scale_values(x, f, c), self._scale_derivatives(gradient, jacobian)
 
@@ -84,10 +87,10 @@ class ScaledProblem:
         """The functions at a trial point, or None where one is not finite."""
         if self.keeps_bounds:  # round-off alone could cross a bound
             x = np.minimum(np.maximum(x, self._inner_lower), self._inner_upper)
-        if not math.isfinite(x @ x):
+        if not math.isfinite(dot(x, x)):
             return None
         f, c = self._raw_values(x)
-        return self._scale_values(x, f, c) if math.isfinite(f + c @ c) else None
+        return self._scale_values(x, f, c) if math.isfinite(f + dot(c, c)) else None
 
     def derivatives(self, x: Vector) -> Derivatives:
         return self._scale_derivatives(*self._raw_derivatives(x))
@@ -108,7 +111,10 @@ class ScaledProblem:
         if pattern is not self._hessian_source:
             self._hessian_source = pattern
             self._hessian = _indices("hessian", pattern, (self.size, self.size))
-        return Coordinates(*self._hessian, _checked("hessian", values, len(self._hessian.rows)))
+        values = _checked("hessian", values, len(self._hessian.rows))
+        if point.x is self._first_x:
+            _require_finite("hessian", values)
+        return Coordinates(*self._hessian, values)
 
     def _raw_values(self, x: Vector) -> tuple[float, Vector]:
         f, c = self.clock.run("model", self.source.values, x)
@@ -145,12 +151,12 @@ class ScaledProblem:
         slope = largest(gradient * self.movable)
         if slope < 1:  # a start near a stationary point says nothing of the objective's size
             slope = min(1.0, max(slope, abs(f) / (1 + largest(x)))) or 1.0
-        self.objective_scale = min(max(K("obj", 1) / slope, 1 / SCALE_LIMIT), SCALE_LIMIT)
+        self.objective_scale = min(max(1 / slope, 1 / SCALE_LIMIT), SCALE_LIMIT)
 
         rows, columns = self._jacobian
         steepest = np.zeros(len(self.row_scale))
         np.maximum.at(steepest, rows, np.abs(jacobian) * self.movable[columns])
-        self.row_scale = STEEPEST_ROW / np.clip(steepest, STEEPEST_ROW, STEEPEST_ROW * SCALE_LIMIT)
+        self.row_scale = STEEPEST_ROW / steepest.clip(STEEPEST_ROW, STEEPEST_ROW * SCALE_LIMIT)
         self._entry_scale = self.row_scale[rows]
 
     def _scale_values(self, x: Vector, f: float, c: Vector) -> Values:

@@ -10,15 +10,15 @@ from nlpipm.clock import Clock
 from nlpipm.engines import choose_engine
 from nlpipm.journal import Journal
 from nlpipm.kkt.condensed import CondensedMatrix
-from nlpipm._k import K
 from nlpipm.options import parse_options
 from nlpipm.outcome import message, unscaled_multipliers
 from nlpipm.problem import Problem, StructuredProblem
 from nlpipm.result import Result
 from nlpipm.scaling import ScaledProblem
-from nlpipm.start import cold_start, warm_start as start_from
+from nlpipm.start import cold_start
 from nlpipm.stepper import Setup
 from nlpipm.strategy import minimise
+from nlpipm.warm_start import resume
 
 
 def solve(
@@ -68,12 +68,12 @@ class Solver:
         with np.errstate(all="ignore"):
             structured, approximated = _structured(problem)
             scaled = ScaledProblem(structured, clock)
-            if warm_start is None:
-                barrier = self.options.initial_barrier * K("mu0", 0.1)
+            outcome = warm_start and resume(setup, scaled, self._matrix, warm_start)
+            if outcome is None:
+                barrier = self.options.initial_barrier
                 start = cold_start(scaled, self._matrix, self.options, barrier, rescale=True)
-            else:
-                start = start_from(scaled, warm_start)
-            status, point = minimise(setup, scaled, self._matrix, start)
+                outcome = minimise(setup, scaled, self._matrix, start)
+            status, point = outcome
             multipliers = unscaled_multipliers(scaled, point)
         return Result(
             status=status,

@@ -1,6 +1,4 @@
-"""The first iterate, from nothing but x0 or from an earlier result."""
-
-import math
+"""The first iterate, from nothing but x0."""
 
 import numpy as np
 
@@ -12,11 +10,9 @@ from nlpipm.iterate import Derivatives, Iterate, Values
 from nlpipm.kkt.condensed import CondensedMatrix, Shifts
 from nlpipm.kkt.system import KktSystem
 from nlpipm.options import Options
-from nlpipm.result import Result
 from nlpipm.scaling import ScaledProblem
 from nlpipm.sparse import Coordinates
 
-WARM_BARRIER = K("warm", 1e-6)
 LARGEST_GUESS = 1e3
 """A guessed multiplier beyond this does more harm than good."""
 
@@ -28,10 +24,10 @@ def cold_start(
     values, derivatives = problem.start_at(x, rescale)
     guess = problem.source.structure.multiplier_guess
     if guess is None:
-        point = centred(problem, values, derivatives, K("tau", 0.1), barrier)
+        point = centred(problem, values, derivatives, options.initial_slack, barrier)
         return with_fitted_multipliers(problem, matrix, point)
     lam = guess * problem.objective_scale / problem.row_scale[: problem.equalities]
-    return centred(problem, values, derivatives, K("tau", 0.1), barrier, lam)
+    return centred(problem, values, derivatives, options.initial_slack, barrier, lam)
 
 
 def centred(
@@ -43,7 +39,7 @@ def centred(
     lam: Vector | None = None,
 ) -> Iterate:
     """An iterate with its products at `barrier`, and slacks of at least `slack` where allowed."""
-    s = _slacks(problem, values, np.maximum(slack, K("hpos", 0) * values.h))
+    s = _slacks(problem, values, slack)
     lam = np.zeros(problem.equalities) if lam is None else lam
     return problem.iterate(values, derivatives, s, lam, np.minimum(barrier / s, LARGEST_GUESS))
 
@@ -72,26 +68,3 @@ def with_fitted_multipliers(
     if not largest(lam) <= LARGEST_GUESS:
         return point
     return problem.iterate(point.values, point.derivatives, point.s, lam, point.z)
-
-
-def warm_start(problem: ScaledProblem, earlier: Result) -> Iterate:
-    """The earlier solution, moved off its bounds just far enough to let the active set change."""
-    found = (len(earlier.x), len(earlier.lam), len(earlier.pi))
-    if found != (expected := (problem.size, problem.equalities, problem.inequalities)):
-        raise ValueError(
-            f"warm_start has {found} variables, equalities and inequalities, "
-            f"but the problem has {expected}"
-        )
-    margin = WARM_BARRIER if problem.keeps_bounds else 0.0
-    values, derivatives = problem.start_at(
-        push_inside(earlier.x, problem.lower, problem.upper, margin), rescale=True
-    )
-    rows = np.concatenate([earlier.lam, earlier.pi]) / problem.row_scale
-    on_bounds = np.where(
-        problem.bound_sign < 0, earlier.z_lower[problem.bounded], earlier.z_upper[problem.bounded]
-    )
-    lam = rows[: problem.equalities] * problem.objective_scale
-    z = np.concatenate([rows[problem.equalities :], on_bounds]) * problem.objective_scale
-    root = math.sqrt(WARM_BARRIER)
-    s = _slacks(problem, values, WARM_BARRIER / np.maximum(z, root))
-    return problem.iterate(values, derivatives, s, lam, np.maximum(z, WARM_BARRIER / s))

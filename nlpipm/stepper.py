@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from nlpipm._k import K
 from nlpipm.backends import Backend
 from nlpipm.barrier import BarrierGuard
 from nlpipm.engines import Engine
@@ -16,9 +15,12 @@ from nlpipm.kkt.regularisation import Regulariser
 from nlpipm.kkt.system import KktSystem
 from nlpipm.line_search import LineSearch, Step
 from nlpipm.options import Options
+from nlpipm.saddles import turned_downward
 from nlpipm.scaling import ScaledProblem
 from nlpipm.stopping import StoppingRule
 
+LINGERING = 3
+"""This many shifted steps in a row suggest that the iterates are drawn to a saddle."""
 RESCUE_SHIFTS = (1e-4, 1e-1, 1e2)
 """Ever shorter, ever more gradient-like steps, for where restoration could not help."""
 
@@ -56,7 +58,7 @@ class Stepper:
         self._hessians = hessian_source(problem)
         self._regulariser = Regulariser()
         self._line_search = LineSearch(problem, start, cautious)
-        self._count = 0
+        self._count = self._shifted = 0
 
     def step(self, point: Iterate) -> Step | None:
         allowed = self._guard.allowed_range(point, self._rule.smallest_barrier(point))
@@ -68,12 +70,15 @@ class Stepper:
                 self._line_search.forget()
                 step = self._attempt(point, allowed, shift)
         self._count += 1
-        self._guard.note_step(troubled=step is None or step.shift > 0 or step.was_shortened)
+        self._guard.note_step(step.primal_length if step else 0.0, troubled=step is None or step.shift > 0 or step.was_shortened)
         return step
 
     def _attempt(self, point: Iterate, allowed: tuple[float, float], shift: float) -> Step | None:
         kkt = KktSystem(self._problem, self._matrix, point, self._hessians.at(point))
         system = NewtonSystem(self._problem, kkt, self._options, self._count, allowed)
         proposal = self._regulariser.solve(kkt, lambda: self._engine(system), shift)
+        self._shifted = self._shifted + 1 if kkt.shifts.primal else 0
+        if proposal and self._shifted >= LINGERING and point.primal_error < 0.01:
+            proposal = turned_downward(proposal, system, kkt)
         step = proposal and self._line_search.search(point, system, proposal)
         return step and step._replace(shift=kkt.shifts.primal)

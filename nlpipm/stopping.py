@@ -5,14 +5,20 @@ from typing import Protocol
 
 import numpy as np
 
-from nlpipm._k import K
-from nlpipm.arrays import largest
+from nlpipm.arrays import dot, highest, largest
 from nlpipm.iterate import Iterate
 from nlpipm.options import Options
 from nlpipm.scaling import ScaledProblem
 
+ROUND_OFF = 1e-16
+NEAR = 1e3
+"""Beyond this error the verdict is plain, so the costlier measures are skipped."""
+
 
 class StoppingRule(Protocol):
+    acceptable: float
+    """The error that is still a success where progress has stopped."""
+
     def error(self, point: Iterate) -> float:
         """Call once for each point, in order."""
 
@@ -21,14 +27,16 @@ class StoppingRule(Protocol):
 
 
 def stopping_rule(problem: ScaledProblem, options: Options) -> StoppingRule:
-    return KktTest(problem, options.tolerance) if options.stop == "kkt" else PaperTest(problem, options)
+    if options.stop == "paper":
+        return PaperTest(problem, options)
+    return KktTest(problem, options.tolerance)
 
 
 def violation(problem: ScaledProblem, point: Iterate) -> float:
     """The largest violation of a constraint or bound, in the problem's own scale."""
     count = problem.inequalities
     rows = np.concatenate([np.abs(point.g), point.h[:count]]) / problem.row_scale
-    return float(np.maximum.reduce(np.concatenate([rows, point.h[count:]]), initial=0.0))
+    return highest(rows, point.violation)
 
 
 class KktTest:
@@ -42,39 +50,60 @@ class KktTest:
         self._problem, self._tolerance = problem, tolerance
         self._unit = min(problem.objective_scale, 1.0)
         """The user's unit of f in our scale, or ours if that is finer."""
+        self.acceptable = min(max(1e-6 / tolerance, 10.0), 100.0)
 
     def error(self, point: Iterate) -> float:
-        slope = max(self._unit, largest(point.derivatives.gradient * self._problem.movable))
+        slope = self._slope(point)
+        worst = max(point.violation, point.dual_error / slope)
+        if worst > NEAR * self._tolerance:
+            return worst / self._tolerance
         products = np.abs(point.h) * point.z
         worst = max(
+            worst,
             violation(self._problem, point),
-            point.dual_error / slope,
             largest(products) / slope,
             float(products.sum()) / self._gap_scale(point),
+            # A small residual still matters on a variable that is large.
+            0.01 * largest(point.dual_residual * point.x) / max(slope, abs(point.f)),
         )
+        if worst <= self.acceptable * self._tolerance:
+            worst = max(worst, self._dual_round_off(point) / slope)
         return worst / self._tolerance
 
     def smallest_barrier(self, point: Iterate) -> float:
-        slope = max(self._unit, largest(point.derivatives.gradient * self._problem.movable))
-        return K("mumin", 0.1) * self._tolerance * min(slope, self._gap_scale(point) / max(len(point.s), 1))
+        each = self._gap_scale(point) / max(len(point.s), 1)
+        return 0.1 * self._tolerance * min(self._slope(point), each)
+
+    def _slope(self, point: Iterate) -> float:
+        return max(self._unit, largest(point.derivatives.gradient * self._problem.movable))
 
     def _gap_scale(self, point: Iterate) -> float:
         return max(abs(point.f), self._unit * math.sqrt(len(point.s) + 1))
 
+    def _dual_round_off(self, point: Iterate) -> float:
+        """Huge multipliers that cancel can swallow the gradient, and leave a residual of zero."""
+        sizes = np.zeros(len(point.x))
+        for jacobian, multipliers in zip(point.derivatives[1:], (point.lam, point.z), strict=True):
+            magnitudes = jacobian._replace(values=np.abs(jacobian.values))
+            magnitudes.add_transposed_product(np.abs(multipliers), sizes)
+        return ROUND_OFF * largest(sizes * self._problem.movable)
+
 
 class PaperTest:
     """The four tests of eq. 11, on the scaled objective and multipliers."""
+
+    acceptable = 1.0
 
     def __init__(self, problem: ScaledProblem, options: Options) -> None:
         self._problem, self._options = problem, options
         self._previous_objective = math.inf
 
     def error(self, point: Iterate) -> float:
-        x, lam, z = (math.sqrt(part @ part) for part in (point.x, point.lam, point.z))
+        x, lam, z = (math.sqrt(dot(part, part)) for part in (point.x, point.lam, point.z))
         change = abs(point.f - self._previous_objective) / (1 + abs(point.f))
         self._previous_objective = point.f
         feasibility = max(violation(self._problem, point), point.dual_error / (1 + x + lam + z))
-        optimality = max(float(point.s @ point.z) / (1 + x), change)
+        optimality = max(dot(point.s, point.z) / (1 + x), change)
         return max(
             feasibility / self._options.paper_feasibility,
             optimality / self._options.paper_optimality,

@@ -1,22 +1,27 @@
 """The course of a solve: the main loop, restoration where it sticks, and one cautious retry."""
 
-from nlpipm._k import K
+import math
+from operator import attrgetter
+
 from nlpipm.iterate import Iterate
 from nlpipm.kkt.condensed import CondensedMatrix
 from nlpipm.line_search import Step
 from nlpipm.loop import Outcome, run
 from nlpipm.monitor import Monitor
-from nlpipm.restoration import restore
+from nlpipm.restoration import restore, total_violation
 from nlpipm.result import Status
+from nlpipm.saddles import escape
 from nlpipm.scaling import ScaledProblem
 from nlpipm.start import cold_start, with_fitted_multipliers
 from nlpipm.stepper import Setup, Stepper
 from nlpipm.stopping import stopping_rule, violation
 
-CRAWL_LENGTH, CRAWL_STEPS = K("tiny", 0.03), K("ntiny", 8)
+CRAWL_LENGTH, CRAWL_STEPS = 0.03, 8
 """This many such short steps in a row, while infeasible, call for restoration."""
-MAX_RESTORATIONS = K("nrest", 20)
-CAUTIOUS_BARRIER = K("cmu", 1e-2)
+MAX_RESTORATIONS = 20
+CAUTIOUS_BARRIER = 0.01
+MAX_ESCAPES = 3
+BY_RANK = attrgetter("rank")
 
 
 def minimise(
@@ -24,16 +29,38 @@ def minimise(
 ) -> tuple[Status, Iterate]:
     """Long steps can end in a dead end that short ones avoid, so a failure is tried again."""
     status, point = _Attempt(setup, problem, matrix, start, cautious=False).run()
-    if status not in (Status.INFEASIBLE, Status.NUMERICAL_FAILURE) or not K("retry", 1):
+    if status.success:
+        return _leave_saddles(setup, problem, matrix, status, point)
+    if status not in (Status.INFEASIBLE, Status.NUMERICAL_FAILURE):
         return status, point
     start = cold_start(problem, matrix, setup.options, CAUTIOUS_BARRIER, rescale=False)
     second_status, second = _Attempt(setup, problem, matrix, start, cautious=True).run()
     if second_status.success or second_status in (Status.UNBOUNDED, Status.STOPPED):
         return second_status, second
-    best = min(point, second, key=Monitor.rank)
+    best = min(point, second, key=BY_RANK)
     if status is Status.INFEASIBLE and violation(problem, second) > 0.5 * violation(problem, point):
         return status, best
     return second_status, best
+
+
+def _leave_saddles(
+    setup: Setup, problem: ScaledProblem, matrix: CondensedMatrix, status: Status, point: Iterate
+) -> tuple[Status, Iterate]:
+    """The KKT conditions also hold at a saddle or a maximum. A last step that needed no shift
+    has ruled those out; otherwise look for a way down."""
+    history = setup.journal.history
+    for _ in range(MAX_ESCAPES):
+        if (history and not history[-1].regularisation) or setup.journal.limit_reached():
+            break
+        if (start := escape(problem, matrix, point, setup.options.tolerance)) is None:
+            break
+        next_status, lower = _Attempt(setup, problem, matrix, start, cautious=False).run()
+        if next_status in (Status.UNBOUNDED, Status.STOPPED):
+            return next_status, lower
+        if not next_status.success or lower.f >= point.f:
+            break
+        status, point = next_status, lower
+    return status, point
 
 
 class _Attempt:
@@ -53,14 +80,17 @@ class _Attempt:
 
     def run(self) -> tuple[Status, Iterate]:
         setup, problem, monitor = self._setup, self._problem, self._monitor
-        point = self._start
-        for _ in range(int(MAX_RESTORATIONS)):
+        point, restored = self._start, math.inf
+        for _ in range(MAX_RESTORATIONS):
             self._short_steps = 0
             stepper = Stepper(setup, problem, self._matrix, self._rule, point, self._cautious)
             status, point = run(stepper, monitor, setup.journal, point, self._record)
             if status is None and not monitor.has_acceptable_point:
-                status, point = restore(setup, problem, point, self._cautious)
+                # Each restoration must beat the last, or the two loops could undo each other.
+                reference = min(total_violation(point.values), restored)
+                status, point = restore(setup, problem, point, self._cautious, reference)
                 if status is None:
+                    restored = math.inf if monitor.has_been_feasible else total_violation(point.values)
                     point = with_fitted_multipliers(problem, self._matrix, point)
                     continue
             return self._conclude(Outcome(status, point))
@@ -90,4 +120,4 @@ class _Attempt:
             return status, point
         if status in (None, Status.INFEASIBLE):
             status = Status.NUMERICAL_FAILURE
-        return status, monitor.best if monitor.has_acceptable_point else min(monitor.best, point, key=Monitor.rank)
+        return status, monitor.best if monitor.has_acceptable_point else min(monitor.best, point, key=BY_RANK)

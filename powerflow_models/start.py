@@ -2,55 +2,71 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from nlpipm._k import K
 from powerflow_models.model import OperatingPoint
-from powerflow_models.network import Network, Vector
+from powerflow_models.network import Branches, Network, Vector
 
-
-def _middle(lower: Vector, upper: Vector, fallback: Vector | float) -> Vector:
-    boxed = np.isfinite(lower) & np.isfinite(upper)
-    middle = 0.5 * (np.where(boxed, lower, 0.0) + np.where(boxed, upper, 0.0))
-    return np.where(boxed, middle, np.clip(fallback, lower, upper))
+_VOLTAGE_ANCHOR = 1.0
+"""The admittance that ties each voltage to the middle of its range: weak beside a branch."""
+_REFERENCE_ANCHOR = 1e8
+_LARGEST_DENSE = 80
 
 
 def smooth_start(network: Network) -> OperatingPoint:
-    buses, units, br = network.buses, network.generators, network.branches
-    n = len(buses)
-    demand = buses.load.real.sum() * K("loss", 1.0)
-    low, high = np.maximum(units.p_min, -abs(demand) - 1e3), np.minimum(units.p_max, abs(demand)+1e3)
-    share = np.clip((demand - low.sum()) / max((high - low).sum(), 1e-9), 0.0, 1.0)
-    pg = low + share * (high - low)
-    qg = _middle(units.q_min, units.q_max, 0.0)
-    price = None
-    if network.active_costs is not None and len(units) and K("price", 1):
-        c = network.active_costs.polynomial
-        slope = c[:, 1] + (2 * c[:, 2] * pg if c.shape[1] > 2 else 0)
-        order = np.argsort(slope)
-        k = min(np.searchsorted(np.cumsum((high - low)[order]), demand - low.sum()), len(order) - 1)
-        price = np.full(n, K("price", 1) * slope[order[k]])
-        if K("pavg", 0):
-            price[:] = K("price", 1) * (slope @ (high - low)) / (high - low).sum()
-        if K("merit", 0):
-            m = low.copy(); m[order[:k]] = high[order[:k]]; m[order[k]] += demand - m.sum()
-            pg += K("merit", 0) * (m - pg)
-    vm = _middle(buses.vm_min, buses.vm_max, 1.0)
-    vm = vm + K("vup", 0) * (buses.vm_max - vm)
-    w = abs(br.series)
-    f, t = br.from_bus, br.to_bus
-    anchor = K("anchor", 1.0)
-    def lap(d):
-        every = np.arange(n)
-        return splu(sparse.csc_array((np.r_[w, w, -w, -w, d], (np.r_[f, t, f, t, every], np.r_[f, t, t, f, every])), shape=(n, n)), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    def div(v):
-        return np.bincount(f, v, n) - np.bincount(t, v, n)
-    log_tap = np.log(br.tap)
-    vm = np.exp(lap(np.full(n, anchor)).solve(div(w * log_tap.real) + anchor * np.log(vm)))
-    d = np.zeros(n); d[buses.references] = 1e8
-    inj = np.bincount(units.bus, pg, n) - buses.load.real
-    inj -= inj.mean()
-    va = lap(d).solve(div(w * log_tap.imag) + d * buses.va + K("dcflow", 0) * inj)
-    if K("vclip", 0):
-        vm = np.clip(vm, buses.vm_min, buses.vm_max)
-    return OperatingPoint(vm, va, pg, qg, price)
+    """A flat start would drive huge flows through taps and phase shifters."""
+    buses, units, branches = network.buses, network.generators, network.branches
+    log_tap = np.log(branches.tap)
+
+    middle = _middle(buses.vm_min, buses.vm_max, 1.0)
+    middle = middle + K("vup", 0.4) * (buses.vm_max - middle)
+    anchors = np.full(len(buses), _VOLTAGE_ANCHOR)
+    vm = np.exp(_least_current(branches, log_tap.real, anchors, np.log(np.maximum(middle, 0.1))))
+
+    held = buses.va[buses.references]
+    if log_tap.imag.any() or len(held) > 1:
+        anchors = np.zeros(len(buses))
+        anchors[buses.references] = _REFERENCE_ANCHOR
+        va = _least_current(branches, log_tap.imag, anchors, buses.va)
+    else:
+        va = np.full(len(buses), held[0])
+    return OperatingPoint(vm, va, _shared_load(network), _middle(units.q_min, units.q_max, 0.0))
+
+
+def _middle(lower: Vector, upper: Vector, usual: float) -> Vector:
+    """The middle of each range; the point nearest to `usual` of one that has no end."""
+    middle = np.minimum(np.maximum(usual, lower), upper)
+    return np.add(0.5 * lower, 0.5 * upper, out=middle, where=upper - lower < np.inf)
+
+
+def _shared_load(network: Network) -> Vector:
+    """Every unit at the same fraction of its range."""
+    units, demand = network.generators, float(network.buses.load.real.sum())
+    reach = abs(demand) + 1.0  # stands in for a missing limit
+    low = np.where(units.p_min > -np.inf, units.p_min, np.minimum(units.p_max, 0.0) - reach)
+    ranges = np.where(units.p_max < np.inf, units.p_max, np.maximum(low, 0.0) + reach) - low
+    fraction = (demand - low.sum()) / max(ranges.sum(), 1e-9)
+    return low + min(max(fraction, 0.0), 1.0) * ranges
+
+
+def _least_current(branches: Branches, jumps: Vector, anchors: Vector, targets: Vector) -> Vector:
+    """The u that minimises sum |y| (u_from - u_to - jump)^2 + sum anchor (u - target)^2."""
+    size, f, t, weights = len(anchors), branches.from_bus, branches.to_bus, abs(branches.series)
+    pulls = weights * jumps
+    rhs = anchors * targets + np.bincount(f, pulls, size) - np.bincount(t, pulls, size)
+    diagonal = anchors + np.bincount(f, weights, size) + np.bincount(t, weights, size)
+    buses = np.arange(size)
+    rows, columns = np.concatenate([f, t, buses]), np.concatenate([t, f, buses])
+    values = np.concatenate([-weights, -weights, diagonal])
+    if size <= _LARGEST_DENSE:
+        dense = np.bincount(rows * size + columns, values, size * size).reshape(size, size)
+        return np.linalg.solve(dense, rhs).astype(np.float64, copy=False)
+
+    from scipy.sparse.linalg import splu
+
+    laplacian = sparse.csc_array((values, (rows, columns)), shape=(size, size))
+    factors = splu(
+        laplacian, "MMD_AT_PLUS_A", 0.0, relax=1, panel_size=1, options={"SymmetricMode": True}
+    )
+    solution: Vector = factors.solve(rhs)
+    return solution

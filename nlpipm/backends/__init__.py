@@ -1,7 +1,7 @@
 """Linear back ends: they factorise a symmetric indefinite matrix and solve with it."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from importlib.util import find_spec
 from typing import NamedTuple, Protocol
 
@@ -17,8 +17,6 @@ class Factorisation(NamedTuple):
     singular: bool = False
     negative: int | None = None
     """The number of negative eigenvalues. Without it, a curvature test stands in."""
-    work_ratio: float = 0.0
-    """Operations of a factorisation over those of a solve, if known."""
 
 
 class Backend(Protocol):
@@ -37,13 +35,17 @@ class Backend(Protocol):
         """Free all memory."""
 
 
+@cache
+def _has_pardiso() -> bool:
+    return find_spec("pypardiso") is not None
+
+
 def choose_backend(options: Options) -> tuple[str, Callable[[], Backend]]:
     """The name and the factory of the back end that the options ask for."""
     choice = options.backend
     if callable(choice):
         return getattr(choice, "__name__", "custom"), choice
-    has_pardiso = choice != "superlu" and find_spec("pypardiso") is not None
-    if has_pardiso:
+    if choice != "superlu" and _has_pardiso():
         from nlpipm.backends.pardiso import Pardiso
 
         return "pardiso", partial(Pardiso, options.threads)

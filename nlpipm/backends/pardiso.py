@@ -81,11 +81,11 @@ class Pardiso:
         block = upper.blocksize[0]
         self._handle = handle = _Handle(upper)
         self._release = weakref.finalize(self, handle.call, _RELEASE)
+        handle.threads = self._threads or 1
         iparm = handle.iparm
         iparm[_CUSTOM] = iparm[_ZERO_BASED] = 1
         iparm[_ORDERING] = K("order", _MINIMUM_DEGREE)
         iparm[_PIVOTING] = _BUNCH_KAUFMAN_WITHOUT_REFINEMENT
-        iparm[_FACTOR_SIZE] = iparm[_FACTOR_WORK] = -1
         # The threshold is relative to the largest entry, which a barrier makes enormous.
         iparm[_PERTURBATION] = K("pert", 40)
         if block > 1:
@@ -93,11 +93,6 @@ class Pardiso:
         else:  # pivoting stays within a supernode, so the pairs must be found beforehand
             iparm[_SCALING] = iparm[_MATCHING] = 1
         self._analysed = handle.call(_ANALYSE)
-        entries = max(int(iparm[_FACTOR_SIZE]), 1) * block**2
-        work = 1e6 * int(iparm[_FACTOR_WORK]) * block**3
-        self._work_ratio = work / (4 * entries)
-        useful = min(1 + int(work / _WORK_PER_THREAD), mkl.library().MKL_Get_Max_Threads())
-        handle.threads = self._threads or 1
 
     def factorise(self, upper: bsr_array) -> Factorisation:
         handle = self._handle
@@ -106,7 +101,7 @@ class Pardiso:
         if not (self._analysed and handle.call(_FACTORISE)):
             return Factorisation(singular=True)
         iparm = handle.iparm
-        return Factorisation(bool(iparm[_PERTURBED]), int(iparm[_NEGATIVE]), self._work_ratio)
+        return Factorisation(bool(iparm[_PERTURBED]), int(iparm[_NEGATIVE]))
 
     def solve(self, rhs: Vector) -> Vector:
         handle = self._handle

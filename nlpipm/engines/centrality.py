@@ -10,11 +10,6 @@ LONG_ENOUGH = K("long", 0.95)
 """Past this step length, another corrector cannot gain enough to pay for its solve."""
 
 
-def corrector_limit(system: NewtonSystem) -> int:
-    limit = system.options.max_correctors
-    return int(K("M", 5)) if limit is None else limit
-
-
 def centrality_corrector(
     system: NewtonSystem, direction: Direction, barrier: float, primal: float, dual: float
 ) -> Direction:

@@ -1,7 +1,7 @@
 """Multiple centrality corrections (eqs. 21 to 26), after Mehrotra's corrector."""
 
 from nlpipm.engines import pc
-from nlpipm.engines.centrality import LONG_ENOUGH, centrality_corrector, corrector_limit
+from nlpipm.engines.centrality import LONG_ENOUGH, centrality_corrector
 from nlpipm.engines.newton import NewtonSystem, Proposal
 from nlpipm.result import Correction
 
@@ -10,7 +10,7 @@ def propose(system: NewtonSystem) -> Proposal:
     first = pc.propose(system)
     direction, corrections = first.direction, list(first.corrections)
     primal, dual = corrections[0].primal_step, corrections[0].dual_step
-    limit = corrector_limit(system)
+    limit = system.options.max_correctors
     for _ in range(limit):
         if min(primal, dual) >= LONG_ENOUGH:
             break

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nlpipm._k import K
 from nlpipm.arrays import Vector
 from nlpipm.iterate import Direction
 from nlpipm.kkt.system import KktSystem
@@ -40,7 +39,8 @@ class NewtonSystem:
         self.products = kkt.point.products
         """The complementarity products s*z."""
         self.mean_product = kkt.point.mean_product
-        self._fraction = min(options.boundary_fraction, max(K("frac", 0.99), 1 - self.mean_product))
+        # Early steps that go too near a bound stay stuck there.
+        self._fraction = min(options.boundary_fraction, max(0.99, 1 - self.mean_product))
 
     def guard(self, barrier: float) -> float:
         """The barrier parameter nearest to `barrier` that the solver's progress allows."""
@@ -70,12 +70,7 @@ class NewtonSystem:
         h = jh.add_product(step, point.h - reached.h)
         h[self._problem.inequalities :] = 0.0
         factor = -weight / length**2
-        dual = None
-        if K("dualcurv", 0):
-            d = self._problem.derivatives(reached.x)
-            dl, dz = along.lam, along.z * point.z
-            dual = (d.lagrangian_gradient(point.lam + length * dl, point.z + length * dz) - (1 - length) * point.dual_residual) * self._problem.movable * -factor
-        return self._kkt.solve(change, dual, factor * g, factor * K("hcurv", 1) * h)
+        return self._kkt.solve(change, None, factor * g, factor * h)
 
     def step_lengths(self, direction: Direction) -> tuple[float, float]:
         """The longest primal and dual steps that keep s and z safely positive."""

@@ -5,19 +5,27 @@ import numpy as np
 from nlpipm._k import K
 from nlpipm.arrays import Vector
 from nlpipm.engines import pc
-from nlpipm.engines.centrality import LONG_ENOUGH, centrality_corrector, corrector_limit
+from nlpipm.engines.centrality import LONG_ENOUGH, centrality_corrector
 from nlpipm.engines.newton import NewtonSystem, Proposal
 from nlpipm.iterate import Direction
 from nlpipm.result import Correction
 
+LEAST_GAIN = K("wrule", 1.03)
+"""The growth in the two step lengths that earns another corrector."""
 _GRID = np.linspace(0.0, 1.0, 9)
 
 
 def _best_weight(change: Vector, correction: Vector, weights: Vector) -> float:
     """The weight that allows the longest step; the first such, as `weights` descend."""
-    can_block = (np.minimum(change, change + correction) < -1.0).nonzero()[0]
-    if not len(can_block):
+    if not len(change):
         return 1.0
+    corrected = change + correction
+    worst = corrected.argmin()
+    if corrected[worst] >= -1.0:
+        return 1.0
+    # Each entry lies between its two ends, so the worst one rules out nearly all the others.
+    ceiling = min(max(change[worst], corrected[worst]), -1.0)
+    can_block = (np.minimum(change, corrected, out=corrected) <= ceiling).nonzero()[0]
     tried = weights[:, None] * correction[can_block] + change[can_block]
     return float(weights[np.minimum.reduce(tried, axis=1, initial=-1.0).argmax()])
 
@@ -38,7 +46,7 @@ def propose(system: NewtonSystem) -> Proposal:
     corrector = pc.second_order_corrector(system, prediction)
     direction, last = _add_weighted(system, prediction.direction, corrector, primal * dual if K("w1", 1) else 1.0)
     corrections = [last]
-    for _ in range(corrector_limit(system)):
+    for _ in range(system.options.max_correctors):
         primal, dual = last.primal_step, last.dual_step
         if min(primal, dual) >= LONG_ENOUGH:
             break
@@ -49,9 +57,6 @@ def propose(system: NewtonSystem) -> Proposal:
             break
         direction = corrected
         corrections.append(last)
-        if K("wrule", 1.01) == 0:
-            if last.primal_step < min(1.01 * primal, 1.0) or last.dual_step < min(1.01 * dual, 1.0):
-                break
-        elif last.primal_step + last.dual_step < K("wrule", 1.01) * (primal + dual):
+        if last.primal_step + last.dual_step < LEAST_GAIN * (primal + dual):
             break
     return Proposal(direction, prediction.barrier, prediction.steps, tuple(corrections))

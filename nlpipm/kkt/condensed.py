@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpipm._k import K
 from nlpipm.arrays import Vector
 from nlpipm.backends import Backend, Factorisation
 from nlpipm.clock import Clock
@@ -14,7 +13,7 @@ from nlpipm.iterate import Derivatives
 from nlpipm.kkt.layout import Layout, Shape
 from nlpipm.sparse import Coordinates
 
-SMALLEST_FOLDED_PIVOT = K("fold", 1e-9)
+SMALLEST_FOLDED_PIVOT = 1e-9
 """Folding divides by the pivot; this proximal term keeps that safe for a free variable."""
 
 
@@ -31,7 +30,7 @@ class CondensedMatrix:
     def __init__(self, make_backend: Callable[[], Backend]) -> None:
         self._backend = make_backend()
         self._layout: Layout | None = None
-        self._analysed = False
+        self._analysed = self._fresh = False
         self.clock = Clock()
 
     @property
@@ -46,10 +45,7 @@ class CondensedMatrix:
 
     def renew_pivots(self) -> bool:
         """Ask for pivots that suit the present values. False if they already do."""
-        layout = self.layout
-        if layout.grouped and K("ungroup", 0):
-            self._layout = self.clock.run("assembly", Layout, layout.shape, use_groups=False)
-        elif layout.block > 1 or self._fresh:
+        if self.layout.block > 1 or self._fresh:
             return False
         self._analysed = False
         return True
@@ -70,8 +66,8 @@ class CondensedMatrix:
         if found.negative is None:
             return found
         expected = layout.unknowns - len(layout.shape.fixed)
-        negative = found.negative + np.count_nonzero(self._pivots < 0)
-        return found._replace(negative=negative - expected)
+        negative = found.negative + int(np.count_nonzero(self._pivots < 0))
+        return Factorisation(found.singular, negative - expected)
 
     def solve(self, rhs: Vector) -> Vector:
         """Both vectors have an entry for each unknown, and a last one that is zero."""
@@ -98,8 +94,10 @@ class CondensedMatrix:
         data, size = layout.data, len(layout.shape.fixed)
         data.fill(0.0)
         data[layout.padding] = 1.0
-        if shifts.primal:
-            data[layout.diagonal[:size]] = shifts.primal
+        self.proximal = np.full(size, shifts.primal)
+        """All that is added to the Hessian's diagonal."""
+        self.proximal[layout.folded.variables] += SMALLEST_FOLDED_PIVOT
+        data[layout.diagonal[:size]] = self.proximal
         if shifts.dual:
             data[layout.diagonal[size:]] = -shifts.dual
         np.add.at(data, layout.hessian, hessian.values)
@@ -111,12 +109,9 @@ class CondensedMatrix:
             data[layout.diagonal[-len(layout.kept_rows) :]] = -1.0 / weights[layout.kept_rows]
 
         self._solution = np.zeros(layout.order + 1)
-        self.proximal = np.full(size, shifts.primal)
-        """All that was added to the Hessian's diagonal."""
         variables, rows, entries = layout.folded
-        self._pivots = data[layout.diagonal[variables]] + SMALLEST_FOLDED_PIVOT
+        self._pivots = data[layout.diagonal[variables]]
         if layout.grouped:
-            self.proximal[variables] += SMALLEST_FOLDED_PIVOT
             coefficients, unknowns = jg.values[entries], size + rows
             ratios = -coefficients / self._pivots
             np.add.at(data, layout.diagonal[unknowns], coefficients * ratios)

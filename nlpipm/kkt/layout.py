@@ -9,17 +9,17 @@ the problem declares groups, a variable that occurs in one equality alone is fol
 row's diagonal, and the groups become dense blocks.
 """
 
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from nlpipm._k import K
 from nlpipm.arrays import Indices, Mask
 from nlpipm.problem import Pattern
 
 LONGEST_CONDENSED_ROW = 32
-DENSE_SIZE = K("dense", 120)
+DENSE_SIZE = 120
 """Up to this size one dense block is as quick as sparsity, and allows free pivoting."""
 LARGEST_GROUP = 16
 
@@ -83,6 +83,21 @@ def _pairs_within_rows(rows: Indices, entries: Indices, lengths: Indices) -> tup
     return np.concatenate(first), np.concatenate(second)
 
 
+def _compress(rows: Indices, columns: Indices, size: int) -> tuple[Indices, Indices, Indices]:
+    """The CSR starts and columns of these entries and the diagonal, and each entry's slot."""
+    if size <= 200:  # a dense table is quicker than building a SciPy matrix
+        table = np.eye(size, dtype=np.intp)
+        table[rows, columns] = 1
+        kept_rows, kept_columns = table.nonzero()
+        table[kept_rows, kept_columns] = np.arange(len(kept_rows))
+        return kept_rows.searchsorted(np.arange(size + 1)), kept_columns, table[rows, columns]
+    own = np.arange(size, dtype=rows.dtype)
+    where = np.concatenate([own, rows]), np.concatenate([own, columns])
+    graph = sparse.csr_array((np.ones(len(where[0]), bool), where), shape=(size, size))
+    graph.data = np.arange(graph.nnz)
+    return graph.indptr.astype(np.intp), graph.indices, graph[rows, columns] if len(rows) else _NONE
+
+
 class Layout:
     """Index maps from the derivatives' values into `matrix`, built once for a shape.
 
@@ -90,14 +105,15 @@ class Layout:
     position `order`, one past its end, and their entries land past the end of its data.
     """
 
-    def __init__(self, shape: Shape, use_groups: bool = True) -> None:
+    def __init__(self, shape: Shape) -> None:
         self.shape = shape
+        self.off_diagonal = 1.0 * (shape.hessian.rows != shape.hessian.columns)
         size, (jh_rows, jh_columns) = len(shape.fixed), shape.jh
         lengths = np.bincount(jh_rows, minlength=shape.slacks)
         is_long = lengths > LONGEST_CONDENSED_ROW
         self.kept_rows = np.flatnonzero(is_long)
         self.unknowns = size + shape.equalities + len(self.kept_rows)
-        self._place_unknowns(lengths, use_groups)
+        self._place_unknowns(lengths)
 
         in_long_row = is_long[jh_rows]
         self.kept_entries = np.flatnonzero(in_long_row)
@@ -121,13 +137,13 @@ class Layout:
             Pattern(kept_unknown[jh_rows[self.kept_entries]], jh_columns[self.kept_entries]),
         )
 
-    def _place_unknowns(self, row_lengths: Indices, use_groups: bool) -> None:
+    def _place_unknowns(self, row_lengths: Indices) -> None:
         shape = self.shape
         inside = np.ones(self.unknowns, bool)
         inside[: len(shape.fixed)] = ~shape.fixed
         self.folded = Folded(_NONE, _NONE, _NONE)
         self.grouped = False
-        if use_groups and shape.groups is not None and not len(self.kept_rows) and K("groups", 1):
+        if shape.groups is not None and not len(self.kept_rows):
             folded = _foldable(shape, row_lengths)
             members = np.flatnonzero(inside & (shape.groups >= 0))
             counts = np.bincount(shape.groups[members], minlength=1)
@@ -162,26 +178,23 @@ class Layout:
 
         apart = np.flatnonzero(block_row != block_column)
         far_row, far_column = block_row[apart], block_column[apart]
-        own = np.arange(blocks, dtype=np.int32)
-        where = np.concatenate([own, far_row]), np.concatenate([own, far_column])
-        graph = sparse.csr_array((np.ones(len(where[0]), bool), where), shape=(blocks, blocks))
-        graph.data = np.arange(graph.nnz)
-        slots = graph.indptr[block_row].astype(np.intp)  # a row's first block is its diagonal one
-        if len(apart):
-            slots[apart] = graph[far_row, far_column]
+        starts, block_columns, far_slots = _compress(far_row, far_column, blocks)
+        slots = starts[block_row]  # a row's first block is its diagonal one
+        slots[apart] = far_slots
         slots *= block**2
         slots += (low - block_row * block) * block + (high - block_column * block)
 
         # Past the matrix lie a diagonal slot for each unknown, then one for all that is unused.
-        stored = graph.nnz * block**2
+        stored = len(block_columns) * block**2
         on_diagonal = rows[outside] == columns[outside]
         slots[outside] = stored + np.where(on_diagonal, rows[outside], self.unknowns)
         self.data = np.zeros(stored + self.unknowns + 1)
         self.matrix = sparse.bsr_array(
-            (self.data[:stored].reshape(-1, block, block), graph.indices, graph.indptr),
+            (self.data[:stored].reshape(-1, block, block), block_columns, starts),
             shape=(self.order, self.order),
         )
         self.matrix.data = self.data[:stored].reshape(-1, block, block)  # SciPy may have copied it
         unused = np.flatnonzero(self.unknown_at == self.unknowns)
-        self.padding = graph.indptr[unused // block] * block**2 + unused % block * (block + 1)
-        return np.split(slots, np.cumsum([len(pattern.rows) for pattern in patterns[:-1]]))
+        self.padding = starts[unused // block] * block**2 + unused % block * (block + 1)
+        ends = accumulate((len(pattern.rows) for pattern in patterns), initial=0)
+        return [slots[start:end] for start, end in pairwise(ends)]

@@ -4,17 +4,18 @@ from collections.abc import Callable
 from enum import Enum, auto
 from typing import TypeVar
 
-from nlpipm._k import K
+from nlpipm.arrays import dot
 from nlpipm.backends import Factorisation
 from nlpipm.kkt.condensed import Shifts
+from nlpipm.kkt.curvature import probe
 from nlpipm.kkt.system import REJECT_ABOVE, KktSystem
 
 T = TypeVar("T")
 
-FIRST_SHIFT = K("dw0", 1e-4)
+FIRST_SHIFT = 1e-4
 SMALLEST_SHIFT = 1e-20
 LARGEST_SHIFT = 1e20
-DUAL_SHIFT = K("dc", 1e-8)
+DUAL_SHIFT = 1e-8
 
 
 class _Fault(Enum):
@@ -35,8 +36,9 @@ def _diagnose(system: KktSystem, found: Factorisation) -> _Fault | None:
 def _curves_upward(system: KktSystem) -> bool:
     """Stands in for the inertia: the curvature along the step that keeps the constraints."""
     point = system.point
-    tangent = system.solve(-point.products, point.dual_residual)
-    return not system.curvature(tangent) < 1e-14 * (tangent.x @ tangent.x)
+    # The probe keeps the test alive at a stationary point, where the step itself is zero.
+    tangent = system.solve(-point.products, point.dual_residual + 1e-12 * probe(len(point.x)))
+    return not system.curvature(tangent) < 1e-14 * dot(tangent.x, tangent.x)
 
 
 class Regulariser:
@@ -57,11 +59,7 @@ class Regulariser:
             if fault is None:
                 outcome = use()
                 if system.error <= REJECT_ABOVE:
-                    eased = 0 < shifts.primal < self._last_primal
-                    self._decay = min(self._decay * K("accel", 2), 100.0) if eased else 3.0
-                    self._last_primal = shifts.primal or self._last_primal
-                    self._dependent_rows = self._dependent_rows + 1 if shifts.dual else 0
-                    self._dependent_rows %= 10  # the rows may have become independent
+                    self._remember(shifts)
                     return outcome
                 fault = _Fault.SINGULAR
             if fault is _Fault.SINGULAR and not renewed and system.renew_pivots():
@@ -72,9 +70,16 @@ class Regulariser:
                 shifts = Shifts(self._raised(shifts.primal), shifts.dual)
         return None
 
+    def _remember(self, shifts: Shifts) -> None:
+        eased = 0 < shifts.primal < self._last_primal
+        self._decay = min(2 * self._decay, 100.0) if eased else 3.0
+        self._last_primal = shifts.primal or self._last_primal
+        # The count wraps, so that rows which have become independent are noticed.
+        self._dependent_rows = (self._dependent_rows + 1) % 10 if shifts.dual else 0
+
     def _raised(self, shift: float) -> float:
         if not self._last_primal:
-            return K("up0", 100) * shift or FIRST_SHIFT
+            return 100 * shift or FIRST_SHIFT
         if not shift:
             return max(SMALLEST_SHIFT, self._last_primal / self._decay)
-        return shift * (100 if shift > 1e5 * self._last_primal else K("up", 8))
+        return shift * (100 if shift > 1e5 * self._last_primal else 4)

@@ -10,8 +10,7 @@ Slacks and their multipliers are eliminated, which leaves the condensed matrix.
 
 import numpy as np
 
-from nlpipm._k import K
-from nlpipm.arrays import Vector, largest
+from nlpipm.arrays import Vector, dot, largest
 from nlpipm.backends import Factorisation
 from nlpipm.hessians import Hessian
 from nlpipm.iterate import Direction, Iterate
@@ -21,10 +20,11 @@ from nlpipm.problem import Pattern
 from nlpipm.scaling import ScaledProblem
 from nlpipm.sparse import Coordinates
 
-SOFTNESS = K("soft", 1e-8)
+SOFTNESS = 1e-8
 """Caps a condensed weight z/s at its inverse; beyond that, round-off would swamp the Hessian."""
-REFINE_ABOVE = K("refine", 1e-6)
-REJECT_ABOVE = K("reject", 1e-2)
+REFINE_ABOVE = 1e-6
+REJECT_ABOVE = 1e-2
+"""Both bound the residual of a solve, relative to its right-hand side."""
 MAX_REFINEMENTS = 5
 
 
@@ -50,7 +50,7 @@ class KktSystem:
         softened[:count] += SOFTNESS * np.minimum(point.z[:count], 1.0)
         self._inverse_slack = 1.0 / softened
         self._weights = point.z * self._inverse_slack
-        self._inverse_products = 1.0 / point.products
+        self._inverse_products, self._inverse_z = 1.0 / point.products, 1.0 / point.z
 
     def factorise(self, shifts: Shifts) -> Factorisation:
         self.shifts = shifts
@@ -58,11 +58,9 @@ class KktSystem:
         self.error = 0.0
         """The worst relative residual of the solves that were checked."""
         self._woodbury: tuple[Vector, Vector] | None = None
-        found = self._matrix.factorise(
+        return self._matrix.factorise(
             self._hessian.triangle, self.point.derivatives, self._weights, shifts
         )
-        self.work_ratio = found.work_ratio
-        return found
 
     def renew_pivots(self) -> bool:
         return self._matrix.renew_pivots()
@@ -110,7 +108,7 @@ class KktSystem:
     def curvature(self, direction: Direction) -> float:
         """dx'(H + Jh'W Jh + dw I) dx"""
         moved = self._jh.add_product(direction.x, np.zeros(len(self._weights)))
-        return float(direction.x @ self._hessian_times(direction.x) + moved**2 @ self._weights)
+        return dot(direction.x, self._hessian_times(direction.x)) + dot(moved**2, self._weights)
 
     def _solve_once(
         self, change: Vector, dual: Vector | None, g: Vector | None, slack: Vector | None
@@ -118,7 +116,7 @@ class KktSystem:
         point, layout = self.point, self._matrix.layout
         size, end = len(point.x), len(point.x) + len(point.g)
         # The relative change in z is (Jh dx + offset) / s.
-        offset = change / point.z
+        offset = change * self._inverse_z
         if slack is not None:
             offset += slack
         pull = offset * self._weights
@@ -157,7 +155,7 @@ class KktSystem:
     def _hessian_times(self, x: Vector) -> Vector:
         rows, columns, values = self._hessian.triangle
         product = self._hessian.triangle.add_product(x, self._matrix.proximal * x)
-        Coordinates(columns, rows, values * (rows != columns)).add_product(x, product)
+        Coordinates(columns, rows, values * self._matrix.layout.off_diagonal).add_product(x, product)
         if self._hessian.low_rank is not None:
             product += self._hessian.low_rank.times(x)
         return product
