@@ -30,7 +30,7 @@ class Comparison:
     @property
     def conditions(self) -> str:
         timing = "one solve" if self.repeats == 1 else f"the best of {self.repeats} solves"
-        return f"On {self.runs[0].backend}; each time is {timing}, after a warm-up."
+        return f"The back end is {self.runs[0].backend}. Each time is {timing}, after a warm-up."
 
     @property
     def failures(self) -> list[str]:

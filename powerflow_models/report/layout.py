@@ -31,8 +31,8 @@ def place_buses(count: int, from_bus: Indices, to_bus: Indices) -> Positions:
     labels = connected_components(graph, directed=False)[1]
     islands = np.split(labels.argsort(kind="stable"), np.bincount(labels).cumsum()[:-1])
     islands.sort(key=len, reverse=True)
-    shapes = [
-        _unfold(graph[buses][:, buses]) if len(buses) > 2 else np.arange(len(buses)) + 0j
+    shapes: list[Positions] = [
+        _unfold(graph[buses][:, buses]) if len(buses) > 2 else np.arange(len(buses), dtype=complex)
         for buses in islands
     ]
     positions = np.empty(count, complex)
@@ -77,7 +77,7 @@ def _near_pairs(graph: csr_array) -> tuple[Indices, Indices, Vector]:
     """The pairs up to three hops apart, leaving out the countless ones that meet at a hub."""
     onward = csr_array(graph * (np.diff(graph.indptr) <= _HUB_DEGREE)[:, None])
     two = (graph + graph @ onward).sign()
-    three = (two + two @ graph.multiply(onward.T).multiply(onward)).sign()
+    three = (two + two @ onward).sign()
     reached = (graph + two + three).tocoo()
     other = reached.row != reached.col
     return reached.row[other], reached.col[other], 4.0 - reached.data[other]
@@ -91,7 +91,8 @@ def _relax(positions: Positions, graph: csr_array, pivots: Indices, hops: Vector
     region = hops.argmin(axis=0)
     voices = np.bincount(region, minlength=len(pivots))[:, None] * np.ones_like(hops)
     voices[region, np.arange(len(positions))] = 1.0
-    weight = np.where(hops > 3, voices / np.maximum(hops, 1) ** 2, 0.0)
+    counted = csr_array((length, (other, bus)), shape=graph.shape)[pivots].toarray() > 0
+    weight = np.where(counted | (hops == 0), 0.0, voices / np.maximum(hops, 1) ** 2)
     total = gather.sum(axis=1) + weight.sum(axis=0)
     push, previous = (weight * hops).astype(np.float32), positions
     for _ in range(_SWEEPS):

@@ -7,22 +7,23 @@ import numpy as np
 from plotly.graph_objects import Figure
 
 from powerflow_models.base_solution import Solution
-from powerflow_models.case import Gen
 from powerflow_models.diagnosis.findings import LIMITS, Relaxation
 from powerflow_models.network import Indices, Vector
 from powerflow_models.report.layout import Positions, place_buses
-from powerflow_models.report.style import AMBER, GREEN, INK, RED, blank_figure, hover_label
+from powerflow_models.report.style import AMBER, GREEN, GREY, INK, RED, blank_figure, hover_label
 from powerflow_models.table import Table
 
+_HEAVY = 0.8
 _LOADING_BANDS = (  # name, least loading, colour, relative width
-    ("Under 50% or unrated", -np.inf, "#c3cad5", 1.0),
+    ("Under 50% or unrated", -np.inf, GREY, 1.0),
     ("50–80%", 0.5, "#7f8b9d", 1.3),
-    ("80–100%", 0.8, AMBER, 2.0),
+    ("80–100%", _HEAVY, AMBER, 2.0),
     ("At its rating", 0.999, RED, 3.0),
     ("Overloaded", 1.001, "#8c0f4e", 3.5),
 )
 _SCALE = ["#c9e8a8", "#6cc5b0", "#2f97c1", "#2a58a8", "#3b1a73"]
 _MOST_NUMBERED = 60
+_CROWDED = 1000
 
 
 class Colouring(NamedTuple):
@@ -31,6 +32,9 @@ class Colouring(NamedTuple):
     values: Vector
     """One for each row of the bus table."""
 
+    def reading(self, row: int) -> str:
+        return f"{self.title} {self.values[row]:,.3f} {self.unit}"
+
 
 def network_figure(
     solution: Solution, colouring: Colouring, changes: Sequence[Relaxation] = ()
@@ -38,7 +42,11 @@ def network_figure(
     """The equipment that `changes` names is ringed."""
     drawing = _Drawing(solution)
     figure = blank_figure()
-    figure.add_traces([*drawing.lines(), *drawing.buses(colouring), *drawing.rings(changes)])
+    figure.add_traces([*drawing.lines(), drawing.buses(colouring), *drawing.rings(changes)])
+    if drawing.is_crowded:  # the few heavy branches would be lost under the buses
+        for name, least, *_ in _LOADING_BANDS:
+            if least >= _HEAVY:
+                figure.update_traces(selector={"name": name}, zorder=1)
     figure.update_layout(
         dragmode="pan",
         xaxis={"visible": False},
@@ -59,7 +67,8 @@ class _Drawing:
             len(self._live), *self._live.searchsorted(np.hstack(links))
         )
         self._size = float(np.clip(75 / len(self._live) ** 0.33, 3.5, 26))
-        self._width = float(np.clip(self._size / 9, 0.7, 2))
+        self._width = float(np.clip(self._size / 9, 1, 2))
+        self.is_crowded = len(self._live) > _CROWDED
 
     def lines(self) -> list[dict[str, Any]]:
         """One trace a band, not one a branch, is what keeps a large network quick."""
@@ -75,7 +84,7 @@ class _Drawing:
             traces.append(self._segments(dc_lines, rows, "DC line", color=GREEN, dash="dash"))
         return [*traces, self._labels(branches, "Branch"), self._labels(dc_lines, "DC line")]
 
-    def buses(self, colouring: Colouring) -> list[dict[str, Any]]:
+    def buses(self, colouring: Colouring) -> dict[str, Any]:
         table, units, live = self._solution.buses, self._solution.generators, self._live
         at = self._rows(units.bus[units.in_service])
         output = np.bincount(at, units.pg[units.in_service], len(table.bus))
@@ -86,12 +95,11 @@ class _Drawing:
                 f"Bus {table.bus[row]}",
                 table,
                 row,
-                *[f"{colouring.title} {values[row]:,.3f} {colouring.unit}"]
-                * (values is not table.vm),
+                *([] if values is table.vm else [colouring.reading(row)]),
                 f"Voltage {table.vm[row]:.3f} p.u. at {table.va[row]:.1f}°",
                 f"Load {table.pd[row]:,.1f} MW, generation {output[row]:,.1f} MW",
             )
-            for row in live
+            for row in live.tolist()
         ]
         colour_bar = {"title": {"text": f"{colouring.title} ({colouring.unit})", "side": "right"}}
         trace = _points(self._positions[live]) | {
@@ -105,7 +113,7 @@ class _Drawing:
                 "size": self._size,
                 "symbol": np.where(generates, "square", "circle").tolist(),
                 "line": {"color": "white", "width": 1 if self._size > 6 else 0},
-                "color": values[live],
+                "color": values[live].tolist(),
                 "colorscale": _SCALE,
                 "cmin": low,
                 "cmax": high,
@@ -116,12 +124,12 @@ class _Drawing:
             numbers = table.bus[live].astype(str).tolist()
             trace |= {"mode": "markers+text", "text": numbers, "textposition": "top right"}
             trace |= {"textfont": {"color": INK}, "cliponaxis": False}
-        return [trace]
+        return trace
 
     def rings(self, changes: Sequence[Relaxation]) -> list[dict[str, Any]]:
         places = {
             "bus": self._positions,
-            "gen": self._positions[self._rows(self._solution.case.gen[:, Gen.BUS])],
+            "gen": self._positions[self._rows(self._solution.generators.bus)],
             "branch": self._positions[self._ends(self._solution.branches)].mean(axis=0),
         }
         tables = {kind: limit[0] for kind, limit in LIMITS.items()} | {"load": "bus"}
@@ -153,7 +161,7 @@ class _Drawing:
                 f"Row {row + 1}: {table.pf[row]:,.1f} MW, {table.qf[row]:,.1f} MVAr",
                 *([f"Loading {loading[row]:.1%}"] if loading is not None and loading[row] else []),
             )
-            for row in rows
+            for row in rows.tolist()
         ]
         middles = self._positions[self._ends(table)[:, rows]].mean(axis=0)
         unseen = {"mode": "lines", "line": {"width": 0}, "showlegend": False}

@@ -6,7 +6,7 @@ from plotly.graph_objects import Figure
 from powerflow_models.base_solution import Solution
 from powerflow_models.case import Bus, Gen
 from powerflow_models.network import Indices, Vector
-from powerflow_models.report.style import AMBER, BLUE, FAINT, MUTED, RED, blank_figure, hover_label
+from powerflow_models.report.style import AMBER, BLUE, GREY, MUTED, RED, blank_figure, hover_label
 
 _MOST_MARKED = 500
 _MOST_NUMBERED = 30
@@ -24,7 +24,7 @@ def voltage_figure(solution: Solution) -> Figure:
     labels = np.array(
         [
             hover_label(f"Bus {buses.bus[row]}", buses, row, f"{v:.4f} p.u., limits {a:g} to {b:g}")
-            for row, v, a, b in zip(rows, vm, lower, upper, strict=True)
+            for row, v, a, b in zip(rows.tolist(), vm, lower, upper, strict=True)
         ]
     )
     limit = {"line": {"color": MUTED, "width": 1, "dash": "dot"}, "legendgroup": "limits"}
@@ -51,8 +51,9 @@ def voltage_figure(solution: Solution) -> Figure:
 
 
 def dispatch_figure(solution: Solution) -> Figure:
+    """Synchronous condensers, which give no active power, are left out."""
     units, (lower, upper) = solution.generators, solution.case.gen[:, [Gen.PMIN, Gen.PMAX]].T
-    rows = np.flatnonzero(units.in_service)
+    rows = np.flatnonzero(units.in_service & ((lower != 0) | (upper != 0) | (units.pg != 0)))
     rows = rows[np.lexsort((-upper[rows], -units.pg[rows].round(2)))]
     labels = [
         hover_label(
@@ -62,22 +63,22 @@ def dispatch_figure(solution: Solution) -> Figure:
             f"{units.pg[row]:,.1f} MW, limits {lower[row]:,g} to {upper[row]:,g}",
             f"{units.qg[row]:,.1f} MVAr",
         )
-        for row in rows
+        for row in rows.tolist()
     ]
     figure = blank_figure("Generators, by output", "Active power (MW)")
     pg, x = units.pg[rows], np.arange(1, len(rows) + 1)
     hover = {"name": "Output", "hovertext": labels, "hoverinfo": "text"}
     if len(rows) <= _MOST_MARKED // 5:
         figure.add_bar(
-            x=x, y=_finite(upper[rows]), name="Pmax", marker_color=FAINT, hoverinfo="skip"
+            x=x, y=_finite(upper[rows]), name="Pmax", marker_color=GREY, hoverinfo="skip"
         )
         figure.add_bar(x=x, y=pg, marker_color=BLUE, **hover)
+        if lower[rows].any():
+            figure.add_scatter(**_steps(lower[rows]), name="Pmin", line_color=AMBER)
     else:
         area = {"fill": "tozeroy", "line": {"width": 0, "shape": "hvh"}}
-        figure.add_scatter(**_steps(upper[rows]), **area, name="Pmax", fillcolor=FAINT)
+        figure.add_scatter(**_steps(upper[rows]), **area, name="Pmax", fillcolor=GREY)
         figure.add_scatter(x=x, y=pg, mode="lines", fillcolor=BLUE, **area, **hover)
-    if lower[rows].any():
-        figure.add_scatter(**_steps(lower[rows]), name="Pmin", line={"color": AMBER, "width": 1})
     figure.update_layout(barmode="overlay", hovermode="x", legend_traceorder="normal")
     # Files often write "no limit" as 9999, which would flatten every bar.
     if len(rows) and 0 < 4 * (top := np.abs(pg).max()) < upper[rows].max():

@@ -7,7 +7,7 @@ from plotly.graph_objects import Figure
 
 from powerflow_models.table import Table
 
-INK, MUTED, FAINT = "#1b2433", "#5d6879", "#dde3eb"
+INK, MUTED, GREY = "#1b2433", "#5d6879", "#c3cad5"
 BLUE, GREEN, AMBER, RED, PURPLE = "#2563b0", "#1a9a7a", "#eda01f", "#d92d35", "#8146b5"
 FONT = 'Inter, system-ui, "Segoe UI", Helvetica, Arial, sans-serif'
 
@@ -16,6 +16,7 @@ _LONGEST_NAME = 60
 
 def blank_figure(x_title: str = "", y_title: str = "") -> Figure:
     axis: dict[str, Any] = {"zeroline": False, "automargin": True, "gridcolor": "#edf0f4"}
+    axis["ticklabelstandoff"] = 4
     return Figure(
         layout={
             "template": {},
@@ -32,7 +33,8 @@ def blank_figure(x_title: str = "", y_title: str = "") -> Figure:
 
 
 def hover_label(title: str, table: Table, row: int, *lines: str) -> str:
-    """Plotly reads some HTML in its labels, so the name that the file gives a row is escaped."""
+    """Plotly reads some HTML and %{templates} in labels, so the row's name is escaped."""
     name = table["name"][row] if "name" in table else ""
     name = name if len(name) <= _LONGEST_NAME else name[:_LONGEST_NAME] + "…"
-    return "<br>".join([f"<b>{title}</b> {escape(name, quote=False)}".rstrip(), *lines])
+    name = escape(name, quote=False).replace("%", "&#37;")
+    return "<br>".join([f"<b>{title}</b> {name}".rstrip(), *lines])
