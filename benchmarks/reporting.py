@@ -1,0 +1,29 @@
+"""What the benchmarks print in common: Markdown tables, and the machine they ran on."""
+
+import os
+import platform
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+
+
+def markdown_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """The first column is aligned left and the others right."""
+    rule = ["---"] + ["--:"] * (len(headings) - 1)
+    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in (headings, rule, *rows))
+
+
+def hardware() -> str:
+    """The processor, and the versions of what does the numerical work."""
+    processor = platform.processor() or platform.machine()
+    with suppress(OSError):
+        if model := re.search(r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text()):
+            processor = model[1]
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    software = [f"Python {platform.python_version()}"]
+    for package in ("NumPy", "SciPy", "MKL"):
+        with suppress(PackageNotFoundError):
+            software.append(f"{package} {version(package)}")
+    return f"{processor}, {cores} cores, {platform.system()}; {', '.join(software)}"
