@@ -69,7 +69,7 @@ class Solution:
         return document(self, self._headline())
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write .json, .csv tables, or a solved .m or .mat case, by the suffix."""
+        """Write .json, .csv tables, a solved .m or .mat case, or an .html report, by the suffix."""
         from powerflow_models.output import save
 
         save(self, path)
