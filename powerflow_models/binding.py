@@ -33,8 +33,9 @@ def binding_limits(solution: OpfSolution) -> list[BindingLimit]:
     va_from, va_to = buses.va[
         order[buses.bus.searchsorted([branches.from_bus, branches.to_bus], sorter=order)]
     ]
+    rating = np.nan_to_num(case.branch[:, Branch.RATE_A])
     levels = {
-        "flow": (branches.loading * case.branch[:, Branch.RATE_A], branches.mu_sf + branches.mu_st),
+        "flow": (branches.loading * rating, branches.mu_sf + branches.mu_st),
         "angle_min": (va_from - va_to, branches.mu_angmin),
         "angle_max": (va_from - va_to, branches.mu_angmax),
         "vm_min": (buses.vm, buses.mu_vmin),

@@ -13,7 +13,8 @@ from powerflow_models.diagnosis.slacks import relaxations
 from powerflow_models.formulation import Opf
 from powerflow_models.problem import OpfProblem
 
-_ELASTIC_TOLERANCE = 1e-7
+# The usual barrier would first push thousands of slacks away from the zero they end at.
+_ELASTIC: dict[str, Any] = {"stop": "kkt", "tolerance": 1e-7, "initial_barrier": 1e-2}
 _NO_POINT = "no operating point was found that meets every limit"
 
 
@@ -56,7 +57,7 @@ def inquire(
         return infeasible(opf)
 
     elastic = elastic_opf(opf)
-    least = solve(elastic.problem, stop="kkt", tolerance=_ELASTIC_TOLERANCE)
+    least = solve(elastic.problem, **_ELASTIC)
     if not least.success:
         if failed is None:
             return infeasible(elastic)
@@ -75,7 +76,7 @@ def inquire(
     if any(change.kind == "load" for change in changes):
         # Shedding more can do harm, so the margin of these amounts must come from the limits.
         roomy = elastic_opf(opf, with_room=True)
-        if (again := solve(roomy.problem, stop="kkt", tolerance=_ELASTIC_TOLERANCE)).success:
+        if (again := solve(roomy.problem, **_ELASTIC)).success:
             found = relaxations(roomy.problem.model, again.x, with_margin=True)
             return infeasible(roomy, roomy.switched_off + found)
         results[-2:] = again, least
@@ -89,7 +90,7 @@ def inquire(
     if resumed.status is not Status.INFEASIBLE:
         return Findings(opf, tuple(results))
     results[-2:] = resumed, least
-    slight = relaxations(model, least.x, with_margin=True, negligible=_ELASTIC_TOLERANCE)
+    slight = relaxations(model, least.x, with_margin=True, negligible=_ELASTIC["tolerance"])
     return infeasible(elastic, slight)
 
 

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import warnings
 from contextlib import suppress
 
 import pytest
@@ -30,6 +31,15 @@ def test_the_summary(opf):
     assert (status, err) == (0, "")
     for words in ("optimal", "4,700.83 $/h", "Losses", "57.09 $/MWh at bus 3", "rateA"):
         assert words in out
+
+
+def test_an_infinite_rating_is_no_limit(opf, network, tmp_path):
+    case = network("infeasible_line")
+    case.branch[:, pm.Branch.RATE_A] = float("inf")
+    pm.save_case(case, tmp_path / "free.m")
+    with warnings.catch_warnings(action="error"):
+        status, out, _ = opf("solve", tmp_path / "free.m")
+    assert status == 0 and "rateA" not in out
 
 
 def test_json(opf):

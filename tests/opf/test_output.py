@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import powerflow_models as pm
-from powerflow_models import Branch, Bus, Gen
+from powerflow_models import Branch, Bus, DcLine, Gen
 
 SAMPLE = Path(__file__).with_name("sample_solution.json")
 NAMES = ["=1+1", "@SUM(A1)", " -2", 'Zürich, "Nord"', "a;=b"]
@@ -29,7 +29,10 @@ def assert_covers(found, stored, where=""):
 
 
 def test_json_keeps_to_its_stored_sample(network, tmp_path):
-    pm.solve_opf(network("dcline"), tolerance=1e-9).save(tmp_path / "out.JSON")
+    case = network("dcline")
+    # These ends share a bus with a generator, so any split of their reactive power is optimal.
+    case.dcline[:, [DcLine.QMINF, DcLine.QMAXF]] = 0
+    pm.solve_opf(case, tolerance=1e-9).save(tmp_path / "out.JSON")
     stored = json.loads(SAMPLE.read_text())
     assert stored["objective"] == pytest.approx(6264.848030, rel=1e-8)  # MATPOWER's
     assert_covers(json.loads((tmp_path / "out.JSON").read_text()), stored)
