@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from powerflow_models.opf import solve_opf
     from powerflow_models.power_flow import PowerFlowSolution, solve_power_flow
     from powerflow_models.solution import OpfSolution
+    from powerflow_models.studies.batch import load_batch, run_batch
+    from powerflow_models.studies.study import Study
     from powerflow_models.table import Table
 
 # Loaded on first use, so that the command starts quickly and is soon able to catch Ctrl-C.
@@ -30,9 +32,12 @@ _HOMES = {
     "OpfSolution": "solution",
     "PowerFlowSolution": "power_flow",
     "Relaxation": "diagnosis.findings",
+    "Study": "studies.study",
     "Table": "table",
+    "load_batch": "studies.batch",
     "load_case": "io",
     "named_cases": "io",
+    "run_batch": "studies.batch",
     "save_case": "io",
     "solve_opf": "opf",
     "solve_power_flow": "power_flow",
@@ -52,9 +57,12 @@ __all__ = [
     "OpfSolution",
     "PowerFlowSolution",
     "Relaxation",
+    "Study",
     "Table",
+    "load_batch",
     "load_case",
     "named_cases",
+    "run_batch",
     "save_case",
     "solve_opf",
     "solve_power_flow",

@@ -101,7 +101,8 @@ class Opf(NamedTuple):
     """The buses without any supply that were left out, where load may be shed."""
 
 
-def build_opf(case: Case, formulation: Formulation) -> Opf:
+def build_opf(case: Case, formulation: Formulation, like: Opf | None = None) -> Opf:
+    """`like` lends its start, the slowest part to build, if it has the same equipment."""
     refuse_unmodelled(case)
     priced = formulation.objective == "cost"
     if priced and case.gencost is None:
@@ -111,7 +112,10 @@ def build_opf(case: Case, formulation: Formulation) -> Opf:
     dropped = switch_offs(network) if "load" in prices and not formulation.pieces else ()
     if dropped:
         network = build_network(relax(case, dropped), dc_lines=formulation.dc_lines, costs=priced)
-    start = _start(network, formulation)
+    lent = like.problem.model if like else None
+    start = (
+        lent.start if lent and _same_rows(lent.network, network) else _start(network, formulation)
+    )
     model = assemble(case, network, start, formulation, OBJECTIVES[formulation.objective])
     if prices:
         soft_limits(model, per_unit_prices(prices, network.base_mva))
@@ -142,6 +146,11 @@ def snapshot(case: Case) -> Case:
     return replace(case, fields=dict(case.fields), **tables)
 
 
+def _same_rows(first: Network, second: Network) -> bool:
+    kinds = ("buses", "generators", "branches")
+    return all(np.array_equal(getattr(first, k).rows, getattr(second, k).rows) for k in kinds)
+
+
 def _start(network: Network, formulation: Formulation) -> OperatingPoint:
     start = smooth_start(network)
     buses, units = network.buses, network.generators
@@ -155,6 +164,4 @@ def _start(network: Network, formulation: Formulation) -> OperatingPoint:
             start = start._replace(
                 vm=flow.state.vm, va=flow.state.va, pg=flow.state.pg, qg=flow.state.qg
             )
-    if formulation.objective == "losses":
-        start = start._replace(price=np.full(len(buses), network.base_mva))
     return start

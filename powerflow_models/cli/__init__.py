@@ -12,6 +12,7 @@ from powerflow_models.cli.terminal import complain, prepare_streams
 COMMANDS = {
     "solve": "solve the AC optimal power flow of a case",
     "powerflow": "run a Newton power flow of a case as it is dispatched",
+    "batch": "solve many cases, a CSV of scenarios, or every single outage",
     "compare": "solve a case with each of the four engines",
     "check": "validate and summarise a case without solving it",
     "cases": "list the named cases that are installed",

@@ -18,6 +18,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_model_options(parser)
     options.add_output_options(parser)
     parser.add_argument(
+        "--warm-start", metavar="FILE", help="start from a solution saved as .json, .m or .mat"
+    )
+    parser.add_argument(
         "--log", action="store_true", help="print every iteration on standard error"
     )
 
@@ -32,7 +35,12 @@ def run(arguments: Namespace) -> int:
         with Solver(**engine, log=arguments.log) as solver:
             case = load_case(arguments.case)
             began = time.perf_counter()
-            solution = solve_built(build_opf(case, formulation), solver, began=began)
+            opf, start = build_opf(case, formulation), None
+            if arguments.warm_start is not None:
+                from powerflow_models.studies.saved import load_start
+
+                start = load_start(arguments.warm_start, opf)
+            solution = solve_built(opf, solver, warm_start=start, began=began)
     return options.deliver(solution, arguments, opf_summary)
 
 

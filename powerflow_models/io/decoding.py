@@ -13,10 +13,10 @@ _MARKS = (
 _ARCHIVES = {b"PK\x03\x04": "a zip archive or a spreadsheet", b"\x1f\x8b": "compressed with gzip"}
 
 
-def decode(data: bytes, path: str) -> str:
+def decode(data: bytes, path: str, expected: str = "a MATPOWER case") -> str:
     for signature, kind in _ARCHIVES.items():
         if data.startswith(signature):
-            raise CaseError(f"{path}: this file is {kind}, not a MATPOWER case")
+            raise CaseError(f"{path}: this file is {kind}, not {expected}")
     encoding = _wide_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
@@ -29,7 +29,7 @@ def decode(data: bytes, path: str) -> str:
     text = text.lstrip("\ufeff").rstrip("\x1a\0")  # DOS ends a file with Ctrl-Z
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        problem = "a NUL character: the file is binary or damaged, not the text of a MATPOWER case"
+        problem = f"a NUL character: the file is binary or damaged, not the text of {expected}"
         raise CaseError(f"{path}, line {line}: {problem}")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -1,0 +1,86 @@
+"""Start from an earlier result, and give that up as soon as it is no longer a help."""
+
+import math
+
+import numpy as np
+
+from nlpipm._k import K
+from nlpipm.bounds import push_inside
+from nlpipm.iterate import Iterate
+from nlpipm.kkt.condensed import CondensedMatrix
+from nlpipm.line_search import Step
+from nlpipm.loop import run
+from nlpipm.monitor import Monitor
+from nlpipm.result import Result, Status
+from nlpipm.scaling import BadStart, ScaledProblem
+from nlpipm.stepper import Setup, Stepper
+from nlpipm.stopping import stopping_rule
+
+LEAST_BARRIER, MOST_BARRIER, GROWTH = 1e-10, K("wmax", 1e-3), K("wgrow", 1e-2)
+SLACK = K("wslack", 2.0)
+"""The smallest slack, over the square root of the barrier parameter."""
+BOUND_MARGIN = 1e-6
+"""For problems that cannot be evaluated on or beyond their bounds."""
+PATIENCE = K("wpat", 6)
+"""Iterations that may pass without halving the error."""
+
+
+def resume(
+    setup: Setup, problem: ScaledProblem, matrix: CondensedMatrix, earlier: Result
+) -> tuple[Status, Iterate] | None:
+    """None if a cold start should take over: only that may declare a failure."""
+    try:
+        start = warm_start(problem, earlier)
+    except BadStart:
+        return None
+    rule = stopping_rule(problem, setup.options)
+    monitor = Monitor(problem, rule, start, patient=False)
+    goal, idle = math.inf, 0
+
+    def record(step: Step) -> bool:
+        nonlocal goal, idle
+        point = step.point
+        setup.journal.record(step, point.x, point.f / problem.objective_scale, False)
+        goal, idle = (0.5 * point.error, 0) if point.error < goal else (goal, idle + 1)
+        return idle < PATIENCE or monitor.has_acceptable_point
+
+    stepper = Stepper(setup, problem, matrix, rule, start)
+    status, point = run(stepper, monitor, setup.journal, start, record)
+    status = status or setup.journal.limit_reached()
+    if status in (Status.OPTIMAL, Status.STOPPED):
+        return status, point
+    if status in (Status.ACCEPTABLE, Status.ITERATION_LIMIT, Status.TIME_LIMIT):
+        return status, monitor.best
+    return None
+
+
+def warm_start(problem: ScaledProblem, earlier: Result) -> Iterate:
+    """The earlier solution, moved off its bounds just far enough to let the active set change."""
+    found = (len(earlier.x), len(earlier.lam), len(earlier.pi))
+    if found != (expected := (problem.size, problem.equalities, problem.inequalities)):
+        raise ValueError(
+            f"warm_start has {found} variables, equalities and inequalities, "
+            f"but the problem has {expected}"
+        )
+    margin = BOUND_MARGIN if problem.keeps_bounds else 0.0
+    values, derivatives = problem.start_at(
+        push_inside(earlier.x, problem.lower, problem.upper, margin), rescale=True
+    )
+    rows = np.concatenate([earlier.lam, earlier.pi]) / problem.row_scale
+    on_bounds = np.where(
+        problem.bound_sign < 0, earlier.z_lower[problem.bounded], earlier.z_upper[problem.bounded]
+    )
+    lam = rows[: problem.equalities] * problem.objective_scale
+    z = np.concatenate([rows[problem.equalities :], on_bounds]) * problem.objective_scale
+    s, z = np.maximum(-values.h, 0.0), np.maximum(z, 0.0)
+    barrier = _barrier(problem.iterate(values, derivatives, s, lam, z))
+    s = np.maximum(s, SLACK * math.sqrt(barrier))
+    if problem.keeps_bounds:
+        s[problem.inequalities :] = np.maximum(-values.h[problem.inequalities :], 1e-100)
+    return problem.iterate(values, derivatives, s, lam, np.maximum(z, barrier / s))
+
+
+def _barrier(point: Iterate) -> float:
+    """The further the problem has moved, the more room its active set needs to change."""
+    moved = min(max(point.primal_error, point.dual_error), 1.0)
+    return min(max(GROWTH * moved**2, LEAST_BARRIER), MOST_BARRIER)

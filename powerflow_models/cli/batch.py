@@ -1,0 +1,106 @@
+"""`opf batch`"""
+
+import json
+import logging
+import time
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from itertools import islice
+from pathlib import Path
+
+from powerflow_models.cli import options
+from powerflow_models.cli.terminal import show, status_line
+from powerflow_models.studies.batch import finished_batch
+from powerflow_models.studies.ledger import SUMMARY, Ledger
+from powerflow_models.studies.plans import OUTAGES
+
+_VERDICTS = {"optimal", "acceptable", "infeasible", "islanded"}
+_MOST_SHOWN, _BAR, _REASON = 30, 24, 60
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("cases", nargs="+", metavar="CASE", help="several cases, or one to vary")
+    add("--out", required=True, metavar="FOLDER", help="for the results; the same command resumes")
+    add("--scenarios", metavar="FILE", help="a CSV of changes to loads and generators")
+    add("--outages", nargs="?", const="all", choices=OUTAGES, help="take out each in turn (all)")
+    add("--workers", type=int, metavar="N", help="processes on this machine (one a core)")
+    add("--scheduler", metavar="ADDRESS", help="use the workers of this Dask scheduler")
+    add("--solutions", action="store_true", help="also keep each whole solution, as JSON")
+    add(
+        "--no-diagnosis", action="store_true", help="do not search for what an infeasible row needs"
+    )
+    add("--json", action="store_true", help="print the counts as JSON in place of the table")
+    options.add_engine_options(parser)
+    options.add_model_options(parser)
+
+
+def run(arguments: Namespace) -> int:
+    """The status is 1 only if some scenario has no verdict: "infeasible" is an answer."""
+    chosen = options.engine_options(arguments) | vars(options.formulation(arguments))
+    chosen["diagnose"] = not arguments.no_diagnosis
+    logging.disable()  # Dask logs a traceback for what is reported here in one line
+    summary = Path(arguments.out, SUMMARY)
+    try:
+        with (
+            status_line() as update,
+            finished_batch(
+                arguments.cases,
+                arguments.out,
+                arguments.scenarios,
+                arguments.outages,
+                arguments.workers,
+                arguments.scheduler,
+                arguments.solutions,
+                update and _ProgressBar(update),
+                chosen,
+            ) as ledger,
+        ):
+            counts, lines = ledger.counts(), _table(ledger)
+    finally:
+        logging.disable(logging.NOTSET)
+    total = sum(counts.values())
+    if arguments.json:
+        print(json.dumps({"scenarios": total, "statuses": counts, "summary": str(summary)}))
+    else:
+        tally = ", ".join(f"{n:,} {status.replace('_', ' ')}" for status, n in counts.items())
+        plural = "s" * (total > 1)
+        show([*lines, "", f"{total:,} scenario{plural}: {tally}", f"The whole table: {summary}"])
+    return 0 if counts.keys() <= _VERDICTS else 1
+
+
+class _ProgressBar:
+    def __init__(self, update: Callable[[str], None]) -> None:
+        self._update, self._due = update, 0.0
+        self._first: tuple[float, int] | None = None
+
+    def __call__(self, done: int, total: int) -> None:
+        now = time.monotonic()
+        began, resumed = self._first = self._first or (now, done)
+        if now < self._due and done < total:
+            return
+        self._due = now + 0.1
+        text = f"[{'#' * (_BAR * done // total):{_BAR}}] {done:,} of {total:,}"
+        if done > resumed:
+            minutes, seconds = divmod(round((now - began) * (total - done) / (done - resumed)), 60)
+            text += f", {minutes // 60}:{minutes % 60:02}:{seconds:02} left"
+        self._update(text)
+
+
+def _table(ledger: Ledger) -> list[str]:
+    """A long table is cut down to its first rows that are not simply optimal."""
+    rows = list(islice(ledger.rows(), _MOST_SHOWN + 1))
+    hidden = 0
+    if len(rows) > _MOST_SHOWN:
+        notable = (row for row in ledger.rows() if row.status != "optimal")
+        rows = list(islice(notable, _MOST_SHOWN)) or rows[:10]
+        hidden = sum(ledger.counts().values()) - len(rows)
+    cells = [("Scenario", "Status", "Objective", "Iterations", "Reason")]
+    for row in rows:
+        objective = "" if row.objective is None else f"{row.objective:,.2f}"
+        reason = row.reason if len(row.reason) <= _REASON else f"{row.reason[: _REASON - 3]}..."
+        cells.append((row.scenario[:_REASON], row.status, objective, str(row.iterations), reason))
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    layout = "{:<%d}  {:<%d}  {:>%d}  {:>%d}  {}" % tuple(widths[:4])  # noqa: UP031
+    lines = [layout.format(*line).rstrip() for line in cells]
+    return [*lines, f"and {hidden:,} more"] if hidden else lines

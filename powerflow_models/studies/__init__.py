@@ -1,0 +1,1 @@
+"""Many related OPFs: change and re-solve, and batches of scenarios."""

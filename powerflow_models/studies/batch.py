@@ -1,0 +1,142 @@
+"""Solve many scenarios in parallel, saving each result as it finishes."""
+
+import os
+import pickle
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from threadpoolctl import threadpool_limits
+
+from powerflow_models.io import CaseSource
+from powerflow_models.studies.digests import option_digests
+from powerflow_models.studies.job import Job
+from powerflow_models.studies.ledger import Ledger, open_ledger
+from powerflow_models.studies.local_pool import LocalPool, usable_cores
+from powerflow_models.studies.plans import planned
+from powerflow_models.studies.resolve import Settings, resolve
+from powerflow_models.studies.scenario import Plan
+from powerflow_models.studies.seed import Seed, seed_of
+from powerflow_models.table import Table
+
+if TYPE_CHECKING:
+    from powerflow_models.studies.dask_pool import DaskPool
+
+Progress = Callable[[int, int], object]
+
+
+def run_batch(
+    cases: CaseSource | Sequence[CaseSource],
+    folder: str | os.PathLike[str],
+    *,
+    scenarios: str | os.PathLike[str] | None = None,
+    outages: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    solutions: bool = False,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Table:
+    """Solve a list of cases, or variations of one, and return the summary.
+
+    folder: where results are saved as they finish. The same call resumes an interrupted batch.
+    scenarios: a CSV file of changes to loads and generators.
+    outages: "all", "branches" or "generators", to take out each in turn.
+    workers: how many processes; by default one a core.
+    scheduler: the address of a Dask scheduler, to use its workers instead.
+    solutions: whether to keep each whole solution too, as solutions/NUMBER.json.
+    progress: called with the number of scenarios that are saved, and their total.
+
+    The other options are those of `solve_opf`.
+    """
+    with finished_batch(
+        cases, folder, scenarios, outages, workers, scheduler, solutions, progress, options
+    ) as ledger:
+        return ledger.table()
+
+
+def load_batch(folder: str | os.PathLike[str]) -> Table:
+    """The summary of a batch that is not running, as far as it got."""
+    with open_ledger(Path(folder).expanduser(), create=False) as ledger:
+        return ledger.table()
+
+
+@contextmanager
+def finished_batch(
+    cases: CaseSource | Sequence[CaseSource],
+    folder: str | os.PathLike[str],
+    scenarios: str | os.PathLike[str] | None,
+    outages: str | None,
+    workers: int | None,
+    scheduler: str | None,
+    solutions: bool,
+    progress: Progress | None,
+    options: dict[str, Any],
+) -> Iterator[Ledger]:
+    _check_resources(workers, scheduler, options)
+    settings = Settings.of(options | {"threads": 1})
+    _packed(settings)  # which refuses now what cannot be sent
+    with (
+        planned(cases, scenarios, outages, settings.formulation) as plan,
+        open_ledger(Path(folder).expanduser(), create=True) as ledger,
+    ):
+        keeps = {"the option solutions": str(bool(solutions))}
+        ledger.claim(option_digests(settings) | keeps | plan.digests)
+        done = sum(ledger.counts().values())
+        report = progress or (lambda *_: None)
+        report(done, plan.total)
+        if done < plan.total:
+            size = min(workers or usable_cores(), plan.total - done)
+            with closing(_pool(size, scheduler, ledger)) as pool:
+                job = Job(plan.base, _seed(plan, settings, ledger), settings, solutions)
+                for outcome in pool.outcomes(_packed(job), plan.scenarios(ledger.lacks)):
+                    ledger.record(outcome)
+                    report(done := done + 1, plan.total)
+        ledger.write_summary()
+        yield ledger
+
+
+def _check_resources(workers: int | None, scheduler: str | None, options: dict[str, Any]) -> None:
+    if workers is not None and (not hasattr(workers, "__index__") or workers < 1):
+        raise ValueError(f"workers must be a whole number of at least 1, not {workers!r}")
+    if options.get("threads") not in (None, 1):
+        raise ValueError("a batch gives each worker one thread; set the number of workers instead")
+    if scheduler is not None and workers is not None:
+        raise ValueError("a scheduler brings its own workers; give one or the other")
+    if scheduler is not None and not scheduler.strip():
+        raise ValueError("the scheduler's address is empty")
+    if scheduler is not None and find_spec("distributed") is None:
+        raise ValueError('a scheduler needs Dask: run pip install ".[dask]" in the nlpipm checkout')
+
+
+def _pool(size: int, scheduler: str | None, ledger: Ledger) -> "LocalPool | DaskPool":
+    if scheduler is None:
+        return LocalPool(size)
+    from powerflow_models.studies.dask_pool import DaskPool
+
+    return DaskPool(scheduler, ledger.identity)
+
+
+def _seed(plan: Plan, settings: Settings, ledger: Ledger) -> Seed | None:
+    """The base case's solution. Starting from a neighbour would make the order matter."""
+    if plan.base is None:
+        return None
+    if ledger.seed() is None:
+        with threadpool_limits(1), settings.solver() as solver:
+            _, solution = resolve(plan.base, settings, solver, None)
+        ledger.keep_seed(seed_of(solution.problem, solution.result) if solution.success else {})
+    return ledger.seed()
+
+
+def _packed(item: Job | Settings) -> bytes:
+    """Only cloudpickle can send a function that is defined in a script or a notebook."""
+    settings = item if isinstance(item, Settings) else item.settings
+    if not settings.formulation.pieces and not any(map(callable, settings.engine.values())):
+        return pickle.dumps(item)
+    if find_spec("cloudpickle") is None:
+        raise ValueError("to send your own functions to the workers, run pip install cloudpickle")
+    import cloudpickle
+
+    return cloudpickle.dumps(item)

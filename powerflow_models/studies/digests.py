@@ -1,0 +1,70 @@
+"""Fingerprints of a batch's input, so that it resumes only what it began."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, replace
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from nlpipm.backends import choose_backend
+from powerflow_models.case import Case
+from powerflow_models.formulation import Formulation, build_opf
+from powerflow_models.studies.resolve import Settings
+
+
+def digest(items: Iterable[Any]) -> str:
+    state = hashlib.sha256()
+    for item in items:
+        _feed(state, item)
+    return state.hexdigest()
+
+
+def case_digest(case: Case, formulation: Formulation) -> str:
+    """Of the contents, so that a file may be moved or have its comments changed."""
+    tables = case.bus, case.gen, case.branch, case.gencost, case.dcline
+    parts: list[Any] = [float(case.base_mva), *tables, case.fields]
+    if formulation.pieces:
+        # A function cannot be compared with one of an earlier run, but what it adds can.
+        problem = build_opf(case, replace(formulation, start="case")).problem
+        with np.errstate(all="ignore"):
+            cost, rows = problem.values(problem.x0 + 0.01 * np.cos(np.arange(len(problem.x0))))
+            seen = np.concatenate([[cost], rows, problem.lower, problem.upper]).astype(np.float32)
+        parts += [list(problem.rows), seen]
+    return digest(parts)
+
+
+def option_digests(settings: Settings) -> dict[str, str]:
+    """With the defaults filled in, so that it does not matter how an option was given."""
+    with settings.solver() as solver:
+        options = asdict(solver.options) | {"backend": choose_backend(solver.options)[0]}
+    formulation = settings.formulation
+    options |= vars(formulation) | {"diagnose": settings.diagnose}
+    options["soft_limits"] = sorted((kind, float(p)) for kind, p in formulation.prices.items())
+    options["pieces"] = len(formulation.pieces)
+    found = {
+        f"the option {name}": getattr(value, "__name__", None) or str(value)
+        for name, value in options.items()
+        if name not in ("log", "callback", "threads")
+    }
+    return found | {"the release of nlpipm": version("nlpipm")}
+
+
+def _feed(state: Any, item: Any) -> None:
+    if sparse.issparse(item):
+        entries = sparse.coo_array(item)
+        item = [entries.shape, entries.row, entries.col, entries.data]
+    if isinstance(item, Mapping):
+        item = sorted(item.items())
+    if isinstance(item, np.ndarray) and item.dtype.kind in "biuf":
+        state.update(f"array{item.shape}".encode() + item.astype("<f8").tobytes())
+    elif isinstance(item, list | tuple | np.ndarray):
+        state.update(f"list{len(item)}".encode())
+        for part in item:
+            _feed(state, part)
+    elif isinstance(item, bytes):
+        state.update(hashlib.sha256(item).digest())
+    else:
+        state.update(ascii(item).encode() + b",")

@@ -1,0 +1,107 @@
+"""Solve one scenario of a batch. The result depends on the job and the scenario alone."""
+
+import time
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from powerflow_models.case import Case
+from powerflow_models.diagnosis.findings import listed
+from powerflow_models.formulation import Opf, build_opf
+from powerflow_models.network import Network
+from powerflow_models.output.json_file import to_json
+from powerflow_models.solution import OpfSolution
+from powerflow_models.studies.resolve import Settings, resolve
+from powerflow_models.studies.scenario import Outcome, Row, Scenario
+from powerflow_models.studies.seed import Seed
+
+
+@dataclass(frozen=True)
+class Job:
+    """What every scenario shares. It is sent to each worker once."""
+
+    base: Case | None
+    seed: Seed | None
+    settings: Settings
+    keeps_solutions: bool
+
+    def run(self, scenario: Scenario) -> Outcome:
+        began, document = time.perf_counter(), None
+        try:
+            row, solution = self._solve(scenario)
+            if self.keeps_solutions:
+                document = to_json(solution).encode() + b"\n"
+        except ValueError as error:
+            row = Row(scenario.number, scenario.name, "invalid", reason=str(error))
+        except Exception as error:  # such as from a custom piece; one scenario never ends a batch
+            reason = f"{type(error).__name__}: {error}"
+            row = Row(scenario.number, scenario.name, "error", reason=reason)
+        return Outcome(row, time.perf_counter() - began, document)
+
+    @cached_property
+    def _base_opf(self) -> Opf | None:
+        return build_opf(self.base, self.settings.formulation) if self.base else None
+
+    def _solve(self, scenario: Scenario) -> tuple[Row, OpfSolution]:
+        case = scenario.applied_to(self.base) if self.base else scenario.case
+        if not isinstance(case, Case):
+            raise ValueError(case)
+        # A solver's pivots and screening remember its earlier problems, so none is reused.
+        with self.settings.solver() as solver:
+            opf, solution = resolve(case, self.settings, solver, self.seed, self._base_opf)
+        row = _row(scenario, solution)
+        if self._base_opf and (split := _split(self._base_opf.problem.model.network, opf)):
+            rest = "The figures are for all that is still supplied." if solution.success else ""
+            reason = " ".join(filter(None, (split, rest, row.reason)))
+            row = row._replace(status="islanded", reason=reason)
+        return row, solution
+
+
+def _row(scenario: Scenario, solution: OpfSolution) -> Row:
+    remarkable = solution.status != "optimal" or solution.violations
+    row = Row(
+        scenario.number,
+        scenario.name,
+        solution.status.value,
+        iterations=solution.iterations,
+        load=float(solution.buses.pd.sum()),
+        reason=solution.message if remarkable else "",
+    )
+    if not solution.success:
+        return row
+    live = solution.buses.in_service
+    vm, lmp = solution.buses.vm[live], solution.buses.lmp[live]
+    return row._replace(
+        objective=float(solution.objective),
+        generation=float(solution.generators.pg.sum()),
+        losses=solution.losses,
+        vm_min=float(vm.min()),
+        vm_max=float(vm.max()),
+        max_loading=float(solution.branches.loading.max(initial=0.0)),
+        lmp_min=float(lmp.min()),
+        lmp_max=float(lmp.max()),
+    )
+
+
+def _split(before: Network, opf: Opf) -> str | None:
+    """In words, the buses that have lost the largest part of their island, if there are any."""
+    buses, after = before.buses, opf.problem.model.network
+    if len(after.branches) == len(before.branches) and len(after.buses) == len(buses):
+        return None
+    island = np.full(len(opf.case.bus), -1)  # soft limits switch off what nothing supplies
+    island[after.buses.rows] = after.buses.island
+    island = island[buses.rows]
+    cut = island < 0
+    for old in range(buses.island.max() + 1):
+        if (members := (buses.island == old) & (island >= 0)).any():
+            cut |= members & (island != np.bincount(island[members]).argmax())
+    if not cut.any():
+        return None
+    units, numbers = before.generators, buses.number[cut].tolist()
+    load, capacity = buses.load.real[cut].sum(), units.p_max[cut[units.bus]].sum()
+    return (
+        f"Cuts off bus{'es' * (len(numbers) > 1)} {listed(numbers, 8, ', ')} as an island, with "
+        f"{load * before.base_mva:.6g} MW of load and {capacity * before.base_mva:.6g} MW of "
+        "generating capacity."
+    )

@@ -1,0 +1,171 @@
+"""A batch's folder: the results so far, what they were made from, and the summary.
+
+SQLite gives what is needed here: each row is committed whole or not at all, and its lock, which
+the system frees when a process dies, keeps a second run out.
+"""
+
+import codecs
+import io
+import json
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from powerflow_models.io.atomic import atomic_write
+from powerflow_models.output.csv_files import csv_bytes
+from powerflow_models.studies.scenario import CRASHED, Outcome, Row
+from powerflow_models.studies.seed import Block, Seed
+from powerflow_models.table import Table
+
+FORMAT_VERSION = 1
+RESULTS, SUMMARY, SOLUTIONS = "results.sqlite", "summary.csv", "solutions"
+
+_APPLICATION = 0x4F504642  # "OPFB"
+_COLUMNS = ", ".join(Row._fields)
+_SCHEMA = f"""
+BEGIN;
+PRAGMA application_id = {_APPLICATION};
+PRAGMA user_version = {FORMAT_VERSION};
+CREATE TABLE batch (name TEXT PRIMARY KEY, value);
+CREATE TABLE results (
+    number INTEGER PRIMARY KEY, scenario TEXT, status TEXT, objective REAL, iterations INTEGER,
+    load REAL, generation REAL, losses REAL, vm_min REAL, vm_max REAL, max_loading REAL,
+    lmp_min REAL, lmp_max REAL, reason TEXT, seconds REAL
+);
+COMMIT;
+"""
+
+
+@contextmanager
+def open_ledger(folder: Path, create: bool) -> Iterator["Ledger"]:
+    if not (folder / RESULTS).exists():
+        if not create:
+            raise ValueError(f"{folder}: this folder holds no batch")
+        if folder.exists() and not folder.is_dir():
+            raise ValueError(f"{folder}: this is a file, but a batch needs a folder")
+        if any((folder / name).exists() for name in (SUMMARY, SOLUTIONS)):
+            raise ValueError(f"{folder}: a batch would overwrite its {SUMMARY} or {SOLUTIONS}")
+        folder.mkdir(parents=True, exist_ok=True)
+    store = None
+    try:
+        store = sqlite3.connect(folder / RESULTS, timeout=0.5, isolation_level=None)
+        yield Ledger(folder, store)
+    except sqlite3.Error as error:
+        if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
+            raise ValueError(f"{folder}: another batch is running in this folder") from None
+        raise ValueError(f"{folder / RESULTS}: {error}") from None
+    finally:
+        if store is not None:
+            store.close()
+
+
+class Ledger:
+    def __init__(self, folder: Path, store: sqlite3.Connection) -> None:
+        self._folder, self._store = folder, store
+        store.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT;")
+        if not self._one("SELECT count(*) FROM sqlite_master"):
+            store.executescript(_SCHEMA)
+        if self._one("PRAGMA application_id") != _APPLICATION:
+            raise ValueError(f"{folder / RESULTS}: this database is not the results of a batch")
+        if (found := self._one("PRAGMA user_version")) != FORMAT_VERSION:
+            raise ValueError(f"{folder}: another release wrote this batch, in format {found}")
+        # A commit then survives a kill without waiting for the disk. A power cut can undo the
+        # last few, which are solved again.
+        store.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
+
+    def claim(self, digests: dict[str, str]) -> None:
+        """Begin this batch, or resume it. A crash may not recur, so those rows are tried again."""
+        earlier = json.loads(self._get("input") or "null")
+        if earlier is not None and earlier != digests and self.counts():
+            name = next(n for n in digests | earlier if earlier.get(n) != digests.get(n))
+            shown = name.startswith(("the option", "the release"))
+            values = f" ({earlier.get(name)} then, {digests.get(name)} now)" if shown else ""
+            raise ValueError(
+                f"{self._folder}: cannot resume, as {name} has changed{values}; "
+                "undo that, or use another folder"
+            )
+        if earlier != digests:
+            self._store.execute("DELETE FROM batch")
+            self._set("input", json.dumps(digests))
+        if self._store.execute("DELETE FROM results WHERE status = ?", (CRASHED,)).rowcount:
+            (self._folder / SUMMARY).unlink(missing_ok=True)
+
+    @property
+    def identity(self) -> str:
+        """A name that a resumed run shares, and no other."""
+        if not (name := self._get("identity")):
+            self._set("identity", name := os.urandom(8).hex())
+        return str(name)
+
+    def seed(self) -> Seed | None:
+        """The start of every scenario, kept so that a resumed run has the very same one."""
+        if (data := self._get("seed")) is None:
+            return None
+        assert isinstance(data, bytes)
+        with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
+            names = [key.removeprefix("values:") for key in arrays if key.startswith("values:")]
+            return {n: Block(arrays.get(f"labels:{n}"), arrays[f"values:{n}"]) for n in names}
+
+    def keep_seed(self, seed: Seed) -> None:
+        arrays = {f"values:{name}": block.values for name, block in seed.items()}
+        labels = {f"labels:{name}": b.labels for name, b in seed.items() if b.labels is not None}
+        np.savez(data := io.BytesIO(), **arrays, **labels)  # type: ignore[arg-type]
+        self._set("seed", data.getvalue())
+
+    def lacks(self, number: int) -> bool:
+        return not self._one("SELECT count(*) FROM results WHERE number = ?", number)
+
+    def record(self, outcome: Outcome) -> None:
+        """The solution goes first, so that no row is ever without its own."""
+        if outcome.solution is not None:
+            (self._folder / SOLUTIONS).mkdir(exist_ok=True)
+            with atomic_write(self._folder / SOLUTIONS / f"{outcome.row.number}.json") as file:
+                file.write(outcome.solution)
+        values = [_storable(value) for value in (*outcome.row, outcome.seconds)]
+        marks = ", ".join("?" * len(values))
+        self._store.execute(f"INSERT INTO results ({_COLUMNS}, seconds) VALUES ({marks})", values)
+
+    def counts(self) -> dict[str, int]:
+        query = "SELECT status, count(*) AS n FROM results GROUP BY status ORDER BY n DESC, status"
+        return dict(self._store.execute(query))
+
+    def rows(self) -> Iterator[Row]:
+        query = f"SELECT {_COLUMNS} FROM results ORDER BY number"
+        return map(Row._make, self._store.execute(query))
+
+    def table(self) -> Table:
+        """A column at a time, which needs a fraction of the memory of all the rows."""
+        table = Table()
+        for name, kind in Row.__annotations__.items():
+            found = self._store.execute(f"SELECT {name} FROM results ORDER BY number")
+            dtype = {int: np.int64, str: object}.get(kind, np.float64)
+            table[name] = np.array([value for (value,) in found], dtype)
+        return table
+
+    def write_summary(self) -> None:
+        rows, header = self.rows(), csv_bytes(Row._fields, [])
+        is_ascii = all((row.scenario + row.reason).isascii() for row in self.rows())
+        with atomic_write(self._folder / SUMMARY) as file:
+            file.write(header if is_ascii else codecs.BOM_UTF8 + header)
+            while some := list(islice(rows, 10_000)):
+                file.write(csv_bytes(Row._fields, some).partition(header)[2])
+
+    def _one(self, query: str, *parameters: object) -> int:
+        return self._store.execute(query, parameters).fetchone()[0]
+
+    def _get(self, name: str) -> str | bytes | None:
+        found = self._store.execute("SELECT value FROM batch WHERE name = ?", (name,)).fetchone()
+        return found and found[0]
+
+    def _set(self, name: str, value: str | bytes) -> None:
+        self._store.execute("INSERT INTO batch VALUES (?, ?)", (name, value))
+
+
+def _storable(value: object) -> object:
+    """A file's name need not be valid Unicode."""
+    return value.encode(errors="replace").decode() if isinstance(value, str) else value

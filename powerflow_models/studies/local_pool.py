@@ -1,0 +1,129 @@
+"""Run scenarios in processes on this machine.
+
+The pools of `multiprocessing` break as a whole when one worker dies, leave workers behind when
+the parent is killed, and run the user's script again in each. These workers do none of that.
+"""
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import suppress
+from itertools import islice
+
+from powerflow_models.studies.scenario import ATTEMPTS, Outcome, Scenario, crashed
+from powerflow_models.studies.worker import receive, send
+
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+_STARTS = 10
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class LocalPool:
+    """The workers start at once, so that they load while the base case is solved."""
+
+    def __init__(self, size: int) -> None:
+        self._workers = [_Worker() for _ in range(size)]
+        self._idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
+        for worker in self._workers:
+            self._idle.put(worker)
+        self._threads = ThreadPoolExecutor(size)
+
+    def outcomes(self, job: bytes, scenarios: Iterator[Scenario]) -> Iterator[Outcome]:
+        """As they finish. Only a few scenarios a worker exist at any time."""
+        pending: set[Future[Outcome]] = set()
+        while True:
+            for scenario in islice(scenarios, 2 * len(self._workers) - len(pending)):
+                pending.add(self._threads.submit(self._run, job, scenario))
+            if not pending:
+                return
+            done, pending = wait(pending, return_when=FIRST_COMPLETED)
+            yield from (future.result() for future in done)
+
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.retire()
+        self._threads.shutdown(cancel_futures=True)
+        for worker in self._workers:
+            worker.reap()
+
+    def _run(self, job: bytes, scenario: Scenario) -> Outcome:
+        worker = self._idle.get()
+        try:
+            return worker.run(job, scenario)
+        finally:
+            self._idle.put(worker)
+
+
+class _Worker:
+    """A process that is replaced when it dies."""
+
+    def __init__(self) -> None:
+        self._lock, self._retired, self._has_job = threading.Lock(), False, False
+        self._spawn()
+
+    def run(self, job: bytes, scenario: Scenario) -> Outcome:
+        for _ in range(ATTEMPTS):
+            self._give(job)
+            with suppress(EOFError, OSError):
+                return pickle.loads(self._ask(pickle.dumps(scenario)))
+            self._replace()
+        return crashed(scenario)
+
+    def retire(self) -> None:
+        with self._lock:
+            self._retired = True
+            self._process.kill()
+
+    def reap(self) -> None:
+        self._process.kill()
+        with suppress(OSError), self._process:  # closes the pipes, and waits
+            pass
+        self._process.wait()
+
+    def _give(self, job: bytes) -> None:
+        """A worker that dies before it has the job is no fault of any scenario."""
+        for _ in range(_STARTS):
+            if self._has_job:
+                return
+            try:
+                refusal = pickle.loads(self._ask(job))
+            except (EOFError, OSError):
+                self._replace()
+                continue
+            if refusal:
+                raise ValueError(f"a worker cannot load the job: {refusal}")
+            self._has_job = True
+        if not self._has_job:
+            raise ValueError("the worker processes die as they start; the results so far are kept")
+
+    def _ask(self, message: bytes) -> bytes:
+        assert self._process.stdin and self._process.stdout
+        send(self._process.stdin, message)
+        return receive(self._process.stdout)
+
+    def _replace(self) -> None:
+        with self._lock:
+            if self._retired:
+                raise InterruptedError
+            self.reap()
+            self._spawn()
+
+    def _spawn(self) -> None:
+        environment = os.environ | dict.fromkeys(_THREAD_LIMITS, "1")
+        environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
+        self._has_job = False
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "powerflow_models.studies.worker"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=environment,
+            start_new_session=True,  # Ctrl-C is for the batch, which then ends its workers
+        )

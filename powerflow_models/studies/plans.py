@@ -1,0 +1,103 @@
+"""The three kinds of batch: many cases, a file of scenarios, and single outages."""
+
+import os
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from powerflow_models.case import Branch, Case, Gen
+from powerflow_models.errors import CaseError
+from powerflow_models.formulation import Formulation, build_opf
+from powerflow_models.io import CaseSource, load_case
+from powerflow_models.io.catalogue import find_case
+from powerflow_models.studies.digests import case_digest, digest
+from powerflow_models.studies.scenario import Change, Plan, Scenario
+from powerflow_models.studies.scenario_file import ScenarioFile
+
+OUTAGES = ("all", "branches", "generators")
+
+Wanted = Callable[[int], bool]
+
+
+@contextmanager
+def planned(
+    cases: CaseSource | Sequence[CaseSource],
+    scenarios: str | os.PathLike[str] | None,
+    outages: str | None,
+    formulation: Formulation,
+) -> Iterator[Plan]:
+    sources = cases if isinstance(cases, Sequence) and not isinstance(cases, str) else [cases]
+    if not sources:
+        raise ValueError("a batch needs at least one case")
+    if scenarios is not None and outages is not None:
+        raise ValueError("a batch runs scenarios or outages, not both")
+    if outages not in (None, *OUTAGES):
+        raise ValueError(f"outages must be one of {', '.join(OUTAGES)}, not {outages!r}")
+    if scenarios is None and outages is None:
+        yield _of_cases(sources, formulation)
+        return
+    if len(sources) > 1:
+        raise ValueError(f"scenarios and outages apply to one case, not {len(sources)}")
+    base = load_case(sources[0]).copy()
+    digests = {"the case": case_digest(base, formulation)}
+    if scenarios is None:
+        found = list(_outages(base, formulation, outages))
+        digests["the list of scenarios"] = f"outages: {outages}"
+        yield Plan(base, len(found), lambda wanted: (s for s in found if wanted(s.number)), digests)
+        return
+    build_opf(base, formulation)  # which refuses a bad case before a folder is tied to it
+    with closing(ScenarioFile(scenarios, base)) as file:
+        digests["the list of scenarios"] = file.digest
+        yield Plan(base, file.total, file.scenarios, digests)
+
+
+def _outages(case: Case, formulation: Formulation, which: str | None) -> Iterator[Scenario]:
+    network = build_opf(case, formulation).problem.model.network
+    outages: list[tuple[str, Change]] = []
+    if which != "generators":
+        for row in network.branches.rows.tolist():
+            first, second = case.branch[row, [Branch.FROM_BUS, Branch.TO_BUS]]
+            name = f"branch {row + 1} (bus {first:.0f} to {second:.0f})"
+            outages.append((name, Change("branch", row, Branch.STATUS.value, 0.0)))
+    if which != "branches":
+        for row in network.generators.rows.tolist():
+            name = f"generator {row + 1} (bus {case.gen[row, Gen.BUS]:.0f})"
+            outages.append((name, Change("gen", row, Gen.STATUS.value, 0.0)))
+    yield Scenario(1, "base")
+    for number, (name, change) in enumerate(outages, 2):
+        yield Scenario(number, name, (change,))
+
+
+def _of_cases(sources: Sequence[CaseSource], formulation: Formulation) -> Plan:
+    """A file is parsed only when its turn comes, but one that is missing is refused now."""
+    cases = [find_case(s) if isinstance(s, str | os.PathLike) else load_case(s) for s in sources]
+    names = [case.stem if isinstance(case, Path) else case.name for case in cases]
+    shared = Counter(names)
+    names = [
+        str(case) if isinstance(case, Path) and shared[name] > 1 else name
+        for case, name in zip(cases, names, strict=True)
+    ]
+
+    def contents(case: Path | Case) -> str:
+        if isinstance(case, Case) or formulation.pieces:
+            try:
+                return case_digest(load_case(case), formulation)
+            except ValueError as error:
+                return str(error)
+        return digest([case.read_bytes()])
+
+    digests = list(map(contents, cases))
+
+    def scenarios(wanted: Wanted) -> Iterator[Scenario]:
+        for number, (name, case, known) in enumerate(zip(names, cases, digests, strict=True), 1):
+            if wanted(number):
+                try:
+                    loaded: Case | str = load_case(case)
+                except CaseError as error:
+                    loaded = str(error)
+                if contents(case) != known:
+                    raise CaseError(f"{name}: the case changed while the batch was running")
+                yield Scenario(number, name, case=loaded)
+
+    return Plan(None, len(cases), scenarios, {"the list of cases": digest([names, digests])})

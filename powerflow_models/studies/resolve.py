@@ -1,0 +1,50 @@
+"""Solve a case from the solution of a related one."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any, NamedTuple
+
+from powerflow_models.case import Case
+from powerflow_models.formulation import Formulation, Opf, build_opf
+from powerflow_models.opf import TOLERANCE, solve_built
+from powerflow_models.solution import OpfSolution
+from powerflow_models.studies.screening import ScreeningSolver
+from powerflow_models.studies.seed import Seed, has_same_equipment, planted
+
+
+class Settings(NamedTuple):
+    """The keyword arguments of `solve_opf`, checked and sorted by whom they are for."""
+
+    formulation: Formulation
+    engine: dict[str, Any]
+    diagnose: bool
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Settings":
+        engine = {"tolerance": TOLERANCE, **options}
+        diagnose = engine.pop("diagnose", True)
+        names = [field.name for field in fields(Formulation) if field.name in engine]
+        settings = cls(Formulation(**{name: engine.pop(name) for name in names}), engine, diagnose)
+        settings.solver().close()  # which refuses a bad option now
+        return settings
+
+    def solver(self) -> ScreeningSolver:
+        return ScreeningSolver(**self.engine)
+
+
+def resolve(
+    case: Case,
+    settings: Settings,
+    solver: ScreeningSolver,
+    seed: Seed | None,
+    like: Opf | None = None,
+) -> tuple[Opf, OpfSolution]:
+    """`like` is a model of a similar case, whose cold start is kept in reserve if it fits."""
+    began = time.perf_counter()
+    opf = build_opf(case, settings.formulation, like=like if seed else None)
+    # After an outage, the old flows say little about which limits will bind.
+    if seed and has_same_equipment(seed, opf.problem):
+        solver.screen(opf)
+    start = planted(seed, opf.problem) if seed else None
+    return opf, solve_built(opf, solver, warm_start=start, diagnose=settings.diagnose, began=began)

@@ -1,0 +1,83 @@
+"""What a batch hands to a worker, and what it gets back."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from powerflow_models.case import Case
+from powerflow_models.formulation import snapshot
+
+
+class Change(NamedTuple):
+    table: str
+    row: int | None
+    """None for every row."""
+    column: int
+    value: float
+    multiplies: bool = False
+
+
+class Scenario(NamedTuple):
+    number: int
+    """Its place in the summary, from 1."""
+    name: str
+    changes: tuple[Change, ...] = ()
+    case: Case | str | None = None
+    """A case of its own, or why that could not be read. None for the batch's base case."""
+
+    def applied_to(self, base: Case) -> Case:
+        case = snapshot(base)
+        for change in self.changes:
+            table = np.asarray(getattr(case, change.table), np.float64)
+            setattr(case, change.table, table)
+            cells = (slice(None) if change.row is None else change.row, change.column)
+            table[cells] = table[cells] * change.value if change.multiplies else change.value
+        return case
+
+
+class Plan(NamedTuple):
+    """The scenarios of a batch, which are made one at a time as there may be millions."""
+
+    base: Case | None
+    total: int
+    scenarios: Callable[[Callable[[int], bool]], Iterator[Scenario]]
+    """Gives those whose number passes a test."""
+    digests: dict[str, str]
+    """Of each input, to tell whether it has changed."""
+
+
+class Row(NamedTuple):
+    """A line of the summary. It holds no timing, so that two runs can be compared."""
+
+    number: int
+    scenario: str
+    status: str
+    objective: float | None = None
+    iterations: int = 0
+    load: float | None = None
+    generation: float | None = None
+    losses: float | None = None
+    vm_min: float | None = None
+    vm_max: float | None = None
+    max_loading: float | None = None
+    lmp_min: float | None = None
+    lmp_max: float | None = None
+    reason: str = ""
+
+
+class Outcome(NamedTuple):
+    row: Row
+    seconds: float = 0.0
+    solution: bytes | None = None
+    """As `--json` prints it, if the batch keeps solutions."""
+
+
+ATTEMPTS = 3
+"""How many workers a scenario may take down before it is blamed."""
+CRASHED = "crashed"
+
+
+def crashed(scenario: Scenario) -> Outcome:
+    reason = f"{ATTEMPTS} workers in turn died while solving it, perhaps for lack of memory."
+    return Outcome(Row(scenario.number, scenario.name, CRASHED, reason=reason))

@@ -1,0 +1,212 @@
+"""Read a CSV of scenarios: each row changes one bus or generator, or scales every load."""
+
+import os
+import re
+import sqlite3
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from difflib import get_close_matches
+from itertools import groupby
+from pathlib import Path
+
+from powerflow_models.case import Bus, Case, Gen
+from powerflow_models.diagnosis.findings import listed
+from powerflow_models.errors import CaseError
+from powerflow_models.io.decoding import decode
+from powerflow_models.studies.digests import digest
+from powerflow_models.studies.scenario import Change, Scenario
+from powerflow_models.studies.spreadsheet import BadCell, Header, Numbers, find_header, rows
+
+_LOADS = {"pd": Bus.PD, "qd": Bus.QD}
+_UNITS = {
+    "pmin": Gen.PMIN,
+    "pmax": Gen.PMAX,
+    "qmin": Gen.QMIN,
+    "qmax": Gen.QMAX,
+    "status": Gen.STATUS,
+}
+_VALUES = ("load_scale", *_LOADS, *_UNITS)
+_NUMERIC = ("bus", "generator", *_VALUES)
+_HEADINGS = {name.replace("_", ""): name for name in ("scenario", *_NUMERIC, "note")}
+_HEADINGS |= {"gen": "generator", "notes": "note", "comment": "note"}
+_HEADINGS |= {f"{name}mw": name for name in ("pd", "pmin", "pmax")}
+_HEADINGS |= {f"{name}mvar": name for name in ("qd", "qmin", "qmax")}
+_SWITCHES = {"true": 1.0, "on": 1.0, "yes": 1.0, "false": 0.0, "off": 0.0, "no": 0.0}
+_EVERY_BUS = -1
+
+_SCHEMA = """
+CREATE TABLE scenario (number INTEGER PRIMARY KEY, name TEXT UNIQUE);
+CREATE TABLE cell (
+    number INTEGER, sets INTEGER, heading TEXT, place INTEGER, value REAL, row INTEGER,
+    PRIMARY KEY (number, sets, heading, place)
+) WITHOUT ROWID;
+"""
+
+
+class ScenarioFile:
+    """Checks the whole file at once. The scenarios wait in a temporary database, not in memory."""
+
+    def __init__(self, path: str | os.PathLike[str], case: Case) -> None:
+        shown = os.fspath(path)
+        text = decode(Path(path).expanduser().read_bytes(), shown, "a CSV file")
+        self._case = case
+        self._bus_rows = {bus: row for row, bus in enumerate(case.bus[:, Bus.NUMBER].tolist())}
+        self._units_at: dict[float, list[int]] = defaultdict(list)
+        for row, bus in enumerate(case.gen[:, Gen.BUS].tolist()):
+            self._units_at[bus].append(row)
+        header = find_header(text, lambda cells: len(set(map(_heading, cells)) - {None}))
+        if header is None:
+            raise CaseError(f"{shown}: no header row was found, such as scenario,bus,pd,qd")
+        self._store = sqlite3.connect("")
+        self._store.executescript(_SCHEMA)
+        try:
+            self.total = self._read(text, header)
+        except BadCell as error:
+            self.close()
+            raise CaseError(f"{shown}, row {error.row}: {error}") from None
+        # Of the meaning, so that saving the file again in another form does not change it.
+        self.digest = digest(ascii(scenario) for scenario in self.scenarios(lambda _: True))
+
+    def scenarios(self, wanted: Callable[[int], bool]) -> Iterator[Scenario]:
+        """In order of first mention. Within one, scales apply before values are set."""
+        found = self._store.execute(
+            "SELECT scenario.number, name, heading, place, value FROM scenario "
+            "LEFT JOIN cell USING (number) ORDER BY scenario.number, sets, heading, place"
+        )
+        for (number, name), cells in groupby(found, lambda cell: cell[:2]):
+            if wanted(number):
+                changes = (change for cell in cells if cell[2] for change in _changes(*cell[2:]))
+                yield Scenario(number, name, tuple(changes))
+
+    def close(self) -> None:
+        self._store.close()
+
+    def _read(self, text: str, header: Header) -> int:
+        numeric = (
+            (row, cell)
+            for row, record in _records(text, header)
+            for heading, cell in record.items()
+            if heading in _NUMERIC
+        )
+        numbers, total = Numbers(numeric, header.separator), 0
+        for row, record in _records(text, header):
+            if not (name := record.get("scenario")):
+                raise BadCell(row, "the scenario has no name; repeat it on each of its rows")
+            known = self._store.execute("SELECT number FROM scenario WHERE name = ?", (name,))
+            if (found := known.fetchone()) is None:
+                found = (total := total + 1,)
+                self._store.execute("INSERT INTO scenario VALUES (?, ?)", (total, name))
+            values = {h: _value(numbers, row, h, c) for h, c in record.items() if h in _NUMERIC}
+            for heading, place in self._places(row, values).items():
+                self._add(row, name, (found[0], heading != "load_scale", heading, place), values)
+        if not total:
+            raise BadCell(header.row, "there are no scenarios below the header")
+        return total
+
+    def _add(
+        self, row: int, name: str, key: tuple[int, bool, str, int], values: dict[str, float]
+    ) -> None:
+        try:
+            self._store.execute(
+                "INSERT INTO cell VALUES (?, ?, ?, ?, ?, ?)", (*key, values[key[2]], row)
+            )
+        except sqlite3.IntegrityError:
+            query = "SELECT row FROM cell WHERE (number, sets, heading, place) = (?, ?, ?, ?)"
+            (first,) = self._store.execute(query, key).fetchone()
+            raise BadCell(row, f"row {first} already gives this {key[2]} for {name!r}") from None
+
+    def _places(self, row: int, values: dict[str, float]) -> dict[str, int]:
+        """The row of the case's table that each value is for."""
+        bus, unit = values.get("bus"), values.get("generator")
+        if bus is not None and bus not in self._bus_rows:
+            raise BadCell(row, f"{self._case.name} has no bus {bus:.15g}")
+        if unit is not None:
+            if not unit.is_integer() or not 1 <= unit <= len(self._case.gen):
+                count = len(self._case.gen)
+                raise BadCell(row, f"there is no generator {unit:g}; they run from 1 to {count}")
+            if bus not in (None, home := self._case.gen[int(unit) - 1, Gen.BUS]):
+                raise BadCell(row, f"generator {unit:g} is at bus {home:.15g}, not {bus:.15g}")
+        places = {}
+        for heading in filter(values.__contains__, _VALUES):
+            if heading in _UNITS:
+                places[heading] = int(unit) - 1 if unit else self._only_unit(row, heading, bus)
+            elif bus is not None:
+                places[heading] = self._bus_rows[bus]
+            elif heading == "load_scale" and unit is None:
+                places[heading] = _EVERY_BUS
+            else:
+                raise BadCell(row, f"{heading} needs a bus")
+        return places
+
+    def _only_unit(self, row: int, heading: str, bus: float | None) -> int:
+        if bus is None:
+            raise BadCell(row, f"{heading} needs a generator, or the bus of one")
+        units = self._units_at[bus]
+        if not units:
+            raise BadCell(row, f"there is no generator at bus {bus:.15g} for {heading}")
+        if len(units) > 1:
+            problem = f"bus {bus:.15g} has generators {listed([u + 1 for u in units], 8, ', ')}"
+            raise BadCell(row, f"{problem}, so {heading} is ambiguous; add a generator column")
+        return units[0]
+
+
+def _heading(cell: str) -> str | None:
+    return _HEADINGS.get(re.sub(r"[\s_()\[\]-]", "", cell).lower())
+
+
+def _checked_headings(header: Header) -> list[str | None]:
+    headings = list(map(_heading, header.cells))
+    for cell, heading in zip(header.cells, headings, strict=True):
+        if cell and heading is None:
+            known = ("scenario", *_NUMERIC, "note")
+            close = get_close_matches(cell.lower(), known, 1)
+            hint = f"did you mean {close[0]}?" if close else f"the columns are {', '.join(known)}"
+            raise BadCell(header.row, f"unknown column {cell!r}; {hint}")
+        if heading not in (None, "note") and headings.count(heading) > 1:
+            raise BadCell(header.row, f"there are two columns for {heading}")
+    if "scenario" not in headings:
+        raise BadCell(header.row, "there is no scenario column, to name each scenario")
+    return headings
+
+
+def _records(text: str, header: Header) -> Iterator[tuple[int, dict[str, str]]]:
+    headings = _checked_headings(header)
+    for row, cells in rows(text, header.separator):
+        if row <= header.row:
+            if row < header.row and any(
+                _heading(c) == "scenario" for c in cells[:1] if any(cells[1:])
+            ):
+                raise BadCell(header.row, f"this is a second header, after that of row {row}")
+            continue
+        record = {}
+        for column, cell in enumerate(cells):
+            if cell and (heading := headings[column] if column < len(headings) else None):
+                record[heading] = cell
+            elif cell:
+                raise BadCell(row, f"{cell!r} is under no heading; is a separator inside a cell?")
+        if "\n" in (name := record.get("scenario", "")) and header.separator in name:
+            raise BadCell(row, "the name runs into the next rows; is a quotation mark left open?")
+        if record.keys() - {"note"}:
+            yield row, record
+
+
+def _value(numbers: Numbers, row: int, heading: str, cell: str) -> float:
+    if heading == "status" and cell.lower() in _SWITCHES:
+        return _SWITCHES[cell.lower()]
+    value = numbers.read(row, heading, cell)
+    if cell.endswith("%") and heading != "load_scale":
+        raise BadCell(row, f"{heading} is {cell!r}, but only load_scale can be a percentage")
+    if heading == "status" and value not in (0, 1):
+        raise BadCell(row, f"status is {cell!r}, not 1 (in service) or 0")
+    if heading == "load_scale" and value < 0:
+        raise BadCell(row, f"load_scale is {cell!r}, but it multiplies the load: 0.95 is 5% less")
+    return value
+
+
+def _changes(heading: str, place: int, value: float) -> list[Change]:
+    if heading == "load_scale":
+        row = None if place == _EVERY_BUS else place
+        return [Change("bus", row, column.value, value, True) for column in _LOADS.values()]
+    if heading in _LOADS:
+        return [Change("bus", place, _LOADS[heading].value, value)]
+    return [Change("gen", place, _UNITS[heading].value, value)]

@@ -1,0 +1,55 @@
+"""A local worker process: a job arrives on standard input, and then scenarios one at a time."""
+
+import os
+import pickle
+import queue
+import sys
+import threading
+from typing import IO
+
+
+def send(stream: IO[bytes], message: bytes) -> None:
+    stream.write(len(message).to_bytes(8, "little") + message)
+    stream.flush()
+
+
+def receive(stream: IO[bytes]) -> bytes:
+    size = int.from_bytes(stream.read(8), "little")
+    if not size or len(message := stream.read(size)) < size:
+        raise EOFError
+    return message
+
+
+def _listen(source: IO[bytes], messages: "queue.SimpleQueue[bytes]") -> None:
+    """The pipe closes however the batch ends, and then this ends too, even in mid-solve."""
+    try:
+        while True:
+            messages.put(receive(source))
+    finally:
+        os._exit(0)
+
+
+def main() -> None:
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # what a custom piece prints must not land among the answers
+    messages: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(open(0, "rb"), messages), daemon=True).start()  # noqa: SIM115
+    import powerflow_models.studies.job  # noqa: F401 - slow, so done while the job is prepared
+
+    try:
+        try:
+            job = pickle.loads(messages.get())
+        except Exception as error:
+            send(answers, pickle.dumps(f"{type(error).__name__}: {error}"))
+            return
+        send(answers, pickle.dumps(None))
+        while True:
+            outcome = job.run(pickle.loads(messages.get()))
+            sys.stdout.flush()
+            send(answers, pickle.dumps(outcome))
+    except BrokenPipeError:
+        os._exit(0)
+
+
+if __name__ == "__main__":
+    main()
