@@ -6,68 +6,61 @@ is held until that barrier problem is roughly solved, which is the classical con
 
 import math
 
-from nlpipm._k import K
 from nlpipm.arrays import largest
 from nlpipm.iterate import Iterate
 
-PATIENCE = K("patience", 5)
+PATIENCE = 5
 """Iterations without progress before the barrier parameter is held."""
-BOLDEST, WARIEST = K("floor", 1e-7), K("wary", 1e-2)
+BOLDEST, WARIEST = 1e-7, 1e-2
 """The range of the floor, as a multiple of the dual residual."""
+SHORT_STEP = 0.35
 
 
 class BarrierGuard:
-    def __init__(self, held: float | None = None) -> None:
-        """A guard that starts out holding never lets go."""
-        self._held, self._may_release = held, held is None
+    def __init__(self, start: Iterate, always_hold: bool) -> None:
+        self._always_hold = always_hold
+        self._held = start.mean_product if always_hold else None
         self._least_error = self._least_gap = math.inf
         self._setbacks = 0
-        self._owed = math.nan
-        self._seen = []
-        self._short = 0
         self._caution = BOLDEST
+        self._gap_in_step = 3 * start.mean_product
+        """The gap, with a margin, had it fallen just as the linearised infeasibility has."""
+        self._was_short = False
 
     def note_step(self, length: float, troubled: bool) -> None:
-        """Where the problem is not convex or far from linear, a barrier far below the dual
-        residual pins the iterates to the wrong bounds; elsewhere a floor only slows them."""
-        self._owed *= 1 - length
-        self._short = self._short + 1 if length < K("oshort", 0.35) else 0
-        factor = K("cup", 30) if troubled else K("cdown", 0.5)
-        self._caution = min(max(factor * self._caution, BOLDEST), WARIEST)
+        """Trouble is a step that needed a shift or had to be cut back."""
+        self._gap_in_step *= 1 - length
+        self._was_short = length < SHORT_STEP
+        self._caution = min(max((30 if troubled else 0.5) * self._caution, BOLDEST), WARIEST)
 
     def allowed_range(self, point: Iterate, smallest: float) -> tuple[float, float]:
         """Call once an iteration. `smallest` is low enough to pass the stopping test."""
         if not len(point.s):
             return 0.0, 0.0
-        if math.isnan(self._owed):
-            self._owed = point.mean_product
         progressed = self._track_progress(point)
         if self._held is None:
             if self._setbacks > PATIENCE:
-                lifted = K("lift", 0) * min(self._caution * point.dual_error, 0.1)
-                self._held = max(0.8 * point.mean_product, lifted, smallest)
-        elif progressed and self._may_release and K("early", 0):
-            self._held = None
+                self._held = max(0.8 * point.mean_product, smallest)
         elif _solves_barrier_problem(point, self._held):
             lower = max(min(0.2 * self._held, self._held**1.5), smallest)
-            self._held = None if progressed and self._may_release else lower
+            self._held = None if progressed and not self._always_hold else lower
         if self._held is not None:
             return self._held, self._held
-        floor = min(self._caution * point.dual_error, K("fcap", 1) * point.mean_product)
-        if self._short >= K("on", 1):
-            floor = max(floor, min(K("owed", 3) * self._owed, K("ocap", 2) * point.mean_product))
-        return max(floor, smallest), math.inf
+        return max(self._floor(point), smallest), math.inf
+
+    def _floor(self, point: Iterate) -> float:
+        """A gap that runs ahead of the residuals pins the iterates to the wrong bounds. On an
+        easy problem a floor only slows them, so each term waits for its own warning sign."""
+        floor = max(self._caution * point.dual_error, self._was_short * self._gap_in_step)
+        return min(floor, point.mean_product)
 
     def _track_progress(self, point: Iterate) -> bool:
         """Progress is a record low in the whole error, or in the gap alone."""
-        progressed = point.error < 0.9 * self._least_error or point.mean_product < 0.9 * self._least_gap
+        error, gap = point.error, point.mean_product
+        progressed = error < 0.9 * self._least_error or gap < 0.9 * self._least_gap
         if progressed:
-            self._least_error = min(self._least_error, point.error)
-            self._least_gap = min(self._least_gap, point.mean_product)
-        if K("ffilter", 0):
-            if all(point.f < f - 1e-9 * abs(f) or point.primal_error < 0.5 * e for f, e in self._seen):
-                progressed = True
-            self._seen.append((point.f, max(point.primal_error, 1e-9)))
+            self._least_error = min(self._least_error, error)
+            self._least_gap = min(self._least_gap, gap)
         self._setbacks = 0 if progressed else self._setbacks + 1
         return progressed
 
@@ -75,4 +68,4 @@ class BarrierGuard:
 def _solves_barrier_problem(point: Iterate, barrier: float) -> bool:
     mean_multiplier = (abs(point.lam).sum() + point.z.sum()) / (len(point.g) + len(point.s))
     dual_error = point.dual_error / max(1.0, mean_multiplier / 100)
-    return max(point.primal_error, dual_error, largest(point.products - barrier)) <= K("keps", 10) * barrier
+    return max(point.primal_error, dual_error, largest(point.products - barrier)) <= 10 * barrier

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpipm._k import K
 from nlpipm.arrays import Vector
 from nlpipm.iterate import Values
 
@@ -29,7 +28,7 @@ class Merit(NamedTuple):
 
 class Filter:
     def __init__(self, first: Merit) -> None:
-        self._most_infeasible = K("thmax", 1e4) * max(1.0, first.infeasibility)
+        self._most_infeasible = 1e4 * max(1.0, first.infeasibility)
         self._nearly_feasible = 1e-4 * max(1.0, first.infeasibility)
         self._entries: list[Merit] = []
         self._barrier = 0.0

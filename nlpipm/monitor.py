@@ -22,7 +22,7 @@ class Monitor:
         self, problem: ScaledProblem, rule: StoppingRule, start: Iterate, patient: bool
     ) -> None:
         self._problem, self._rule, self._start = problem, rule, start
-        self._patience = math.inf if patient else GIVE_UP_AFTER
+        self._patience = GIVE_UP_AFTER * (3 if patient else 1)
         self._nearest = self._most_feasible = self._previous = start
         self._least_error = math.inf
         self._since_error_fell = self._since_any_progress = 0

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from nlpipm._k import K
 from nlpipm.arrays import Vector, largest
 from nlpipm.bounds import push_inside
 from nlpipm.hessians import Hessian, hessian_source

@@ -54,7 +54,7 @@ class Stepper:
     ) -> None:
         self._options, self._problem, self._matrix, self._rule = setup.options, problem, matrix, rule
         self._engine = _plain_direction if cautious else setup.engine
-        self._guard = BarrierGuard(start.mean_product if cautious else None)
+        self._guard = BarrierGuard(start, always_hold=cautious)
         self._hessians = hessian_source(problem)
         self._regulariser = Regulariser()
         self._line_search = LineSearch(problem, start, cautious)

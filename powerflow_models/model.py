@@ -76,8 +76,6 @@ class OperatingPoint(NamedTuple):
     va: Vector
     pg: Vector
     qg: Vector
-    price: Vector | None = None
-    """A guess at each bus's price of active power, in the objective's unit."""
 
 
 class Model:

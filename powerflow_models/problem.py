@@ -5,7 +5,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from nlpipm import Pattern, Structure
-from nlpipm._k import K
 from powerflow_models.model import Linear, Model, Rows, Term
 from powerflow_models.network import Indices, Vector
 
@@ -74,8 +73,8 @@ class OpfProblem:
             jacobian=_join(self._g.patterns + self._h.patterns),
             hessian=_join(patterns.values()),
             groups=self._groups(),
-            defined_outside_bounds=bool(K("softb", 1)),
-            multiplier_guess=self._multiplier_guess(),
+            defined_outside_bounds=True,
+            multiplier_guess=np.zeros(self._g.count),  # fitting them costs more than it saves
         )
         self._x = np.full(model.size, np.nan)
 
@@ -119,9 +118,3 @@ class OpfProblem:
         groups[model.va] = groups[model.vm] = buses = np.arange(len(model.va))
         groups[model.size :][self.rows["balance"]] = buses.repeat(2)
         return groups
-
-    def _multiplier_guess(self) -> Vector:
-        guess = np.zeros(self._g.count)
-        if self.model.start.price is not None:
-            guess[self.rows["balance"]][::2] = self.model.start.price
-        return guess

@@ -3,12 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from nlpipm._k import K
 from powerflow_models.model import OperatingPoint
 from powerflow_models.network import Branches, Network, Vector
 
 _VOLTAGE_ANCHOR = 1.0
-"""The admittance that ties each voltage to the middle of its range: weak beside a branch."""
+"""The admittance that ties each voltage to its usual value: weak beside a branch."""
 _REFERENCE_ANCHOR = 1e8
 _LARGEST_DENSE = 80
 
@@ -18,10 +17,9 @@ def smooth_start(network: Network) -> OperatingPoint:
     buses, units, branches = network.buses, network.generators, network.branches
     log_tap = np.log(branches.tap)
 
-    middle = _middle(buses.vm_min, buses.vm_max, 1.0)
-    middle = middle + K("vup", 0.4) * (buses.vm_max - middle)
+    usual = _within(buses.vm_min, buses.vm_max, 0.7, 1.0)  # optima lie high, where losses are low
     anchors = np.full(len(buses), _VOLTAGE_ANCHOR)
-    vm = np.exp(_least_current(branches, log_tap.real, anchors, np.log(np.maximum(middle, 0.1))))
+    vm = np.exp(_least_current(branches, log_tap.real, anchors, np.log(np.maximum(usual, 0.1))))
 
     held = buses.va[buses.references]
     if log_tap.imag.any() or len(held) > 1:
@@ -30,13 +28,13 @@ def smooth_start(network: Network) -> OperatingPoint:
         va = _least_current(branches, log_tap.imag, anchors, buses.va)
     else:
         va = np.full(len(buses), held[0])
-    return OperatingPoint(vm, va, _shared_load(network), _middle(units.q_min, units.q_max, 0.0))
+    return OperatingPoint(vm, va, _shared_load(network), _within(units.q_min, units.q_max, 0.5, 0.0))
 
 
-def _middle(lower: Vector, upper: Vector, usual: float) -> Vector:
-    """The middle of each range; the point nearest to `usual` of one that has no end."""
-    middle = np.minimum(np.maximum(usual, lower), upper)
-    return np.add(0.5 * lower, 0.5 * upper, out=middle, where=upper - lower < np.inf)
+def _within(lower: Vector, upper: Vector, fraction: float, usual: float) -> Vector:
+    """That fraction of the way up each range; the point nearest to `usual` if it has no end."""
+    point, ranges = np.minimum(np.maximum(usual, lower), upper), upper - lower
+    return np.add(lower, fraction * ranges, out=point, where=ranges < np.inf)
 
 
 def _shared_load(network: Network) -> Vector:

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from nlpipm._k import K
 from nlpipm.engines.newton import NewtonSystem
 from nlpipm.iterate import Direction
 
-LONG_ENOUGH = K("long", 0.95)
+LONG_ENOUGH = 0.99
 """Past this step length, another corrector cannot gain enough to pay for its solve."""
 
 

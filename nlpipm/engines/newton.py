@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nlpipm.arrays import Vector
+from nlpipm.arrays import Vector, dot
 from nlpipm.iterate import Direction
 from nlpipm.kkt.system import KktSystem
 from nlpipm.options import Options
@@ -58,7 +58,7 @@ class NewtonSystem:
 
         With `along`, it also offsets `weight` times the curvature of g and h in that direction.
         """
-        if along is None or not weight:
+        if along is None or not len(self._problem.row_scale):
             return self._kkt.solve(change)
         point, length = self._kkt.point, self.step_lengths(along)[0]
         step = length * along.x
@@ -75,6 +75,13 @@ class NewtonSystem:
     def step_lengths(self, direction: Direction) -> tuple[float, float]:
         """The longest primal and dual steps that keep s and z safely positive."""
         return direction.step_lengths(self._fraction)
+
+    def mean_product_after(self, direction: Direction, primal: float, dual: float) -> float:
+        """The mean of `products_after`, found without forming it."""
+        moved = self.products * direction.s
+        total = primal * float(moved.sum()) + dual * dot(self.products, direction.z)
+        total += primal * dual * dot(moved, direction.z)
+        return max(self.mean_product + total / max(len(moved), 1), 0.0)
 
     def products_after(self, direction: Direction, primal: float, dual: float) -> Vector:
         """The products after steps of these lengths."""

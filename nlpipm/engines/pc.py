@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from nlpipm._k import K
 from nlpipm.engines.newton import NewtonSystem, Proposal
 from nlpipm.iterate import Direction
 from nlpipm.result import Correction
@@ -12,35 +11,32 @@ class Prediction(NamedTuple):
     direction: Direction
     steps: tuple[float, float]
     barrier: float
-    aim: float
 
 
 def predict(system: NewtonSystem) -> Prediction:
-    """The affine-scaling direction, and the barrier parameter that its progress suggests."""
-    aim = system.guard(0.0) * K("aim", 1)
-    direction = system.newton(aim)
+    """The boldest direction allowed, and the barrier parameter that its progress suggests."""
+    direction = system.newton(system.guard(0.0))
     steps = system.step_lengths(direction)
     if not len(system.products):
-        return Prediction(direction, steps, 0.0, 0.0)
-    reached = float(system.products_after(direction, *steps).sum()) / len(system.products)
+        return Prediction(direction, steps, 0.0)
+    reached = system.mean_product_after(direction, *steps)
     centring = min(min(reached / system.mean_product, 1.0) ** 2, system.options.initial_centring)
-    return Prediction(direction, steps, system.guard(centring * reached), aim)
+    return Prediction(direction, steps, system.guard(centring * reached))
 
 
 def second_order_corrector(system: NewtonSystem, prediction: Prediction) -> Direction:
     """Centres, and offsets the second-order terms that the predictor left out."""
-    predictor, (primal, dual), barrier, aim = prediction
-    barrier -= aim
+    predictor, (primal, dual), barrier = prediction
+    centring = barrier - system.guard(0.0)
     cross = system.products * predictor.s * predictor.z
-    cw = K("curv", 1) * primal ** K("curvp", 1)
-    if min(primal, dual) >= K("short", 0):
-        corrector = system.corrector(barrier - cross, predictor, cw)
-        corrected = predictor.plus(corrector)
-        steps = system.step_lengths(corrected)
-        if min(steps) >= 0.9 * min(primal, dual) and (not len(cross) or system.products_after(corrected, *steps).mean() <= K("grow", 2) * max(system.mean_product, barrier + aim)):
-            return corrector
-    # The full terms belong to a step that cannot be taken, and then only mislead.
-    return system.corrector(barrier - primal * dual * cross, predictor, K("curv", 1) * primal ** K("curvq", 2))
+    corrector = system.corrector(centring - cross, predictor, primal)
+    corrected = predictor.plus(corrector)
+    steps = system.step_lengths(corrected)
+    widens_gap = system.mean_product_after(corrected, *steps) > 2 * max(system.mean_product, barrier)
+    if min(steps) >= 0.9 * min(primal, dual) and not widens_gap:
+        return corrector
+    # The whole terms belong to a step that cannot be taken, and then only mislead.
+    return system.corrector(centring - primal * dual * cross, predictor, primal**2)
 
 
 def propose(system: NewtonSystem) -> Proposal:

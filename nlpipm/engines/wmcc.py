@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from nlpipm._k import K
 from nlpipm.arrays import Vector
 from nlpipm.engines import pc
 from nlpipm.engines.centrality import LONG_ENOUGH, centrality_corrector
@@ -10,7 +9,7 @@ from nlpipm.engines.newton import NewtonSystem, Proposal
 from nlpipm.iterate import Direction
 from nlpipm.result import Correction
 
-LEAST_GAIN = K("wrule", 1.03)
+LEAST_GAIN = 1.02
 """The growth in the two step lengths that earns another corrector."""
 _GRID = np.linspace(0.0, 1.0, 9)
 
@@ -44,7 +43,7 @@ def propose(system: NewtonSystem) -> Proposal:
     prediction = pc.predict(system)
     primal, dual = prediction.steps
     corrector = pc.second_order_corrector(system, prediction)
-    direction, last = _add_weighted(system, prediction.direction, corrector, primal * dual if K("w1", 1) else 1.0)
+    direction, last = _add_weighted(system, prediction.direction, corrector, primal * dual)
     corrections = [last]
     for _ in range(system.options.max_correctors):
         primal, dual = last.primal_step, last.dual_step

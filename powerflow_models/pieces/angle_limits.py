@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from nlpipm._k import K
 from powerflow_models.model import Model
 from powerflow_models.network import Indices, Network
 
@@ -10,14 +9,6 @@ from powerflow_models.network import Indices, Network
 def limited_branches(network: Network) -> tuple[Indices, Indices]:
     """The branches of the rows `angle_min` and of the rows `angle_max`."""
     branches = network.branches
-    if K("presolve", 0):
-        b = network.buses
-        y = abs(branches.series)
-        vf, vt = b.vm_min[branches.from_bus] / abs(branches.tap), b.vm_min[branches.to_bus]
-        reach = (branches.rating / vt + abs(branches.charging) * b.vm_max[branches.to_bus] / 2) / (y * vf)
-        widest = np.where(reach < 1, np.arcsin(np.minimum(reach, 1)), np.inf)
-        shift = np.angle(branches.tap)
-        return np.flatnonzero(branches.angle_min > shift - widest), np.flatnonzero(branches.angle_max < shift + widest)
     return np.flatnonzero(branches.angle_min > -np.inf), np.flatnonzero(branches.angle_max < np.inf)
 
 
