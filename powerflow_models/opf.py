@@ -1,5 +1,6 @@
 """Solve an OPF: build it, run the engine, and look for the reason if that finds no solution."""
 
+import os
 import time
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -30,6 +31,7 @@ def solve_opf(
     soft_limits: bool | Mapping[str, float] = False,
     pieces: Sequence[Piece] = (),
     diagnose: bool = True,
+    warm_start: OpfSolution | str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> OpfSolution:
     """Solve the AC optimal power flow of a case, or of anything that `load_case` takes.
@@ -40,6 +42,7 @@ def solve_opf(
     soft_limits: True, or prices by kind, to pass limits and shed load rather than fail.
     pieces: functions that add variables, constraints and costs to the `Model`.
     diagnose: whether to look, with further solves, for the changes that an infeasible case needs.
+    warm_start: a solution of a similar case to start from, or a file that one was saved to.
 
     The other options are those of `nlpipm.Options`. Bad data raises `CaseError`.
     """
@@ -56,7 +59,12 @@ def solve_opf(
     with Solver(
         method=method, backend=backend, tolerance=tolerance, stop=stop, **options
     ) as solver:
-        return solve_built(build_opf(case, formulation), solver, diagnose=diagnose, began=began)
+        opf, first = build_opf(case, formulation), None
+        if warm_start is not None:
+            from powerflow_models.studies.saved import load_start
+
+            first = load_start(warm_start, opf)
+        return solve_built(opf, solver, warm_start=first, diagnose=diagnose, began=began)
 
 
 def solve_built(
