@@ -1,10 +1,10 @@
 """Start from an earlier result, and give that up as soon as it is no longer a help."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from nlpipm._k import K
 from nlpipm.bounds import push_inside
 from nlpipm.iterate import Iterate
 from nlpipm.kkt.condensed import CondensedMatrix
@@ -16,12 +16,14 @@ from nlpipm.scaling import BadStart, ScaledProblem
 from nlpipm.stepper import Setup, Stepper
 from nlpipm.stopping import stopping_rule
 
-LEAST_BARRIER, MOST_BARRIER, GROWTH = 1e-10, K("wmax", 1e-3), K("wgrow", 1e-2)
-SLACK = K("wslack", 2.0)
-"""The smallest slack, over the square root of the barrier parameter."""
+LEAST_BARRIER, MOST_BARRIER, GROWTH = 1e-10, 1e-3, 0.1
+LEAST_SLACK, LEAST_MULTIPLIER = 1.0, 0.1
+"""In multiples of the square root of the barrier parameter."""
+BOUNDARY_FRACTION = 0.99
+"""A small gap would allow steps so near the bounds that the active set could not change."""
 BOUND_MARGIN = 1e-6
 """For problems that cannot be evaluated on or beyond their bounds."""
-PATIENCE = K("wpat", 6)
+PATIENCE = 8
 """Iterations that may pass without halving the error."""
 
 
@@ -44,7 +46,9 @@ def resume(
         goal, idle = (0.5 * point.error, 0) if point.error < goal else (goal, idle + 1)
         return idle < PATIENCE or monitor.has_acceptable_point
 
-    stepper = Stepper(setup, problem, matrix, rule, start)
+    fraction = min(setup.options.boundary_fraction, BOUNDARY_FRACTION)
+    wary = replace(setup, options=replace(setup.options, boundary_fraction=fraction))
+    stepper = Stepper(wary, problem, matrix, rule, start)
     status, point = run(stepper, monitor, setup.journal, start, record)
     status = status or setup.journal.limit_reached()
     if status in (Status.OPTIMAL, Status.STOPPED):
@@ -74,7 +78,8 @@ def warm_start(problem: ScaledProblem, earlier: Result) -> Iterate:
     z = np.concatenate([rows[problem.equalities :], on_bounds]) * problem.objective_scale
     s, z = np.maximum(-values.h, 0.0), np.maximum(z, 0.0)
     barrier = _barrier(problem.iterate(values, derivatives, s, lam, z))
-    s = np.maximum(s, SLACK * math.sqrt(barrier))
+    root = math.sqrt(barrier)
+    s, z = np.maximum(s, LEAST_SLACK * root), np.maximum(z, LEAST_MULTIPLIER * root)
     if problem.keeps_bounds:
         s[problem.inequalities :] = np.maximum(-values.h[problem.inequalities :], 1e-100)
     return problem.iterate(values, derivatives, s, lam, np.maximum(z, barrier / s))

@@ -28,7 +28,8 @@ _UNITS = {
 _VALUES = ("load_scale", *_LOADS, *_UNITS)
 _NUMERIC = ("bus", "generator", *_VALUES)
 _HEADINGS = {name.replace("_", ""): name for name in ("scenario", *_NUMERIC, "note")}
-_HEADINGS |= {"gen": "generator", "notes": "note", "comment": "note"}
+_HEADINGS |= dict.fromkeys(("notes", "comment", "comments", "remark", "remarks"), "note")
+_HEADINGS |= {"gen": "generator", "description": "note"}
 _HEADINGS |= {f"{name}mw": name for name in ("pd", "pmin", "pmax")}
 _HEADINGS |= {f"{name}mvar": name for name in ("qd", "qmin", "qmax")}
 _SWITCHES = {"true": 1.0, "on": 1.0, "yes": 1.0, "false": 0.0, "off": 0.0, "no": 0.0}
@@ -186,6 +187,10 @@ def _records(text: str, header: Header) -> Iterator[tuple[int, dict[str, str]]]:
                 raise BadCell(row, f"{cell!r} is under no heading; is a separator inside a cell?")
         if "\n" in (name := record.get("scenario", "")) and header.separator in name:
             raise BadCell(row, "the name runs into the next rows; is a quotation mark left open?")
+        if len(cells) == 1 < len(headings):
+            raise BadCell(
+                row, f"{cells[0]!r} stands alone; remove it, or add the row's other cells"
+            )
         if record.keys() - {"note"}:
             yield row, record
 

@@ -10,13 +10,14 @@ from powerflow_models.formulation import Opf
 from powerflow_models.io import CaseSource, load_case
 from powerflow_models.network import Indices, Vector
 from powerflow_models.solution import OpfSolution
+from powerflow_models.studies.memory import Memory
 from powerflow_models.studies.resolve import Settings, resolve
 from powerflow_models.studies.saved import WarmStart, load_seed
-from powerflow_models.studies.seed import Seed, seed_of
+from powerflow_models.studies.seed import seed_of
 
 
 class Study:
-    """A case to change and solve again, each time from the last solution that was found.
+    """A case to change and solve again, each time from an earlier solution.
 
     The options are those of `solve_opf`. Buses go by their numbers, and generators and branches
     by their rows, from 0; give one or several. Powers are in MW, MVAr and MVA.
@@ -30,18 +31,18 @@ class Study:
     ) -> None:
         self._settings = Settings.of(options)
         self._original = load_case(case).copy()
-        self._seed: Seed | None = None
-        if warm_start is not None:
-            self._seed = load_seed(warm_start, self._original)
+        first = None if warm_start is None else load_seed(warm_start, self._original)
+        self._memory = Memory(len(self._original.bus), first)
         self._solver = self._settings.solver()
         self._last: Opf | None = None
         self.reset()
 
     def solve(self, *, warm: bool = True) -> OpfSolution:
-        seed = self._seed if warm else None
+        seed = self._memory.nearest(self.case) if warm else None
         opf, solution = resolve(self.case, self._settings, self._solver, seed, self._last)
         if solution.success:
-            self._last, self._seed = opf, seed_of(solution.problem, solution.result)
+            self._last = opf
+            self._memory.keep(self.case, seed_of(solution.problem, solution.result))
         return solution
 
     def reset(self) -> Self:

@@ -1,0 +1,80 @@
+from contextlib import closing
+
+import pytest
+
+import powerflow_models as pm
+from powerflow_models.studies.scenario_file import ScenarioFile
+
+PLAIN = (
+    "scenario,bus,load_scale,pd,pmax\n"
+    "Süd,,1.025,,\ndry,2,,,120.5\nSüd,5,,1234.5,\nSüd,7,0.5,,\nas is,,,,\n"
+)
+GERMAN = PLAIN.replace(",", ";").replace(".", ",")
+FORMS = {
+    "plain": PLAIN.encode(),
+    "mark": PLAIN.replace("\n", "\r\n").encode("utf-8-sig"),
+    "utf-16 tabs": PLAIN.replace(",", "\t").encode("utf-16"),
+    "code page": GERMAN.encode("cp1252"),
+    "thousands": GERMAN.replace("1234,5", "1.234,50").encode(),
+    "quoted thousands": PLAIN.replace("1234.5", '"1,234.5"').encode(),
+    "sep line": f"sep=;\n{GERMAN}".encode(),
+    "percent": GERMAN.replace("1,025", "102,5 %").encode(),
+    "headings": PLAIN.replace(
+        "scenario,bus,load_scale,pd", "SCENARIO, Bus,Load Scale,Pd (MW)"
+    ).encode(),
+    "title": ("Winter, 2030\n\n" + PLAIN.replace("\n", ",,\n,,,,,,\n")).encode(),
+}
+
+
+def read(tmp_path, content, case="case9"):
+    (path := tmp_path / "s.csv").write_bytes(content)
+    base = pm.load_case(case)
+    with closing(ScenarioFile(path, base)) as file:
+        return {s.name: s.applied_to(base) for s in file.scenarios(lambda _: True)}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_means_the_same(tmp_path, form):
+    cases = read(tmp_path, FORMS[form])
+    assert list(cases) == ["Süd", "dry", "as is"]
+    assert cases["Süd"].bus[[4, 6, 8], pm.Bus.PD] == pytest.approx([1234.5, 51.25, 128.125])
+    assert cases["Süd"].bus[[4, 6, 8], pm.Bus.QD] == pytest.approx([30.75, 17.9375, 51.25])
+    assert cases["dry"].gen[:, pm.Gen.PMAX].tolist() == [250, 120.5, 270]
+    assert cases["as is"].bus[[4, 6, 8], pm.Bus.PD].tolist() == [90, 100, 125]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("Title\n\nscenario,bus,pd\na,5,1\n\na,77,1", "row 6: case9 has no bus 77"),
+        ("scenario;bus;pd\na;5;1.234", "row 2: pd is '1.234', which is ambiguous"),
+        ('scenario,bus,pd\na,5,"1,234"', "row 2: .* ambiguous"),
+        ("scenario\tbus\tpd\na\t5\t1,234", "row 2: .* ambiguous"),
+        ("scenario;bus;pd\na;5;1,5\nb;5;1.5", "row 3: .* decimal point, but .* row 2"),
+        ("scenario,bus,pd\na,5,1,5", "row 2: '5' is under no heading"),
+        ("scenario,bus,pd\na,5,1\nb,5,1\na,5,2", "row 4: row 2 already"),
+        ("scenario,bus,pd\na,5,1\n,7,1", "row 3: the scenario has no name"),
+        ("scenario,bus,pd\na,5,#N/A", "row 2: .* not a number"),
+        ("scenario,bus,pd\na,5,nan", "row 2: .* not a number"),
+        ("scenario,bus,pd\na,5,5%", "row 2: .* percentage"),
+        ("scenario,bus,pd\na,,5", "row 2: pd needs a bus"),
+        ("scenario,bus,pmax\na,5,1", "row 2: there is no generator at bus 5"),
+        ("scenario,generator,pmax\na,0,1", "row 2: there is no generator 0"),
+        ("scenario,generator,bus,pmax\na,1,2,1", "row 2: generator 1 is at bus 1"),
+        ("scenario,bus,pmx\na,1,1", "row 1: unknown column 'pmx'; did you mean pmax"),
+        ("scenario,pd,bus,PD\na,1,1,1", "row 1: there are two columns"),
+        ('scenario,bus,pd\n"a,5,1\nb,5,2', "row 2: .* quotation mark"),
+        ("scenario,bus,pd\na,5,1\nPage 1 of 1", "row 3: .* stands alone"),
+        ("scenario,bus,pd\n", "no scenarios"),
+        ("", "no header"),
+        ("PK\x03\x04", "spreadsheet, not a CSV file"),
+    ],
+)
+def test_doubt_is_an_error_with_its_row(tmp_path, text, words):
+    with pytest.raises(pm.CaseError, match=words):
+        read(tmp_path, text.encode())
+
+
+def test_a_bus_with_several_generators_is_ambiguous(tmp_path):
+    with pytest.raises(pm.CaseError, match="row 2: bus 1 has generators 1, 2"):
+        read(tmp_path, b"scenario,bus,pmax\na,1,5", "case5")
