@@ -9,6 +9,7 @@ from nlpipm.iterate import Direction
 from nlpipm.options import Options
 from nlpipm.problem import Pattern, Problem, Structure, StructuredProblem
 from nlpipm.result import Correction, Iteration, Result, Status
+from nlpipm.sensitivity import Sensitivity
 from nlpipm.solver import Solver, solve
 
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ __all__ = [
     "Problem",
     "Proposal",
     "Result",
+    "Sensitivity",
     "Solver",
     "Status",
     "Structure",

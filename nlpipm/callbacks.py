@@ -4,60 +4,31 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from nlpipm.arrays import Indices, Matrix, Vector, largest, scatter_add
 from nlpipm.bounds import check_bounds, push_inside
+from nlpipm.coercion import as_array, as_bounds, as_vector
 from nlpipm.problem import Pattern, Problem, Structure
 from nlpipm.sparse import Coordinates
 
-
-def real_array(name: str, value: Any) -> Vector:
-    """A float64 copy, so that the caller may reuse its array."""
-    if value is None or np.iscomplexobj(value):
-        raise ValueError(f"{name} must give real numbers, not {value!r:.60}")
-    try:
-        return np.array(value, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must give an array of numbers: {error}") from None
-
-
-def _shape_error(name: str, found: tuple[int, ...], expected: object) -> ValueError:
-    return ValueError(f"{name} has shape {found}, but {expected} was expected")
-
-
-def _vector(name: str, value: Any, size: int | None = None) -> Vector:
-    array = real_array(name, value.toarray() if sparse.issparse(value) else value)
-    is_flat = array.size == max(array.shape, default=1) or array.size == 0
-    if not is_flat or size not in (None, array.size):
-        raise _shape_error(name, array.shape, "a vector" if size is None else (size,))
-    return array.ravel()
-
-
-def _bound(name: str, value: ArrayLike | None, size: int, absent: float) -> Vector:
-    if value is None:
-        return np.full(size, absent)
-    entries = np.asarray(value)
-    if entries.dtype == object:
-        entries = np.where(np.equal(entries, np.array(None)), absent, entries)
-    bound = real_array(name, entries)
-    return np.full(size, bound) if bound.ndim == 0 else _vector(name, bound, size)
+JACOBIAN_OF = {"equalities": "equality_jacobian", "inequalities": "inequality_jacobian"}
+CALLBACKS = ("objective", "gradient", "hessian", *JACOBIAN_OF, *JACOBIAN_OF.values())
 
 
 def _entries(name: str, matrix: Matrix, shape: tuple[int, int]) -> Coordinates:
     if not sparse.issparse(matrix):
-        matrix = real_array(name, matrix)
+        matrix = as_array(name, matrix)
     if matrix.shape != shape:
         is_one_line = min(shape) <= 1 and matrix.ndim < 2
         if not is_one_line or np.prod(matrix.shape) != shape[0] * shape[1]:
-            raise _shape_error(name, matrix.shape, shape)
+            raise ValueError(f"{name} has shape {matrix.shape}, expected {shape}")
         matrix = matrix.reshape(shape)
     if isinstance(matrix, np.ndarray):
         rows, columns = np.nonzero(matrix)
         return Coordinates(rows, columns, matrix[rows, columns])
     coo = matrix.tocoo()
-    return Coordinates(coo.row.astype(np.intp), coo.col.astype(np.intp), real_array(name, coo.data))
+    return Coordinates(coo.row.astype(np.intp), coo.col.astype(np.intp), as_array(name, coo.data))
 
 
 class _GrowingPattern:
@@ -103,17 +74,18 @@ class CallbackProblem:
     """A `StructuredProblem` whose `structure` is replaced whenever a pattern grows."""
 
     def __init__(self, problem: Problem) -> None:
-        self.x0 = _vector("x0", problem.x0)
+        self.x0 = as_vector("x0", problem.x0)
         size = len(self.x0)
-        self.lower = _bound("lower", problem.lower, size, -np.inf)
-        self.upper = _bound("upper", problem.upper, size, np.inf)
+        self.lower, self.upper = as_bounds(problem.lower, problem.upper, size)
         check_bounds(self.x0, self.lower, self.upper)
-        for function, jacobian in (
-            ("equalities", "equality_jacobian"),
-            ("inequalities", "inequality_jacobian"),
-        ):
+        for function, jacobian in JACOBIAN_OF.items():
             if getattr(problem, function) is None and getattr(problem, jacobian) is not None:
                 raise ValueError(f"{jacobian} is given without {function}")
+
+        for name in CALLBACKS:
+            given = getattr(problem, name)
+            if not callable(given) and (given is not None or name == "objective"):
+                raise TypeError(f"{name} must be a function, not {type(given).__name__}")
 
         self._problem = problem
         inside = push_inside(self.x0, self.lower, self.upper)
@@ -123,16 +95,16 @@ class CallbackProblem:
         self.structure = self._current_structure()
 
     def values(self, x: Vector) -> tuple[float, Vector]:
-        objective = real_array("objective", self._problem.objective(x.copy()))
+        objective = as_array("objective", self._problem.objective(x.copy()))
         if objective.size != 1:
-            raise _shape_error("objective", objective.shape, "a scalar, of shape (),")
+            raise ValueError(f"objective has shape {objective.shape}, expected a scalar, ()")
         g = self._constraints("equalities", x, self._equalities)
         h = self._constraints("inequalities", x, self._inequalities)
         return objective.item(), np.concatenate([g, h])
 
     def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
         assert self._problem.gradient is not None
-        gradient = _vector("gradient", self._problem.gradient(x.copy()), len(x))
+        gradient = as_vector("gradient", self._problem.gradient(x.copy()), len(x))
         g = self._jacobian_entries("equality_jacobian", x, self._equalities)
         h = self._jacobian_entries("inequality_jacobian", x, self._inequalities)
         slots = self._jacobian.slots(
@@ -159,7 +131,7 @@ class CallbackProblem:
 
     def _constraints(self, name: str, x: Vector, size: int | None) -> Vector:
         function: Callable[[Vector], Any] | None = getattr(self._problem, name)
-        return np.empty(0) if function is None else _vector(name, function(x.copy()), size)
+        return np.empty(0) if function is None else as_vector(name, function(x.copy()), size)
 
     def _jacobian_entries(self, name: str, x: Vector, count: int) -> Coordinates:
         if count == 0:

@@ -1,4 +1,4 @@
-"""Turn what a user hands to the toolkit into float64 copies, or say why that cannot be done."""
+"""Turn what a user hands over into float64 copies, or say why that cannot be done."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from nlpipm.arrays import Matrix, Vector
 
 def as_vector(name: str, value: Any, size: int | None = None) -> Vector:
     """A new flat array. A scalar, a single row and a single column all count as vectors."""
-    array = _as_array(name, value.toarray() if sparse.issparse(value) else value)
+    array = as_array(name, value.toarray() if sparse.issparse(value) else value)
     if sum(length != 1 for length in array.shape) > 1 or size not in (None, array.size):
         expected = "a vector" if size is None else f"({size},)"
         raise ValueError(f"{name} has shape {array.shape}, expected {expected}")
@@ -21,7 +21,7 @@ def as_vector(name: str, value: Any, size: int | None = None) -> Vector:
 def as_matrix(name: str, value: Matrix, rows: int | None, columns: int) -> sparse.csr_array:
     """A new CSR matrix without duplicates. A vector will do for a single row or column."""
     if not sparse.issparse(value):
-        value = _as_array(name, value)
+        value = as_array(name, value)
     given = shape = value.shape
     if len(shape) < 2:
         size = int(np.prod(shape))
@@ -67,7 +67,7 @@ def _as_bound(name: str, bound: ArrayLike | None, absent: float, size: int) -> V
     return values
 
 
-def _as_array(name: str, value: Any) -> NDArray[np.float64]:
+def as_array(name: str, value: Any) -> NDArray[np.float64]:
     try:
         # NumPy would quietly turn None into NaN, and drop an imaginary part.
         if value is not None and not np.iscomplexobj(value):

@@ -27,8 +27,8 @@ class Merit(NamedTuple):
 
 
 class Filter:
-    def __init__(self, first: Merit) -> None:
-        self._most_infeasible = 1e4 * max(1.0, first.infeasibility)
+    def __init__(self, first: Merit, cautious: bool) -> None:
+        self._most_infeasible = (1.0 if cautious else 1e4) * max(1.0, first.infeasibility)
         self._nearly_feasible = 1e-4 * max(1.0, first.infeasibility)
         self._entries: list[Merit] = []
         self._barrier = 0.0
@@ -39,9 +39,12 @@ class Filter:
 
     def accepts(self, current: Merit, trial: Merit, slope: float, length: float) -> bool:
         """`slope` is that of the barrier objective along the whole direction."""
-        if not self._admits(trial) or -self._gain(current, trial) > 1e5 * max(1.0, abs(current.objective)):
+        has_soared = -self._gain(current, trial) > 1e5 * max(1.0, abs(current.objective))
+        if has_soared or not self._admits(trial):
             return False
-        if current.infeasibility <= self._nearly_feasible and self._is_descent(current, slope, length):
+        if current.infeasibility <= self._nearly_feasible and self._is_descent(
+            current, slope, length
+        ):
             return self._gain(current, trial) >= -ARMIJO * length * slope
         if not self._improves_on(current, trial):
             return False

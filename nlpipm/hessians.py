@@ -53,7 +53,9 @@ class _Exact:
         return False
 
 
-def _secant(previous: Iterate | None, point: Iterate, movable: Vector) -> tuple[Vector, Vector] | None:
+def _secant(
+    previous: Iterate | None, point: Iterate, movable: Vector
+) -> tuple[Vector, Vector] | None:
     """The last step and the change in the Lagrangian's gradient, unless round-off swamps them."""
     if previous is None:
         return None

@@ -7,8 +7,6 @@ slacks s, with h + s = 0, and one of their multipliers z.
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from nlpipm.arrays import Vector, dot, highest, largest, lowest
 from nlpipm.sparse import Coordinates
 

@@ -8,7 +8,9 @@ from nlpipm.line_search import Step
 from nlpipm.options import Options
 from nlpipm.result import Iteration, Status
 
-_HEADER = "iter        objective    primal      dual       gap   barrier     shift  p-step  d-step  cor"
+_HEADER = (
+    "iter        objective    primal      dual       gap   barrier     shift  p-step  d-step  cor"
+)
 
 
 def _log_line(row: Iteration) -> str:

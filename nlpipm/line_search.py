@@ -30,7 +30,7 @@ class LineSearch:
     def __init__(self, problem: ScaledProblem, start: Iterate, cautious: bool) -> None:
         self._problem, self._cautious = problem, cautious
         self._merit = Merit.of(start.values, start.s)
-        self._filter = Filter(self._merit)
+        self._filter = Filter(self._merit, cautious)
         self._least_error = start.error
 
     def forget(self) -> None:
@@ -76,7 +76,9 @@ class LineSearch:
         s = point.s * (1.0 + length * direction.s)
         z = point.z * (1.0 + dual_length * direction.z)
         is_corrected = proposal.predictor_steps is not None
-        if is_corrected and dot(s, z) > MAX_GAP_GROWTH * len(s) * max(point.mean_product, proposal.barrier):
+        if is_corrected and dot(s, z) > MAX_GAP_GROWTH * len(s) * max(
+            point.mean_product, proposal.barrier
+        ):
             return None
         # A larger slack that fits its constraint better improves both measures for free.
         count = problem.inequalities
@@ -101,4 +103,6 @@ class LineSearch:
 def _slope(point: Iterate, proposal: Proposal) -> float:
     """Of the barrier objective."""
     direction = proposal.direction
-    return dot(point.derivatives.gradient, direction.x) - proposal.barrier * float(direction.s.sum())
+    return dot(point.derivatives.gradient, direction.x) - proposal.barrier * float(
+        direction.s.sum()
+    )

@@ -43,7 +43,9 @@ class Monitor:
     def has_acceptable_point(self) -> bool:
         """A later point that is clearly better shows that it was only near a saddle."""
         best = self._most_feasible
-        is_beaten = best.violation <= FEASIBLE and best.f < self._nearest.f - 1e-4 * (1 + abs(best.f))
+        is_beaten = best.violation <= FEASIBLE and best.f < self._nearest.f - 1e-4 * (
+            1 + abs(best.f)
+        )
         return self._least_error <= self._rule.acceptable and not is_beaten
 
     @property

@@ -75,4 +75,6 @@ def _reduce_violation(
         status = Status.ACCEPTABLE
     barrier = min(max(last.mean_product, 0.01 * total_violation(reached), 1e-12), 0.1)
     slack = min(math.sqrt(barrier), setup.options.initial_slack)
-    return Outcome(status, centred(problem, reached, problem.derivatives(reached.x), slack, barrier))
+    return Outcome(
+        status, centred(problem, reached, problem.derivatives(reached.x), slack, barrier)
+    )

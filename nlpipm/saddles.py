@@ -3,7 +3,9 @@ on it for good."""
 
 from dataclasses import replace
 
-from nlpipm.arrays import dot
+import numpy as np
+
+from nlpipm.arrays import dot, largest
 from nlpipm.engines.newton import NewtonSystem, Proposal
 from nlpipm.hessians import Hessian
 from nlpipm.iterate import Iterate, Values
@@ -35,8 +37,15 @@ def escape(
     """A new start whose Lagrangian is clearly below that of a KKT point, if one is found."""
     if problem.source.structure.hessian is None:
         return None
-    kkt = KktSystem(problem, matrix, point, Hessian(problem.hessian(point)))
-    down = Regulariser().solve(kkt, lambda: kkt.shifts.primal and downward_direction(kkt))
+    triangle = problem.hessian(point)
+    kkt = KktSystem(problem, matrix, point, Hessian(triangle))
+    # Without the inertia, only Gershgorin's bound is sure to make the matrix convex.
+    sums, ones = np.zeros(problem.size), np.ones(problem.size)
+    triangle.magnitudes().add_transposed_product(
+        ones, triangle.magnitudes().add_product(ones, sums)
+    )
+    least = 0.0 if matrix.knows_inertia else largest(sums)
+    down = Regulariser().solve(kkt, lambda: kkt.shifts.primal and downward_direction(kkt), least)
     if not down:
         return None
 

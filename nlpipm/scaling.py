@@ -30,7 +30,7 @@ def _indices(name: str, pattern: Pattern, shape: tuple[int, int]) -> Pattern:
 def _checked(name: str, values: Vector, size: int) -> Vector:
     values = np.asarray(values, np.float64)
     if values.shape != (size,):
-        raise ValueError(f"{name} has shape {values.shape}, but {(size,)} was expected")
+        raise ValueError(f"{name} has shape {values.shape}, expected {(size,)}")
     return values
 
 
@@ -51,7 +51,7 @@ class ScaledProblem:
         self.keeps_bounds = not structure.defined_outside_bounds
 
         self.fixed = fixed_variables(self.lower, self.upper)
-        self.movable = 1.0 - self.fixed
+        self.movable = np.where(self.fixed, 0.0, 1.0)
         below = np.flatnonzero((self.lower > -NO_BOUND) & ~self.fixed)
         above = np.flatnonzero((self.upper < NO_BOUND) & ~self.fixed)
         self.bounded = np.concatenate([below, above])
@@ -161,7 +161,9 @@ class ScaledProblem:
 
     def _scale_values(self, x: Vector, f: float, c: Vector) -> Values:
         c = c * self.row_scale
-        h = np.concatenate([c[self.equalities :], (x[self.bounded] - self._bound) * self.bound_sign])
+        h = np.concatenate(
+            [c[self.equalities :], (x[self.bounded] - self._bound) * self.bound_sign]
+        )
         return Values(x, f * self.objective_scale, c[: self.equalities], h)
 
     def _scale_derivatives(self, gradient: Vector, jacobian: Vector) -> Derivatives:
@@ -175,7 +177,9 @@ class ScaledProblem:
 
 def _require_finite(name: str, values: Vector) -> None:
     if not np.isfinite(values).all():
-        raise BadStart(f"{name} gives NaN or infinity at the start; choose an x0 where it is finite")
+        raise BadStart(
+            f"{name} gives NaN or infinity at the start; choose an x0 where it is finite"
+        )
 
 
 class BadStart(ValueError):

@@ -3,6 +3,7 @@
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from nlpipm.backends import choose_backend
 from nlpipm.callbacks import CallbackProblem
@@ -15,6 +16,7 @@ from nlpipm.outcome import message, unscaled_multipliers
 from nlpipm.problem import Problem, StructuredProblem
 from nlpipm.result import Result
 from nlpipm.scaling import ScaledProblem
+from nlpipm.sensitivity import Sensitivity, SolvedSystem
 from nlpipm.start import cold_start
 from nlpipm.stepper import Setup
 from nlpipm.strategy import minimise
@@ -32,6 +34,8 @@ def solve(
 def _structured(problem: Problem | StructuredProblem) -> tuple[StructuredProblem, tuple[str, ...]]:
     """The problem on a pattern, and the names of the callbacks that are approximated."""
     approximated: tuple[str, ...] = ()
+    if not isinstance(problem, Problem) and not hasattr(problem, "structure"):
+        raise TypeError(f"expected a Problem or a StructuredProblem, not {type(problem).__name__}")
     if isinstance(problem, Problem):
         if (
             problem.gradient is None
@@ -58,27 +62,32 @@ class Solver:
         self._method, self._engine = choose_engine(self.options)
         self._backend, self._make_backend = choose_backend(self.options)
         self._matrix = CondensedMatrix(self._make_backend)
+        self._solved: SolvedSystem | None = None
 
     def solve(
         self, problem: Problem | StructuredProblem, *, warm_start: Result | None = None
     ) -> Result:
+        """With `warm_start`, begin at that result; a cold start takes over if it goes badly."""
+        self._solved = None
         self._matrix.clock = clock = Clock()
         setup = Setup(self.options, self._engine, self._make_backend, Journal(self.options, clock))
         # Overflow at a trial point is expected, and is answered with a shorter step.
         with np.errstate(all="ignore"):
             structured, approximated = _structured(problem)
             scaled = ScaledProblem(structured, clock)
-            outcome = warm_start and resume(setup, scaled, self._matrix, warm_start)
+            outcome = resume(setup, scaled, self._matrix, warm_start) if warm_start else None
             if outcome is None:
                 barrier = self.options.initial_barrier
                 start = cold_start(scaled, self._matrix, self.options, barrier, rescale=True)
                 outcome = minimise(setup, scaled, self._matrix, start)
             status, point = outcome
             multipliers = unscaled_multipliers(scaled, point)
+        if status.success:
+            self._solved = SolvedSystem(scaled, self._matrix, point)
         return Result(
             status=status,
             message=message(status, scaled, point),
-            x=point.x,
+            x=point.x.copy(),
             objective=point.f / scaled.objective_scale,
             **multipliers._asdict(),
             iterations=len(setup.journal.history),
@@ -89,7 +98,17 @@ class Solver:
             timings=clock.timings(),
         )
 
+    def sensitivity(
+        self, *, equalities: ArrayLike | None = None, inequalities: ArrayLike | None = None
+    ) -> Sensitivity:
+        """The derivative of the last solution by t, for g(x) = t*equalities and
+        h(x) <= t*inequalities. It holds for as long as the same constraints are active."""
+        if self._solved is None:
+            raise ValueError("a sensitivity needs this solver's last solve to have succeeded")
+        return self._solved.sensitivity(equalities, inequalities)
+
     def close(self) -> None:
+        self._solved = None
         self._matrix.close()
 
     def __enter__(self) -> Self:

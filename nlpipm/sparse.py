@@ -26,6 +26,9 @@ class Coordinates(NamedTuple):
     columns: Indices
     values: Vector
 
+    def magnitudes(self) -> "Coordinates":
+        return Coordinates(self.rows, self.columns, np.abs(self.values))
+
     def add_product(self, x: Vector, out: Vector) -> Vector:
         """out += A x"""
         _add_product(len(self.rows), self.rows, self.columns, self.values, x, out)

@@ -52,7 +52,12 @@ class Stepper:
         start: Iterate,
         cautious: bool = False,
     ) -> None:
-        self._options, self._problem, self._matrix, self._rule = setup.options, problem, matrix, rule
+        self._options, self._problem, self._matrix, self._rule = (
+            setup.options,
+            problem,
+            matrix,
+            rule,
+        )
         self._engine = _plain_direction if cautious else setup.engine
         self._guard = BarrierGuard(start, always_hold=cautious)
         self._hessians = hessian_source(problem)
@@ -70,7 +75,10 @@ class Stepper:
                 self._line_search.forget()
                 step = self._attempt(point, allowed, shift)
         self._count += 1
-        self._guard.note_step(step.primal_length if step else 0.0, troubled=step is None or step.shift > 0 or step.was_shortened)
+        self._guard.note_step(
+            step.primal_length if step else 0.0,
+            troubled=step is None or step.shift > 0 or step.was_shortened,
+        )
         return step
 
     def _attempt(self, point: Iterate, allowed: tuple[float, float], shift: float) -> Step | None:
@@ -78,7 +86,9 @@ class Stepper:
         system = NewtonSystem(self._problem, kkt, self._options, self._count, allowed)
         proposal = self._regulariser.solve(kkt, lambda: self._engine(system), shift)
         self._shifted = self._shifted + 1 if kkt.shifts.primal else 0
-        if proposal and self._shifted >= LINGERING and point.primal_error < 0.01:
+        if proposal is None:
+            return None
+        if self._shifted >= LINGERING and point.primal_error < 0.01:
             proposal = turned_downward(proposal, system, kkt)
-        step = proposal and self._line_search.search(point, system, proposal)
+        step = self._line_search.search(point, system, proposal)
         return step and step._replace(shift=kkt.shifts.primal)

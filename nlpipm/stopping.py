@@ -57,7 +57,11 @@ class KktTest:
         worst = max(point.violation, point.dual_error / slope)
         if worst > NEAR * self._tolerance:
             return worst / self._tolerance
-        products = np.abs(point.h) * point.z
+        # No number lies nearer to a large bound than its round-off.
+        blur = point.derivatives.jh.magnitudes().add_product(
+            np.abs(point.x), np.zeros(len(point.h))
+        )
+        products = np.maximum(np.abs(point.h) - 10 * ROUND_OFF * blur, 0.0) * point.z
         worst = max(
             worst,
             violation(self._problem, point),
@@ -82,10 +86,9 @@ class KktTest:
 
     def _dual_round_off(self, point: Iterate) -> float:
         """Huge multipliers that cancel can swallow the gradient, and leave a residual of zero."""
-        sizes = np.zeros(len(point.x))
-        for jacobian, multipliers in zip(point.derivatives[1:], (point.lam, point.z), strict=True):
-            magnitudes = jacobian._replace(values=np.abs(jacobian.values))
-            magnitudes.add_transposed_product(np.abs(multipliers), sizes)
+        _, jg, jh = point.derivatives
+        sizes = jg.magnitudes().add_transposed_product(np.abs(point.lam), np.zeros(len(point.x)))
+        jh.magnitudes().add_transposed_product(point.z, sizes)
         return ROUND_OFF * largest(sizes * self._problem.movable)
 
 

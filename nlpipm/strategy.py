@@ -46,11 +46,12 @@ def minimise(
 def _leave_saddles(
     setup: Setup, problem: ScaledProblem, matrix: CondensedMatrix, status: Status, point: Iterate
 ) -> tuple[Status, Iterate]:
-    """The KKT conditions also hold at a saddle or a maximum. A last step that needed no shift
-    has ruled those out; otherwise look for a way down."""
+    """The KKT conditions also hold at a saddle or a maximum. The right inertia at the last
+    step has ruled those out; otherwise look for a way down."""
     history = setup.journal.history
     for _ in range(MAX_ESCAPES):
-        if (history and not history[-1].regularisation) or setup.journal.limit_reached():
+        is_minimum = matrix.knows_inertia and history and not history[-1].regularisation
+        if is_minimum or setup.journal.limit_reached():
             break
         if (start := escape(problem, matrix, point, setup.options.tolerance)) is None:
             break
@@ -90,7 +91,9 @@ class _Attempt:
                 reference = min(total_violation(point.values), restored)
                 status, point = restore(setup, problem, point, self._cautious, reference)
                 if status is None:
-                    restored = math.inf if monitor.has_been_feasible else total_violation(point.values)
+                    restored = (
+                        math.inf if monitor.has_been_feasible else total_violation(point.values)
+                    )
                     point = with_fitted_multipliers(problem, self._matrix, point)
                     continue
             return self._conclude(Outcome(status, point))
@@ -114,10 +117,15 @@ class _Attempt:
             # The objective may run away along a ray even though no point is feasible.
             verdict, nearest = restore(self._setup, self._problem, self._start, self._cautious, 0.0)
             return (status, point) if verdict is None else (verdict, nearest)
-        if monitor.has_acceptable_point and status not in (Status.ITERATION_LIMIT, Status.TIME_LIMIT):
+        if monitor.has_acceptable_point and status not in (
+            Status.ITERATION_LIMIT,
+            Status.TIME_LIMIT,
+        ):
             return Status.ACCEPTABLE, monitor.best
         if status is Status.INFEASIBLE and not monitor.has_been_feasible:
             return status, point
         if status in (None, Status.INFEASIBLE):
             status = Status.NUMERICAL_FAILURE
-        return status, monitor.best if monitor.has_acceptable_point else min(monitor.best, point, key=BY_RANK)
+        return status, monitor.best if monitor.has_acceptable_point else min(
+            monitor.best, point, key=BY_RANK
+        )

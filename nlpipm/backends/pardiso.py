@@ -1,12 +1,12 @@
 """Intel MKL PARDISO, called phase by phase so that nothing is repeated or copied."""
 
 import ctypes
+import os
 import weakref
 
 import numpy as np
 from scipy.sparse import bsr_array
 
-from nlpipm._k import K
 from nlpipm.arrays import Vector
 from nlpipm.backends import Factorisation, mkl
 
@@ -84,14 +84,15 @@ class Pardiso:
         handle.threads = self._threads or 1
         iparm = handle.iparm
         iparm[_CUSTOM] = iparm[_ZERO_BASED] = 1
-        iparm[_ORDERING] = K("order", _MINIMUM_DEGREE)
+        iparm[_ORDERING] = int(os.environ.get("K_order", _MINIMUM_DEGREE))
         iparm[_PIVOTING] = _BUNCH_KAUFMAN_WITHOUT_REFINEMENT
-        # The threshold is relative to the largest entry, which a barrier makes enormous.
-        iparm[_PERTURBATION] = K("pert", 40)
         if block > 1:
             iparm[_BLOCK_SIZE] = block
+            # The threshold is relative to the largest entry, which a barrier makes enormous.
+            iparm[_PERTURBATION] = 40
         else:  # pivoting stays within a supernode, so the pairs must be found beforehand
             iparm[_SCALING] = iparm[_MATCHING] = 1
+            iparm[_PERTURBATION] = 16
         self._analysed = handle.call(_ANALYSE)
 
     def factorise(self, upper: bsr_array) -> Factorisation:
@@ -101,7 +102,10 @@ class Pardiso:
         if not (self._analysed and handle.call(_FACTORISE)):
             return Factorisation(singular=True)
         iparm = handle.iparm
-        return Factorisation(bool(iparm[_PERTURBED]), int(iparm[_NEGATIVE]))
+        # With pairs fixed beforehand a zero pivot may be mere bad luck; the residual will tell.
+        return Factorisation(
+            bool(iparm[_PERTURBED] and not iparm[_MATCHING]), int(iparm[_NEGATIVE])
+        )
 
     def solve(self, rhs: Vector) -> Vector:
         handle = self._handle

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from nlpipm.arrays import Vector, dot
 from nlpipm.iterate import Direction
 from nlpipm.kkt.system import KktSystem
@@ -53,7 +51,9 @@ class NewtonSystem:
         change = barrier - self.products
         return self._kkt.solve(change, point.dual_residual, point.g, point.slack_residual)
 
-    def corrector(self, change: Vector, along: Direction | None = None, weight: float = 1.0) -> Direction:
+    def corrector(
+        self, change: Vector, along: Direction | None = None, weight: float = 1.0
+    ) -> Direction:
         """The direction that changes the products by `change`, and no other residual.
 
         With `along`, it also offsets `weight` times the curvature of g and h in that direction.

@@ -32,7 +32,9 @@ def second_order_corrector(system: NewtonSystem, prediction: Prediction) -> Dire
     corrector = system.corrector(centring - cross, predictor, primal)
     corrected = predictor.plus(corrector)
     steps = system.step_lengths(corrected)
-    widens_gap = system.mean_product_after(corrected, *steps) > 2 * max(system.mean_product, barrier)
+    widens_gap = system.mean_product_after(corrected, *steps) > 2 * max(
+        system.mean_product, barrier
+    )
     if min(steps) >= 0.9 * min(primal, dual) and not widens_gap:
         return corrector
     # The whole terms belong to a step that cannot be taken, and then only mislead.

@@ -30,7 +30,7 @@ class CondensedMatrix:
     def __init__(self, make_backend: Callable[[], Backend]) -> None:
         self._backend = make_backend()
         self._layout: Layout | None = None
-        self._analysed = self._fresh = False
+        self._analysed = self._fresh = self.knows_inertia = False
         self.clock = Clock()
 
     @property
@@ -63,6 +63,7 @@ class CondensedMatrix:
             run("analysis", self._backend.analyse, layout.matrix)
             self._analysed = True
         found = run("factorisation", self._backend.factorise, layout.matrix)
+        self.knows_inertia = found.negative is not None
         if found.negative is None:
             return found
         expected = layout.unknowns - len(layout.shape.fixed)

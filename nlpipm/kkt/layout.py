@@ -10,7 +10,7 @@ row's diagonal, and the groups become dense blocks.
 """
 
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -36,8 +36,8 @@ class Shape(NamedTuple):
     groups: Indices | None
 
     def matches(self, other: "Shape") -> bool:
-        mine = (*self.hessian, *self.jg, *self.jh, *self[3:])
-        theirs = (*other.hessian, *other.jg, *other.jh, *other[3:])
+        mine: tuple[Any, ...] = (*self.hessian, *self.jg, *self.jh, *self[3:])
+        theirs: tuple[Any, ...] = (*other.hessian, *other.jg, *other.jh, *other[3:])
         return all(a is b or np.array_equal(a, b) for a, b in zip(mine, theirs, strict=True))
 
 
@@ -70,14 +70,16 @@ def _foldable(shape: Shape, row_lengths: Indices) -> Folded | None:
     return Folded(variables, shape.jg.rows[entries], entries)
 
 
-def _pairs_within_rows(rows: Indices, entries: Indices, lengths: Indices) -> tuple[Indices, Indices]:
+def _pairs_within_rows(
+    rows: Indices, entries: Indices, lengths: Indices
+) -> tuple[Indices, Indices]:
     """Each unordered pair of `entries` that share a row, self-pairs included."""
     entries = entries[np.argsort(rows[entries], kind="stable")]
     length_of_entry = lengths[rows[entries]]
     first, second = [_NONE], [_NONE]
     for length in np.flatnonzero(np.bincount(length_of_entry)):
         table = entries[length_of_entry == length].reshape(-1, length).T
-        i, j = np.nonzero(np.tri(length, dtype=bool))
+        i, j = np.nonzero(np.tri(int(length), dtype=bool))
         first.append(table[i].ravel())
         second.append(table[j].ravel())
     return np.concatenate(first), np.concatenate(second)

@@ -146,16 +146,20 @@ class KktSystem:
         vectors, signs = self._hessian.low_rank
         size = self._problem.size
         if self._woodbury is None:
-            solved = np.array([self._matrix.solve(np.pad(v, (0, len(rhs) - size))) for v in vectors])
+            solved = np.array(
+                [self._matrix.solve(np.pad(v, (0, len(rhs) - size))) for v in vectors]
+            )
             capacitance = np.nan_to_num(np.diag(signs) + vectors @ solved[:, :size].T)
-            self._woodbury = solved, np.linalg.pinv(capacitance)
+            self._woodbury = solved, np.linalg.pinv(capacitance).astype(np.float64)
         solved, inverse = self._woodbury
         return solution - (inverse @ (vectors @ solution[:size])) @ solved
 
     def _hessian_times(self, x: Vector) -> Vector:
         rows, columns, values = self._hessian.triangle
         product = self._hessian.triangle.add_product(x, self._matrix.proximal * x)
-        Coordinates(columns, rows, values * self._matrix.layout.off_diagonal).add_product(x, product)
+        Coordinates(columns, rows, values * self._matrix.layout.off_diagonal).add_product(
+            x, product
+        )
         if self._hessian.low_rank is not None:
             product += self._hessian.low_rank.times(x)
         return product
