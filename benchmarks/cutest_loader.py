@@ -1,7 +1,6 @@
 """CUTEst problems (S2MPJ translation) as: min f(x), g(x) = 0, h(x) <= 0, lower <= x <= upper."""
 
 import sys
-from collections.abc import Callable
 from importlib import util
 from pathlib import Path
 from types import ModuleType
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 
 from nlpipm import Problem
+from nlpipm.memo import remember_last
 
 Vector = NDArray[np.float64]
 
@@ -29,19 +29,6 @@ def _import(name: str, folder: str = "") -> ModuleType:
     return module
 
 
-def _cached(function: Callable[[Vector], Any]) -> Callable[[Vector], Any]:
-    """Remember the result at the last point."""
-    last: list[Any] = [None, None]
-
-    def call(x: Vector) -> Any:
-        point = np.array(x, dtype=float)
-        if (key := point.tobytes()) != last[0]:
-            last[:] = key, function(point)
-        return last[1]
-
-    return call
-
-
 def _bounds(values: Any) -> Vector:
     flat = np.array(values, dtype=float).ravel()
     return np.where(np.abs(flat) >= 1e20, np.copysign(np.inf, flat), flat)
@@ -54,7 +41,7 @@ def load(name: str) -> Problem:
     p = getattr(_import(name, "python_problems"), name)()
     n, m = int(p.n), int(getattr(p, "m", 0))
     has_f = len(getattr(p, "objgrps", ())) > 0 or hasattr(p, "H")
-    f, df, d2f, c, dc, d2c = map(_cached, (p.fx, p.fgx, p.fgHx, p.cx, p.cJx, p.cJHx))
+    f, df, d2f, c, dc, d2c = map(remember_last, (p.fx, p.fgx, p.fgHx, p.cx, p.cJx, p.cJHx))
 
     # With c the native constraints: g = to_g c - g_rhs and h = to_h c - h_rhs.
     low, high = (_bounds(p.clower), _bounds(p.cupper)) if m else (np.empty(0), np.empty(0))
@@ -79,7 +66,9 @@ def load(name: str) -> Problem:
         return csr_matrix(0.5 * (total + total.T))
 
     return Problem(
-        x0=np.array(p.x0, dtype=float).ravel(), lower=_bounds(p.xlower), upper=_bounds(p.xupper),
+        x0=np.array(p.x0, dtype=float).ravel(),
+        lower=_bounds(p.xlower),
+        upper=_bounds(p.xupper),
         objective=lambda x: float(f(x)) if has_f else 0.0,
         gradient=lambda x: df(x)[1].flatten() if has_f else np.zeros(n),
         equalities=(lambda x: to_g @ c(x).ravel() - g_rhs) if me else None,

@@ -8,6 +8,19 @@ from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
+from powerflow_models.io.atomic import atomic_write
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def publish_page(name: str, page: str, write: bool) -> None:
+    """Print a page of results, and on request make it docs/results/NAME.md."""
+    print(page)
+    if write:
+        (DOCS / "results").mkdir(exist_ok=True)
+        with atomic_write(DOCS / "results" / f"{name}.md") as file:
+            file.write(page.encode())
+
 
 def markdown_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """The first column is aligned left and the others right."""
