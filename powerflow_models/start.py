@@ -28,7 +28,9 @@ def smooth_start(network: Network) -> OperatingPoint:
         va = _least_current(branches, log_tap.imag, anchors, buses.va)
     else:
         va = np.full(len(buses), held[0])
-    return OperatingPoint(vm, va, _shared_load(network), _within(units.q_min, units.q_max, 0.5, 0.0))
+    return OperatingPoint(
+        vm, va, _shared_load(network), _within(units.q_min, units.q_max, 0.5, 0.0)
+    )
 
 
 def _within(lower: Vector, upper: Vector, fraction: float, usual: float) -> Vector:
