@@ -3,20 +3,31 @@
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from nlpipm.arrays import Indices, Matrix, Vector
+from nlpipm.arrays import Indices, Mask, Matrix, Vector
 from nlpipm.coercion import as_bounds, as_matrix, as_vector
 from nlpipm.problem import Problem
 
-# Balances the truncation error, step², against the rounding error, eps/step.
-RELATIVE_STEP = float(np.finfo(np.float64).eps ** (1 / 3))
 # A probe may cross the edge of a function's domain where no bound marks it: try again closer.
 _STEP_FACTORS = (1.0, 1e-2, 1e-4)
+_SMALLEST_SIZE = 1e-12
+_NARROWINGS = (3e-4, 1e-2, 1e-2)
+"""The gain that is worth another fit. The first spares kinks, which a wide step smooths."""
+_VISIBLE = 100.0
+"""A change of fewer roundings than this is mostly noise."""
+_WIDENINGS = (1e1, 1e2, 1e3, 1e4)
+
+
+class _Parabolas(NamedTuple):
+    """For each entry of a Jacobian, the fit to its two probes."""
+
+    slope: Vector
+    curvature: Vector
+    rise: Vector
 
 
 def complete(problem: Problem) -> tuple[Problem, tuple[str, ...]]:
@@ -56,6 +67,7 @@ class Differences:
     ) -> None:
         self._name, self._function, self._rows = name, function, rows
         self._lower, self._upper, self._sparsity = lower, upper, sparsity
+        self._precision = float(np.finfo(np.float64).eps)
         if sparsity is not None:
             colours = colour_columns(sparsity)
             self._groups = _members(colours, colours.max(initial=-1) + 1)
@@ -71,27 +83,73 @@ class Differences:
                 f"the sparsity of {self._name} has shape {pattern.shape}, "
                 f"expected {(centre.size, x.size)}"
             )
-        estimate = self._dense if pattern is None else self._sparse
-        step = RELATIVE_STEP * np.maximum(1.0, np.abs(x))
-        values = None
-        for factor in _STEP_FACTORS:
-            closer = estimate(x, centre, *_probes(x, factor * step, self._lower, self._upper))
-            values = closer if values is None else np.where(np.isfinite(values), values, closer)
-            if np.isfinite(values).all() or not np.isfinite(centre).all():
-                break
+        size = np.maximum(1.0, np.abs(x))
+        fit = self._fit(x, centre, size)
+        if np.isfinite(centre).all():
+            fit = self._narrowed(x, centre, size, self._widened(x, centre, size, fit))
         if pattern is None:
-            return values
-        layout = (values, pattern.indices.copy(), pattern.indptr.copy())
+            return fit.slope
+        layout = (fit.slope, pattern.indices.copy(), pattern.indptr.copy())
         return sparse.csr_array(layout, shape=pattern.shape)
 
-    def _dense(self, x: Vector, centre: Vector, near: Vector, far: Vector) -> NDArray[np.float64]:
+    def _fit(self, x: Vector, centre: Vector, size: Vector) -> _Parabolas:
+        """A column whose `size` is zero is left out."""
+        estimate = self._dense if self._sparsity is None else self._sparse
+        # Balances the truncation error, step², against the rounding error, precision/step.
+        step = self._precision ** (1 / 3) * size
+        fit = None
+        for factor in _STEP_FACTORS:
+            closer = estimate(x, centre, *_probes(x, factor * step, self._lower, self._upper))
+            fit = closer if fit is None else _merged(np.isfinite(fit.slope), fit, closer)
+            if np.isfinite(fit.slope).all() or not np.isfinite(centre).all():
+                break
+        assert fit is not None
+        return fit
+
+    def _widened(self, x: Vector, centre: Vector, size: Vector, fit: _Parabolas) -> _Parabolas:
+        """A large constant rounds small changes away, so any point would look stationary."""
+        rows = self._entry_rows if self._sparsity is not None else np.s_[:, None]
+        for factor in _WIDENINGS:
+            rise = self._most(fit.rise, of_rows=True)
+            lost = rise < _VISIBLE * self._precision * np.abs(centre)
+            if not lost.any() or self._precision * factor**3 > 1:  # a step as large as x
+                break
+            wider = self._fit(x, centre, factor * size)
+            fit = _merged(lost[rows] & np.isfinite(wider.slope), wider, fit)
+        return fit
+
+    def _narrowed(self, x: Vector, centre: Vector, size: Vector, fit: _Parabolas) -> _Parabolas:
+        """A variable in tiny units shows as a function that bends within a tiny distance."""
+        rows = self._entry_rows if self._sparsity is not None else np.s_[:, None]
+        columns = self._sparsity.indices if self._sparsity is not None else np.s_[:]
+        for gain in _NARROWINGS:
+            with np.errstate(all="ignore"):
+                terms = self._most(np.abs(fit.slope * x[columns]), of_rows=True)
+                level = np.maximum(np.maximum(np.abs(centre), terms), 1.0)
+                reach = self._most(np.abs(fit.curvature) / level[rows], of_rows=False) ** -0.5
+            reach = np.maximum(np.maximum(reach, np.abs(x)), _SMALLEST_SIZE)
+            if not (fine := reach < gain * size).any():
+                break
+            size = np.where(fine, reach, size)
+            fit = _merged(fine[columns], self._fit(x, centre, size * fine), fit)
+        return fit
+
+    def _most(self, entries: Vector, *, of_rows: bool) -> Vector:
+        """The largest entry of each row or column."""
+        if self._sparsity is None:
+            return np.fmax.reduce(entries, axis=int(of_rows), initial=0.0)
+        most = np.zeros(self._sparsity.shape[not of_rows])
+        np.fmax.at(most, self._entry_rows if of_rows else self._sparsity.indices, entries)
+        return most
+
+    def _dense(self, x: Vector, centre: Vector, near: Vector, far: Vector) -> _Parabolas:
         rises = np.zeros((2, centre.size, x.size))
         for column in np.flatnonzero(far != x):
             for side, probe in enumerate((near, far)):
                 rises[side, :, column] = self._rise(x, centre, probe, column)
-        return _slope(near - x, rises[0], far - x, rises[1])
+        return _parabolas(near - x, rises[0], far - x, rises[1])
 
-    def _sparse(self, x: Vector, centre: Vector, near: Vector, far: Vector) -> Vector:
+    def _sparse(self, x: Vector, centre: Vector, near: Vector, far: Vector) -> _Parabolas:
         assert self._sparsity is not None
         columns = self._sparsity.indices
         rises = np.zeros((2, columns.size))
@@ -100,7 +158,7 @@ class Differences:
                 rises[side, entries] = self._rise(x, centre, probe, group)[
                     self._entry_rows[entries]
                 ]
-        return _slope((near - x)[columns], rises[0], (far - x)[columns], rises[1])
+        return _parabolas((near - x)[columns], rises[0], (far - x)[columns], rises[1])
 
     def _rise(self, x: Vector, centre: Vector, probe: Vector, moved: Indices | np.intp) -> Vector:
         point = x.copy()  # the callback may keep it
@@ -110,7 +168,10 @@ class Differences:
             return values - centre
 
     def _evaluate(self, x: Vector, size: int | None) -> Vector:
-        return as_vector(f"the result of {self._name}", self._function(x), size)
+        values = self._function(x)
+        if getattr(values, "dtype", None) == np.float32:
+            self._precision = float(np.finfo(np.float32).eps)
+        return as_vector(f"the result of {self._name}", values, size)
 
 
 def colour_columns(pattern: sparse.csr_array) -> Indices:
@@ -146,9 +207,14 @@ def _probes(x: Vector, step: Vector, lower: Vector, upper: Vector) -> tuple[Vect
     return np.clip(near, lower, upper), np.clip(far, lower, upper)
 
 
-def _slope(near: Vector, near_rise: Vector, far: Vector, far_rise: Vector) -> Vector:
-    """The slope at 0 of the parabola through the origin and both probes, as they were rounded."""
+def _parabolas(near: Vector, near_rise: Vector, far: Vector, far_rise: Vector) -> _Parabolas:
+    """Through the origin and both probes, as they were rounded."""
     with np.errstate(all="ignore"):
         secant = np.where(far != 0, far_rise / far, 0.0)
-        bend = (near_rise / near - secant) * (far / (far - near))
-        return np.where((near != 0) & (near != far), secant + bend, secant)
+        bend = np.where((near != 0) & (near != far), (secant - near_rise / near) / (far - near), 0)
+        rise = np.maximum(np.abs(near_rise), np.abs(far_rise))
+        return _Parabolas(secant - bend * far, 2 * bend, rise)
+
+
+def _merged(chosen: Mask, first: _Parabolas, second: _Parabolas) -> _Parabolas:
+    return _Parabolas(*(np.where(chosen, *pair) for pair in zip(first, second, strict=True)))

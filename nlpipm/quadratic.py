@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from nlpipm.arrays import Matrix, Vector, largest
+from nlpipm.bounds import NO_BOUND
 from nlpipm.coercion import as_bounds, as_matrix, as_vector, require_finite
 from nlpipm.problem import Pattern, Structure
 from nlpipm.result import Result
@@ -132,7 +133,7 @@ def _rows(
     values = as_vector(f"b_{kind}", right_side, rows.shape[0])
     require_finite(f"A_{kind}", rows)
     if kind == "ub":  # a row without a limit becomes 0 <= 1, and so keeps its place in `pi`
-        unlimited = values == np.inf
+        unlimited = values >= NO_BOUND
         rows.data[np.repeat(unlimited, np.diff(rows.indptr))] = 0.0
         values[unlimited] = 1.0
     require_finite(f"b_{kind}", values)

@@ -17,6 +17,7 @@ from scipy.optimize import (
 from scipy.sparse.linalg import LinearOperator
 
 from nlpipm.arrays import Matrix, Vector, largest
+from nlpipm.bounds import NO_BOUND
 from nlpipm.coercion import as_bounds, as_matrix, as_vector
 from nlpipm.finite_differences import Differences
 from nlpipm.memo import remember_last
@@ -122,7 +123,7 @@ class _Objective:
         self._fun, self._args, self._jac, self._hess, self._hessp = fun, args, jac, hess, hessp
         self.calls: Counter[str] = Counter()
         self.differenced = not _is_given("jac", jac)
-        self._differences = Differences("fun", self.value, *box, rows=1)
+        self._differences = Differences("fun", self._call, *box, rows=1)
         self.exact_hessian = _is_given("hess", hess) or (hess is None and _is_given("hessp", hessp))
         self.hessian: Callable[[Vector], Matrix] | None = None
         if self.exact_hessian:
@@ -131,8 +132,11 @@ class _Objective:
             self.hessian = lambda x: _differenced_hessian("jac", self.gradient, x, box)
 
     def value(self, x: Vector) -> float:
+        return float(as_vector("the result of fun", self._call(x), 1)[0])
+
+    def _call(self, x: Vector) -> Any:
         self.calls["fun"] += 1
-        return float(as_vector("the result of fun", self._fun(x.copy(), *self._args), 1)[0])
+        return self._fun(x.copy(), *self._args)
 
     def gradient(self, x: Vector) -> Vector:
         self.calls["jac"] += 1
@@ -165,7 +169,7 @@ class _Constraint:
         except ValueError as error:
             raise ValueError(f"{name}: {error}") from None
         equal = low == high
-        below, above = np.isfinite(low) & ~equal, np.isfinite(high) & ~equal
+        below, above = (low > -NO_BOUND) & ~equal, (high < NO_BOUND) & ~equal
         identity = sparse.eye_array(self.size, format="csr")
         self.equalities = identity[equal], low[equal]
         self.inequalities = (

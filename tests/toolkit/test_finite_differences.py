@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
+from nlpipm import solve
 from nlpipm.finite_differences import complete
 from nlpipm.problem import Problem
 
@@ -101,3 +102,24 @@ def test_bad_input_is_named(fields, message):
     problem = Problem(x0=[1, 2], objective=wavy, equalities=wavy, **fields)
     with pytest.raises(ValueError, match=message):
         complete(problem)[0].equality_jacobian(np.ones(2))
+
+
+@pytest.mark.parametrize("sparsity", [None, np.eye(2)])
+@pytest.mark.parametrize("unit", [1e-4, 1e-6, 1e-9])
+def test_a_variable_in_tiny_units(unit, sparsity):
+    units = np.array([unit, 1.0])
+    given = Problem(
+        x0=units,
+        objective=sum,
+        lower=0,
+        equalities=lambda x: x / units + 4 * units / x,
+        equality_sparsity=sparsity,
+    )
+    jacobian = sparse.csr_array(complete(given)[0].equality_jacobian(units))
+    assert_allclose(jacobian.diagonal() * units, -3, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("offset", "kind"), [(1e9, float), (1e12, float), (1e3, np.float32)])
+def test_rounding_does_not_hide_a_slope(offset, kind):
+    result = solve(Problem(x0=[2, 3], objective=lambda x: kind(offset + (x - 1) @ (x - 1))))
+    assert_allclose(result.x, 1, atol=0.02)

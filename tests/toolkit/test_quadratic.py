@@ -67,3 +67,7 @@ def test_the_program_copies_its_data_and_has_consistent_derivatives():
 def test_bad_input_is_named(changes, message):
     with pytest.raises(ValueError, match=message):
         solve_qp(**{"Q": np.eye(2), "c": [1, 1]} | changes)
+
+
+def test_a_huge_limit_means_none():
+    assert_allclose(solve_qp(np.eye(2), [1, 1], A_ub=[[1, 1]], b_ub=[1e300]).x, -1, atol=1e-6)

@@ -212,3 +212,13 @@ def test_an_infeasible_problem_reports_its_violation():
 def test_bad_input_is_named(arguments, message):
     with pytest.raises((TypeError, ValueError), match=message):
         ours(**arguments)
+
+
+def test_a_huge_limit_means_none():
+    assert_allclose(ours(constraints=LinearConstraint([[1, 1]], -1e300, 3)).x, 1, atol=1e-4)
+
+
+def test_a_kink_is_smoothed_by_the_differences():
+    result = ours(lambda x: abs(x[0] - 1) + abs(x[1]), (3, 3))
+    assert result.success
+    assert_allclose(result.x, [1, 0], atol=1e-5)
