@@ -10,7 +10,7 @@ import numpy as np
 from nlpipm import Status
 from powerflow_models.base_solution import Solution
 from powerflow_models.case import Case
-from powerflow_models.diagnosis.findings import listed
+from powerflow_models.diagnosis.plain_causes import island_of
 from powerflow_models.formulation import snapshot
 from powerflow_models.io import CaseSource, load_case
 from powerflow_models.network import Network
@@ -34,11 +34,8 @@ class PowerFlowSolution(Solution):
             buses.load[outcome.unsupplied].any()
             or outcome.unsupplied[[*lines.from_bus, *lines.to_bus]].any()
         ):
-            numbers = listed(buses.number[outcome.unsupplied].tolist(), 8, ", ")
-            return (
-                Status.INFEASIBLE,
-                f"No generator in service balances the island of bus {numbers}.",
-            )
+            island = island_of(buses.number[outcome.unsupplied].tolist())
+            return Status.INFEASIBLE, f"No generator in service balances {island}."
         if outcome.status.success:
             note = f" The model includes {len(lines)} DC line{'s' * (len(lines) > 1)}."
             return outcome.status, "The power flow converged." + note * bool(len(lines))

@@ -16,6 +16,21 @@ from powerflow_models.multipliers import Multipliers
 from powerflow_models.network import Vector
 from powerflow_models.state import Columns, State
 
+# The engine's own advice is about x0 and derivatives, which the user of a case does not give.
+_ADVICE = {
+    Status.ACCEPTABLE: "Found a local optimum to a little less than the tolerance.",
+    Status.UNBOUNDED: (
+        "The objective falls without limit. Look for an infinite limit on a generator, a DC line "
+        "or a variable of your own."
+    ),
+    Status.ITERATION_LIMIT: "Reached the iteration limit. Allow more, or try another start.",
+    Status.TIME_LIMIT: "Reached the time limit. Allow more time.",
+    Status.NUMERICAL_FAILURE: (
+        "The solver stopped making progress. Try another start or method, or a looser tolerance, "
+        "and look for impedances near zero and voltages without limits."
+    ),
+}
+
 
 class OpfSolution(Solution):
     """For an infeasible case the tables show the point of least violation, without prices."""
@@ -93,7 +108,7 @@ class OpfSolution(Solution):
         return columns
 
     def _message(self) -> str:
-        message = self.result.message
+        message = _ADVICE.get(self.status, self.result.message)
         if self.violations:
             message += f" It holds only if you {listed(self.violations)}."
         if count := len(self._network.dc_lines):

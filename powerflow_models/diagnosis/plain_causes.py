@@ -38,7 +38,7 @@ def plain_cause(network: Network) -> str | None:
         demand, supply = (
             f"{mw * network.base_mva:.8g} MW" for mw in (load[short], capacity[short])
         )
-        island = _island(buses.number[zone == short].tolist())
+        island = island_of(buses.number[zone == short].tolist())
         if short not in zone[units.bus]:
             subject = island if len(load) > 1 else "the network"
             causes.append(f"{subject} has {demand} of load and no generator in service")
@@ -74,5 +74,5 @@ def _zones(network: Network) -> Indices:
     return np.unique(label, return_inverse=True)[1][island]
 
 
-def _island(numbers: list[int]) -> str:
+def island_of(numbers: list[int]) -> str:
     return f"the island of bus{'es' * (len(numbers) > 1)} {listed(numbers, 8, ', ')}"

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from powerflow_models.case import Case
+from powerflow_models.case import Bus, BusType, Case
 from powerflow_models.diagnosis.findings import listed
 from powerflow_models.formulation import Opf, build_opf
-from powerflow_models.network import Network
+from powerflow_models.network import Network, Vector
 from powerflow_models.output.json_file import to_json
 from powerflow_models.solution import OpfSolution
 from powerflow_models.studies.resolve import Settings, resolve
@@ -60,12 +60,14 @@ class Job:
 
 def _row(scenario: Scenario, solution: OpfSolution) -> Row:
     remarkable = solution.status != "optimal" or solution.violations
+    # Without a solution, what a diagnosis would shed is still part of the load.
+    load = solution.buses.pd if solution.success else _demand(solution.case)
     row = Row(
         scenario.number,
         scenario.name,
         solution.status.value,
         iterations=solution.iterations,
-        load=float(solution.buses.pd.sum()),
+        load=float(load.sum()),
         reason=solution.message if remarkable else "",
     )
     if not solution.success:
@@ -82,6 +84,10 @@ def _row(scenario: Scenario, solution: OpfSolution) -> Row:
         lmp_min=float(lmp.min()),
         lmp_max=float(lmp.max()),
     )
+
+
+def _demand(case: Case) -> Vector:
+    return case.bus[case.bus[:, Bus.TYPE] != BusType.ISOLATED, Bus.PD]
 
 
 def _split(before: Network, opf: Opf) -> str | None:

@@ -92,6 +92,7 @@ def test_a_limit_on_iterations_is_not_taken_for_infeasibility():
         2,
         None,
     )
+    assert "x0" not in solution.message
 
 
 def test_a_case_that_turns_out_feasible_is_finished(network):

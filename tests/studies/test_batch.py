@@ -121,3 +121,9 @@ def test_format_1_stays_readable_and_a_later_one_is_refused(tmp_path):
         store.execute("PRAGMA user_version = 2")
     with pytest.raises(ValueError, match="format 2"):
         pm.load_batch(tmp_path)
+
+
+def test_an_infeasible_row_shows_the_whole_load(tmp_path, networks):
+    path = networks / "infeasible_capacity.m"
+    table = pm.run_batch([path], tmp_path, workers=1)
+    assert table.load[0] == pytest.approx(pm.load_case(path).bus[:, pm.Bus.PD].sum())
