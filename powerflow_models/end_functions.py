@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpipm import Pattern
 from powerflow_models.equations import Flows
 from powerflow_models.network import Vector
 from powerflow_models.voltages import BranchState
@@ -70,11 +69,7 @@ class EndFunction:
         self, state: BranchState, function: Callable[[Flows], Expansion], factor: Vector | float
     ) -> None:
         self._state, self._function, self._factor = state, function, factor
-        own, other = state.ends.bus, state.ends.other_bus
-        self.jacobian_pattern = Pattern(
-            np.tile(np.arange(len(own)), 4),
-            np.concatenate([state.va[own], state.va[other], state.vm[own], state.vm[other]]),
-        )
+        self.jacobian_pattern = state.jacobian_pattern()
         self.hessian_pattern = state.hessian_pattern
 
     def values(self, x: Vector) -> Vector:

@@ -3,6 +3,8 @@
 from functools import cached_property
 from typing import Self
 
+import numpy as np
+
 from nlpipm import Pattern
 from powerflow_models.equations import BranchEnds, Flows, polar
 from powerflow_models.network import Indices, Vector
@@ -17,6 +19,14 @@ class BranchState:
         if len(branches) == self.ends.branches:
             return self
         return type(self)(self.ends.select(branches), self.va, self.vm)
+
+    def jacobian_pattern(self) -> Pattern:
+        """A row for each end, on the angles and magnitudes of its two buses."""
+        own, other = self.ends.bus, self.ends.other_bus
+        return Pattern(
+            np.tile(np.arange(len(own)), 4),
+            np.concatenate([self.va[own], self.va[other], self.vm[own], self.vm[other]]),
+        )
 
     @cached_property
     def hessian_pattern(self) -> Pattern:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from nlpipm import Pattern
 from powerflow_models.model import Model
 from powerflow_models.network import Indices, Network, Vector
 from powerflow_models.voltages import BranchState
@@ -26,11 +25,7 @@ class _SquaredApparentPower:
 
     def __init__(self, state: BranchState, rating: Vector) -> None:
         self._state, self._inverse_rating = state, 1.0 / rating
-        own, other = state.ends.bus, state.ends.other_bus
-        self.jacobian_pattern = Pattern(
-            np.tile(np.arange(len(rating)), 4),
-            np.concatenate([state.va[own], state.va[other], state.vm[own], state.vm[other]]),
-        )
+        self.jacobian_pattern = state.jacobian_pattern()
         self.hessian_pattern = state.hessian_pattern
 
     def values(self, x: Vector) -> Vector:

@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import pytest
 
 from powerflow_models.io import load_case
@@ -31,11 +29,6 @@ mpc.gencost = [
 @pytest.fixture(scope="session")
 def small_text():
     return SMALL
-
-
-@pytest.fixture(scope="session")
-def networks():
-    return Path(__file__).parents[2] / "problems" / "networks"
 
 
 @pytest.fixture(scope="session")

@@ -1,13 +1,6 @@
-from pathlib import Path
-
 import pytest
 
 import powerflow_models as pm
-
-
-@pytest.fixture(scope="session")
-def networks():
-    return Path(__file__).parents[2] / "problems" / "networks"
 
 
 @pytest.fixture
