@@ -23,13 +23,14 @@ class BarrierGuard:
         self._least_error = self._least_gap = math.inf
         self._setbacks = 0
         self._caution = BOLDEST
-        self._gap_in_step = 3 * start.mean_product
-        """The gap, with a margin, had it fallen just as the linearised infeasibility has."""
+        self._first_gap = start.mean_product
+        self.remaining = 1.0
+        """The share of the first infeasibility that would remain if the constraints were linear."""
         self._was_short = False
 
     def note_step(self, length: float, troubled: bool) -> None:
         """Trouble is a step that needed a shift or had to be cut back."""
-        self._gap_in_step *= 1 - length
+        self.remaining *= 1 - length
         self._was_short = length < SHORT_STEP
         self._caution = min(max((30 if troubled else 0.5) * self._caution, BOLDEST), WARIEST)
 
@@ -51,8 +52,8 @@ class BarrierGuard:
     def _floor(self, point: Iterate) -> float:
         """A gap that runs ahead of the residuals pins the iterates to the wrong bounds. On an
         easy problem a floor only slows them, so each term waits for its own warning sign."""
-        floor = max(self._caution * point.dual_error, self._was_short * self._gap_in_step)
-        return min(floor, point.mean_product)
+        in_step = 3 * self.remaining * self._first_gap if self._was_short else 0.0
+        return min(max(self._caution * point.dual_error, in_step), point.mean_product)
 
     def _track_progress(self, point: Iterate) -> bool:
         """Progress is a record low in the whole error, or in the gap alone."""

@@ -80,9 +80,9 @@ class LineSearch:
             point.mean_product, proposal.barrier
         ):
             return None
-        # A larger slack that fits its constraint better improves both measures for free.
-        count = problem.inequalities
-        np.maximum(s[:count], -values.h[:count], out=s[:count])
+        # Curvature leaves residuals even on constraints that hold; their true room removes those.
+        own, room = s[: problem.inequalities], -values.h[: problem.inequalities]
+        np.copyto(own, room, where=room > 0.1 * own)
         merit = Merit.of(values, s)
         passes = self._filter.accepts(self._merit, merit, _slope(point, proposal), length)
         if shortened and not passes:

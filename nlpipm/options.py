@@ -34,8 +34,8 @@ class Options:
     max_iterations: int = 500
     time_limit: float = math.inf
     """In seconds; checked between iterations."""
-    threads: int | None = None
-    """Threads of the factorisation. By default one, or more where the work repays them."""
+    threads: int = 1
+    """Threads of PARDISO. More than one pays only on very large problems and idle cores."""
     log: bool = False
     """Print a line an iteration on standard error."""
     callback: Callable[[Iteration, Vector], bool | None] | None = None
@@ -78,8 +78,7 @@ class Options:
         if self.time_limit not in (0, math.inf):
             self._check_between("time_limit", 0, math.inf)
         self._check_count("max_iterations", 0)
-        if self.threads is not None:
-            self._check_count("threads", 1)
+        self._check_count("threads", 1)
         self._check_count("max_correctors", 0)
         if self.callback is not None and not callable(self.callback):
             raise ValueError(f"callback must be a function, not {self.callback!r}")

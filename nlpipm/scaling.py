@@ -100,9 +100,10 @@ class ScaledProblem:
     ) -> Iterate:
         return Iterate(values, derivatives, s, lam, z, self.movable)
 
-    def hessian(self, point: Iterate) -> Coordinates:
-        """One triangle of the Hessian of the scaled Lagrangian."""
-        multipliers = np.concatenate([point.lam, point.z[: self.inequalities]]) * self.row_scale
+    def hessian(self, point: Iterate, lam: Vector | None = None) -> Coordinates:
+        """One triangle of the Hessian of the scaled Lagrangian, with `lam` if not the point's."""
+        lam = point.lam if lam is None else lam
+        multipliers = np.concatenate([lam, point.z[: self.inequalities]]) * self.row_scale
         values = self.clock.run(
             "model", self.source.hessian, point.x, self.objective_scale, multipliers
         )

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
 
 from nlpipm.backends import Backend
 from nlpipm.barrier import BarrierGuard
 from nlpipm.engines import Engine
 from nlpipm.engines.newton import NewtonSystem, Proposal
-from nlpipm.hessians import hessian_source
+from nlpipm.hessians import Hessian, hessian_source
 from nlpipm.iterate import Iterate
 from nlpipm.journal import Journal
 from nlpipm.kkt.condensed import CondensedMatrix
@@ -19,6 +22,7 @@ from nlpipm.saddles import turned_downward
 from nlpipm.scaling import ScaledProblem
 from nlpipm.stopping import StoppingRule
 
+OPENING_STEPS = 15
 LINGERING = 3
 """This many shifted steps in a row suggest that the iterates are drawn to a saddle."""
 RESCUE_SHIFTS = (1e-4, 1e-1, 1e2)
@@ -38,6 +42,11 @@ class Setup:
 def _plain_direction(system: NewtonSystem) -> Proposal:
     barrier = system.guard(0.0)
     return Proposal(system.newton(barrier), barrier)
+
+
+def _without_equalities(problem: ScaledProblem, point: Iterate) -> Hessian:
+    """Far from feasibility lam is mostly noise, and a shift to cover it would stifle the step."""
+    return Hessian(problem.hessian(point, np.zeros(problem.equalities)))
 
 
 class Stepper:
@@ -63,6 +72,7 @@ class Stepper:
         self._hessians = hessian_source(problem)
         self._regulariser = Regulariser()
         self._line_search = LineSearch(problem, start, cautious)
+        self._has_stumbled = False
         self._count = self._shifted = 0
 
     def step(self, point: Iterate) -> Step | None:
@@ -75,16 +85,26 @@ class Stepper:
                 self._line_search.forget()
                 step = self._attempt(point, allowed, shift)
         self._count += 1
+        self._has_stumbled |= step is None or step.primal_length < 0.1
         self._guard.note_step(
             step.primal_length if step else 0.0,
             troubled=step is None or step.shift > 0 or step.was_shortened,
         )
         return step
 
+    @property
+    def _is_opening(self) -> bool:
+        is_early = self._count < OPENING_STEPS and self._guard.remaining > 0.003
+        is_exact = self._problem.source.structure.hessian is not None
+        return is_exact and is_early and not self._has_stumbled
+
     def _attempt(self, point: Iterate, allowed: tuple[float, float], shift: float) -> Step | None:
         kkt = KktSystem(self._problem, self._matrix, point, self._hessians.at(point))
         system = NewtonSystem(self._problem, kkt, self._options, self._count, allowed)
-        proposal = self._regulariser.solve(kkt, lambda: self._engine(system), shift)
+        simpler = None
+        if self._is_opening and point.lam.any():
+            simpler = partial(_without_equalities, self._problem, point)
+        proposal = self._regulariser.solve(kkt, lambda: self._engine(system), shift, simpler)
         self._shifted = self._shifted + 1 if kkt.shifts.primal else 0
         if proposal is None:
             return None

@@ -6,7 +6,7 @@ from scipy import sparse
 from powerflow_models.model import OperatingPoint
 from powerflow_models.network import Branches, Network, Vector
 
-_VOLTAGE_ANCHOR = 1.0
+_VOLTAGE_ANCHOR = 10.0
 """The admittance that ties each voltage to its usual value: weak beside a branch."""
 _REFERENCE_ANCHOR = 1e8
 _LARGEST_DENSE = 80

@@ -1,7 +1,6 @@
 """Intel MKL PARDISO, called phase by phase so that nothing is repeated or copied."""
 
 import ctypes
-import os
 import weakref
 
 import numpy as np
@@ -16,12 +15,12 @@ _OUT_OF_MEMORY = (-2, -9)
 
 # Positions in iparm, zero-based.
 _CUSTOM, _ORDERING, _PERTURBATION, _SCALING, _MATCHING, _PERTURBED = 0, 1, 9, 10, 12, 13
-_FACTOR_SIZE, _FACTOR_WORK, _PIVOTING, _NEGATIVE, _ZERO_BASED, _BLOCK_SIZE = 17, 18, 20, 22, 34, 36
+_FACTOR_SIZE, _PIVOTING, _NEGATIVE, _ZERO_BASED, _BLOCK_SIZE = 17, 20, 22, 34, 36
 _MINIMUM_DEGREE, _NESTED_DISSECTION = 0, 2
 _BUNCH_KAUFMAN_WITHOUT_REFINEMENT = 3
 
-_WORK_PER_THREAD = 100e6
-"""Operations of a factorisation that repay one more thread."""
+_MESH_FILL = 8
+"""Minimum degree is quick and suits networks and chains. More fill than this marks a mesh."""
 
 
 class _Handle:
@@ -72,7 +71,7 @@ class _Handle:
 
 
 class Pardiso:
-    def __init__(self, threads: int | None = None) -> None:
+    def __init__(self, threads: int = 1) -> None:
         self._threads = threads
         self._release: weakref.finalize | None = None
 
@@ -81,10 +80,10 @@ class Pardiso:
         block = upper.blocksize[0]
         self._handle = handle = _Handle(upper)
         self._release = weakref.finalize(self, handle.call, _RELEASE)
-        handle.threads = self._threads or 1
+        handle.threads = self._threads
         iparm = handle.iparm
         iparm[_CUSTOM] = iparm[_ZERO_BASED] = 1
-        iparm[_ORDERING] = int(os.environ.get("K_order", _MINIMUM_DEGREE))
+        iparm[_ORDERING] = _MINIMUM_DEGREE
         iparm[_PIVOTING] = _BUNCH_KAUFMAN_WITHOUT_REFINEMENT
         if block > 1:
             iparm[_BLOCK_SIZE] = block
@@ -93,7 +92,11 @@ class Pardiso:
         else:  # pivoting stays within a supernode, so the pairs must be found beforehand
             iparm[_SCALING] = iparm[_MATCHING] = 1
             iparm[_PERTURBATION] = 16
+        iparm[_FACTOR_SIZE] = -1  # asks for the count
         self._analysed = handle.call(_ANALYSE)
+        if iparm[_FACTOR_SIZE] > _MESH_FILL * len(upper.indices):
+            iparm[_ORDERING] = _NESTED_DISSECTION
+            self._analysed = handle.call(_ANALYSE)
 
     def factorise(self, upper: bsr_array) -> Factorisation:
         handle = self._handle

@@ -95,7 +95,7 @@ class CondensedMatrix:
         data, size = layout.data, len(layout.shape.fixed)
         data.fill(0.0)
         data[layout.padding] = 1.0
-        self.proximal = np.full(size, shifts.primal)
+        self.proximal = np.full(size, float(shifts.primal))
         """All that is added to the Hessian's diagonal."""
         self.proximal[layout.folded.variables] += SMALLEST_FOLDED_PIVOT
         data[layout.diagonal[:size]] = self.proximal

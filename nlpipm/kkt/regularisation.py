@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from nlpipm.arrays import dot
 from nlpipm.backends import Factorisation
+from nlpipm.hessians import Hessian
 from nlpipm.kkt.condensed import Shifts
 from nlpipm.kkt.curvature import probe
 from nlpipm.kkt.system import REJECT_ABOVE, KktSystem
@@ -49,13 +50,28 @@ class Regulariser:
         self._decay = 3.0
         self._dependent_rows = 0
 
-    def solve(self, system: KktSystem, use: Callable[[], T], least: float = 0.0) -> T | None:
-        """Factorise with growing shifts until `use` can run on sound factors."""
+    def solve(
+        self,
+        system: KktSystem,
+        use: Callable[[], T],
+        least: float = 0.0,
+        simpler: Callable[[], Hessian] | None = None,
+    ) -> T | None:
+        """Factorise with growing shifts until `use` can run on sound factors.
+
+        Before any shift, a Hessian that is not convex gives way to a `simpler` one that is.
+        """
         dual = DUAL_SHIFT * min(1.0, max(system.point.mean_product, 1e-8)) ** 0.25
         shifts = Shifts(least, dual if self._dependent_rows >= 3 else 0.0)
         renewed = False
         while shifts.primal <= LARGEST_SHIFT:
             fault = _diagnose(system, system.factorise(shifts))
+            if fault is _Fault.NOT_CONVEX and simpler is not None:
+                whole, system.hessian, simpler = system.hessian, simpler(), None
+                if _diagnose(system, system.factorise(shifts)) is None:
+                    fault = None
+                else:
+                    system.hessian = whole
             if fault is None:
                 outcome = use()
                 if system.error <= REJECT_ABOVE:

@@ -33,19 +33,8 @@ class KktSystem:
         self, problem: ScaledProblem, matrix: CondensedMatrix, point: Iterate, hessian: Hessian
     ) -> None:
         self.point = point
-        self._problem, self._matrix, self._hessian = problem, matrix, hessian
+        self._problem, self._matrix, self.hessian = problem, matrix, hessian
         _, self._jg, self._jh = point.derivatives
-        matrix.prepare(
-            Shape(
-                Pattern(*hessian.triangle[:2]),
-                Pattern(*self._jg[:2]),
-                Pattern(*self._jh[:2]),
-                problem.fixed,
-                problem.equalities,
-                len(point.s),
-                problem.source.structure.groups,
-            )
-        )
         count, softened = problem.inequalities, point.s.copy()
         softened[:count] += SOFTNESS * np.minimum(point.z[:count], 1.0)
         self._inverse_slack = 1.0 / softened
@@ -58,8 +47,12 @@ class KktSystem:
         self.error = 0.0
         """The worst relative residual of the solves that were checked."""
         self._woodbury: tuple[Vector, Vector] | None = None
+        problem, patterns = self._problem, (self.hessian.triangle, self._jg, self._jh)
+        hessian, jg, jh = (Pattern(part.rows, part.columns) for part in patterns)
+        counts, groups = (problem.equalities, len(self._weights)), problem.source.structure.groups
+        self._matrix.prepare(Shape(hessian, jg, jh, problem.fixed, *counts, groups))
         return self._matrix.factorise(
-            self._hessian.triangle, self.point.derivatives, self._weights, shifts
+            self.hessian.triangle, self.point.derivatives, self._weights, shifts
         )
 
     def renew_pivots(self) -> bool:
@@ -141,9 +134,9 @@ class KktSystem:
     def _solve_condensed(self, rhs: Vector) -> Vector:
         """Adds the Hessian's low-rank part, if any, by the Woodbury identity."""
         solution = self._matrix.solve(rhs)
-        if self._hessian.low_rank is None:
+        if self.hessian.low_rank is None:
             return solution
-        vectors, signs = self._hessian.low_rank
+        vectors, signs = self.hessian.low_rank
         size = self._problem.size
         if self._woodbury is None:
             solved = np.array(
@@ -155,13 +148,13 @@ class KktSystem:
         return solution - (inverse @ (vectors @ solution[:size])) @ solved
 
     def _hessian_times(self, x: Vector) -> Vector:
-        rows, columns, values = self._hessian.triangle
-        product = self._hessian.triangle.add_product(x, self._matrix.proximal * x)
+        rows, columns, values = self.hessian.triangle
+        product = self.hessian.triangle.add_product(x, self._matrix.proximal * x)
         Coordinates(columns, rows, values * self._matrix.layout.off_diagonal).add_product(
             x, product
         )
-        if self._hessian.low_rank is not None:
-            product += self._hessian.low_rank.times(x)
+        if self.hessian.low_rank is not None:
+            product += self.hessian.low_rank.times(x)
         return product
 
     def _residual(self, direction: Direction, dual: Vector, g: Vector) -> Vector:

@@ -1,7 +1,0 @@
-import os
-from functools import cache
-
-
-@cache
-def K(name: str, default: float) -> float:
-    return float(os.environ.get("K_" + name, default))
