@@ -38,3 +38,8 @@ def dot(a: Vector, b: Vector) -> float:
 def scatter_add(targets: Indices, values: Vector, size: int) -> Vector:
     """Sum `values` into a new vector, each at its target index."""
     return np.bincount(targets, values, size).astype(np.float64, copy=False)
+
+
+def probe(size: int) -> Vector:
+    """A vector that shares no symmetry with any problem, and is the same in every run."""
+    return np.sin(np.arange(1.0, size + 1) ** 2)

@@ -85,7 +85,9 @@ class LineSearch:
         np.copyto(own, room, where=room > 0.1 * own)
         merit = Merit.of(values, s)
         passes = self._filter.accepts(self._merit, merit, _slope(point, proposal), length)
-        if shortened and not passes:
+        # Once feasible, nothing excuses a clear rise in the objective.
+        climbs = point.primal_error <= 1e-6 and values.f > point.f + 1e-3 * max(1.0, abs(point.f))
+        if not passes and (shortened or climbs):
             return None
 
         np.maximum(z, (proposal.barrier / MULTIPLIER_SPREAD) / s, out=z)

@@ -74,15 +74,21 @@ class Monitor:
         start, previous, problem = self._start, self._previous, self._problem
         if point.f > min(start.f - 0.01 * FAR * max(1.0, abs(start.f)), previous.f):
             return False
-        unit, step = max(1.0, largest(start.x)), point.x - previous.x
-        if largest(point.x) < FAR * unit or not step.any():
+        step = point.x - previous.x
+        size, length = largest(point.x), largest(step)
+        approach = point.derivatives.jh.add_product(step, np.zeros(len(point.h)))
+        if not highest(approach, 0.0) < 1e-6 * length:  # some limit lies ahead, however far
             return False
-        if largest(point.x) > ENDLESS * unit:
+        if point.f < -(ENDLESS**2) * max(1.0, abs(start.f)):
             return True
-        stretch = ENDLESS * unit / largest(step)
+        unit = max(1.0, largest(start.x))
+        if size < FAR * unit:
+            return False
+        reach = max(ENDLESS * unit, 100 * size)
+        stretch = reach / length
         far = problem.values(np.clip(point.x + stretch * step, problem.lower, problem.upper))
         return (
             far is not None
             and far.f < point.f - 0.5 * stretch * (previous.f - point.f)
-            and highest(far.h, largest(far.g)) <= 100 * unit
+            and highest(far.h, largest(far.g)) <= 1e-11 * reach
         )

@@ -4,16 +4,13 @@ import math
 
 import numpy as np
 
-from nlpipm.arrays import Indices, Vector, dot, largest
-from nlpipm.bounds import NO_BOUND, check_bounds, fixed_variables
+from nlpipm.arrays import Indices, Vector, dot, largest, probe
+from nlpipm.bounds import NO_BOUND, check_bounds, fixed_variables, push_inside
 from nlpipm.clock import Clock
 from nlpipm.iterate import Derivatives, Iterate, Values
 from nlpipm.problem import Pattern, StructuredProblem
+from nlpipm.scales import choose_scales
 from nlpipm.sparse import Coordinates
-
-STEEPEST_ROW = 100.0
-"""A row with a larger derivative at the start is scaled down to this."""
-SCALE_LIMIT = 1e8
 
 
 def _indices(name: str, pattern: Pattern, shape: tuple[int, int]) -> Pattern:
@@ -80,7 +77,7 @@ class ScaledProblem:
             _require_finite("inequality_jacobian", jacobian[self._h_entries])
         if rescale:
             self._first_x = x
-            self._choose_scales(x, f, gradient, jacobian)
+            self._rescale(x, np.concatenate([[f], c]), gradient, jacobian)
         return self._scale_values(x, f, c), self._scale_derivatives(gradient, jacobian)
 
     def values(self, x: Vector) -> Values | None:
@@ -148,16 +145,18 @@ class ScaledProblem:
         )
         self._entry_scale = self.row_scale[rows]
 
-    def _choose_scales(self, x: Vector, f: float, gradient: Vector, jacobian: Vector) -> None:
-        slope = largest(gradient * self.movable)
-        if slope < 1:  # a start near a stationary point says nothing of the objective's size
-            slope = min(1.0, max(slope, abs(f) / (1 + largest(x)))) or 1.0
-        self.objective_scale = min(max(1 / slope, 1 / SCALE_LIMIT), SCALE_LIMIT)
+    def _rescale(self, x: Vector, values: Vector, gradient: Vector, jacobian: Vector) -> None:
+        def secants() -> Vector:
+            step = 0.1 * probe(self.size) * np.maximum(np.abs(x), 1.0)
+            nearby = push_inside(x + step, self.lower, self.upper)
+            change = np.hstack(self._raw_values(nearby)) - values
+            return np.abs(change) / largest(nearby - x)
 
         rows, columns = self._jacobian
-        steepest = np.zeros(len(self.row_scale))
-        np.maximum.at(steepest, rows, np.abs(jacobian) * self.movable[columns])
-        self.row_scale = STEEPEST_ROW / steepest.clip(STEEPEST_ROW, STEEPEST_ROW * SCALE_LIMIT)
+        slopes = np.zeros(len(values))
+        slopes[0] = largest(gradient * self.movable)
+        np.maximum.at(slopes[1:], rows, np.abs(jacobian) * self.movable[columns])
+        self.objective_scale, self.row_scale = choose_scales(x, values, slopes, secants)
         self._entry_scale = self.row_scale[rows]
 
     def _scale_values(self, x: Vector, f: float, c: Vector) -> Values:

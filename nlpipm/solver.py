@@ -77,8 +77,7 @@ class Solver:
             scaled = ScaledProblem(structured, clock)
             outcome = resume(setup, scaled, self._matrix, warm_start) if warm_start else None
             if outcome is None:
-                barrier = self.options.initial_barrier
-                start = cold_start(scaled, self._matrix, self.options, barrier, rescale=True)
+                start = cold_start(scaled, self._matrix, self.options)
                 outcome = minimise(setup, scaled, self._matrix, start)
             status, point = outcome
             multipliers = unscaled_multipliers(scaled, point)

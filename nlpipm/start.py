@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nlpipm.arrays import Vector, largest
+from nlpipm.arrays import Vector, largest, probe
 from nlpipm.bounds import push_inside
 from nlpipm.hessians import Hessian, hessian_source
 from nlpipm.iterate import Derivatives, Iterate, Values
@@ -12,15 +12,21 @@ from nlpipm.options import Options
 from nlpipm.scaling import ScaledProblem
 from nlpipm.sparse import Coordinates
 
+RETRY_BARRIER = 0.01
 LARGEST_GUESS = 1e3
 """A guessed multiplier beyond this does more harm than good."""
 
 
 def cold_start(
-    problem: ScaledProblem, matrix: CondensedMatrix, options: Options, barrier: float, rescale: bool
+    problem: ScaledProblem, matrix: CondensedMatrix, options: Options, is_retry: bool = False
 ) -> Iterate:
-    x = push_inside(problem.x0, problem.lower, problem.upper)
-    values, derivatives = problem.start_at(x, rescale)
+    """A retry keeps the scales, and moves a little in case x0 was a stationary point."""
+    x, barrier = push_inside(problem.x0, problem.lower, problem.upper), options.initial_barrier
+    if is_retry:
+        nudged = x + 1e-4 * probe(len(x)) * np.maximum(np.abs(x), 1.0)
+        nudged = push_inside(nudged, problem.lower, problem.upper)
+        x, barrier = nudged if problem.values(nudged) else x, RETRY_BARRIER
+    values, derivatives = problem.start_at(x, rescale=not is_retry)
     guess = problem.source.structure.multiplier_guess
     if guess is None:
         point = centred(problem, values, derivatives, options.initial_slack, barrier)

@@ -53,43 +53,45 @@ class KktTest:
         self.acceptable = min(max(1e-6 / tolerance, 10.0), 100.0)
 
     def error(self, point: Iterate) -> float:
-        slope = self._slope(point)
-        worst = max(point.violation, point.dual_error / slope)
+        problem, (gradient, jg, jh) = self._problem, point.derivatives
+        steepest = max(self._unit, largest(gradient * problem.movable))
+        worst = max(point.violation, point.dual_error / steepest)
         if worst > NEAR * self._tolerance:
             return worst / self._tolerance
+
+        slope, jh = self._free_slope(point), jh.magnitudes()
+        terms = jg.magnitudes().add_transposed_product(np.abs(point.lam), np.abs(gradient))
+        jh.add_transposed_product(point.z, terms)
+        # Huge multipliers that cancel can swallow the gradient, and leave a residual of zero.
+        residual = np.abs(point.dual_residual) + ROUND_OFF * terms * problem.movable
+        sizes = terms.clip(max(self._unit, 0.01 * slope), steepest)
         # No number lies nearer to a large bound than its round-off.
-        blur = point.derivatives.jh.magnitudes().add_product(
-            np.abs(point.x), np.zeros(len(point.h))
-        )
-        products = np.maximum(np.abs(point.h) - 10 * ROUND_OFF * blur, 0.0) * point.z
+        blur = jh.add_product(10 * ROUND_OFF * np.abs(point.x), np.zeros(len(point.h)))
+        products = np.maximum(np.abs(point.h) - blur, 0.0) * point.z
+        # A small residual still matters on a variable that is large, if it can be removed.
+        leverage = 0.01 * largest(point.dual_residual * point.x) / max(slope, abs(point.f))
         worst = max(
-            worst,
-            violation(self._problem, point),
+            violation(problem, point),
+            largest(residual / sizes),
             largest(products) / slope,
             float(products.sum()) / self._gap_scale(point),
-            # A small residual still matters on a variable that is large.
-            0.01 * largest(point.dual_residual * point.x) / max(slope, abs(point.f)),
         )
-        if worst <= self.acceptable * self._tolerance:
-            worst = max(worst, self._dual_round_off(point) / slope)
-        return worst / self._tolerance
+        return max(worst / self._tolerance, min(leverage / self._tolerance, self.acceptable))
 
     def smallest_barrier(self, point: Iterate) -> float:
         each = self._gap_scale(point) / max(len(point.s), 1)
-        return 0.1 * self._tolerance * min(self._slope(point), each)
+        return 0.1 * self._tolerance * min(self._free_slope(point), each)
 
-    def _slope(self, point: Iterate) -> float:
-        return max(self._unit, largest(point.derivatives.gradient * self._problem.movable))
+    def _free_slope(self, point: Iterate) -> float:
+        """The largest derivative of f, less what bounds take up: a steep variable that rests on
+        its bound says nothing of how accurate the others need to be."""
+        problem, gradient = self._problem, point.derivatives.gradient
+        net = gradient * problem.movable
+        np.add.at(net, problem.bounded, problem.bound_sign * point.z[problem.inequalities :])
+        return max(self._unit, largest(np.minimum(np.abs(net), np.abs(gradient))))
 
     def _gap_scale(self, point: Iterate) -> float:
         return max(abs(point.f), self._unit * math.sqrt(len(point.s) + 1))
-
-    def _dual_round_off(self, point: Iterate) -> float:
-        """Huge multipliers that cancel can swallow the gradient, and leave a residual of zero."""
-        _, jg, jh = point.derivatives
-        sizes = jg.magnitudes().add_transposed_product(np.abs(point.lam), np.zeros(len(point.x)))
-        jh.magnitudes().add_transposed_product(point.z, sizes)
-        return ROUND_OFF * largest(sizes * self._problem.movable)
 
 
 class PaperTest:

@@ -19,7 +19,6 @@ from nlpipm.stopping import stopping_rule, violation
 CRAWL_LENGTH, CRAWL_STEPS = 0.03, 8
 """This many such short steps in a row, while infeasible, call for restoration."""
 MAX_RESTORATIONS = 20
-CAUTIOUS_BARRIER = 0.01
 MAX_ESCAPES = 3
 BY_RANK = attrgetter("rank")
 
@@ -33,7 +32,7 @@ def minimise(
         return _leave_saddles(setup, problem, matrix, status, point)
     if status not in (Status.INFEASIBLE, Status.NUMERICAL_FAILURE):
         return status, point
-    start = cold_start(problem, matrix, setup.options, CAUTIOUS_BARRIER, rescale=False)
+    start = cold_start(problem, matrix, setup.options, is_retry=True)
     second_status, second = _Attempt(setup, problem, matrix, start, cautious=True).run()
     if second_status.success or second_status in (Status.UNBOUNDED, Status.STOPPED):
         return second_status, second

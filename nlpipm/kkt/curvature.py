@@ -2,16 +2,11 @@
 
 import numpy as np
 
-from nlpipm.arrays import Vector, dot, largest
+from nlpipm.arrays import dot, largest, probe
 from nlpipm.iterate import Direction
 from nlpipm.kkt.system import KktSystem
 
 MAX_SOLVES = 12
-
-
-def probe(size: int) -> Vector:
-    """A vector that shares no symmetry with any problem, and is the same in every run."""
-    return np.sin(np.arange(1.0, size + 1) ** 2)
 
 
 def downward_direction(system: KktSystem) -> Direction | None:

@@ -4,11 +4,10 @@ from collections.abc import Callable
 from enum import Enum, auto
 from typing import TypeVar
 
-from nlpipm.arrays import dot
+from nlpipm.arrays import dot, probe
 from nlpipm.backends import Factorisation
 from nlpipm.hessians import Hessian
 from nlpipm.kkt.condensed import Shifts
-from nlpipm.kkt.curvature import probe
 from nlpipm.kkt.system import REJECT_ABOVE, KktSystem
 
 T = TypeVar("T")

@@ -1,0 +1,31 @@
+"""Choose the scales of the objective and of each row from how they vary at the start."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from nlpipm.arrays import Vector, largest, lowest
+
+STEEPEST_ROW, FLATTEST_ROW = 100.0, 0.01
+"""Rows outside this range of slopes are scaled into it."""
+MOST_SHRINKING = 1e-8
+NOISE = 1e-12
+"""A row flatter than this may be zero but for round-off."""
+
+
+def choose_scales(
+    x: Vector, values: Vector, slopes: Vector, secants: Callable[[], Vector]
+) -> tuple[float, Vector]:
+    """Each vector has an entry for f, then one a row. `slopes` holds their largest derivatives.
+
+    A small slope may only mean that the start is near a stationary point, so the function's
+    value, and its secant to a point nearby, must be small too before it is scaled up.
+    """
+    sizes = np.maximum(slopes, np.abs(values) / (1 + largest(x)))
+    if sizes[0] < 1 or lowest(sizes, 1.0) < FLATTEST_ROW:
+        sizes = np.fmax(sizes, secants())
+    objective = slopes[0] if slopes[0] >= 1 else min(sizes[0], 1.0) if sizes[0] > 1e-100 else 1.0
+    rows = STEEPEST_ROW / slopes[1:].clip(STEEPEST_ROW, STEEPEST_ROW / MOST_SHRINKING)
+    flat = ((sizes[1:] < FLATTEST_ROW) & (sizes[1:] > NOISE)).nonzero()[0]
+    rows[flat] = FLATTEST_ROW / sizes[1:][flat]
+    return max(1 / float(objective), MOST_SHRINKING), rows
