@@ -19,7 +19,7 @@ from nlpipm.scaling import ScaledProblem
 from nlpipm.sensitivity import Sensitivity, SolvedSystem
 from nlpipm.start import cold_start
 from nlpipm.stepper import Setup
-from nlpipm.strategy import minimise
+from nlpipm.strategy import leave_saddles, minimise
 from nlpipm.warm_start import resume
 
 
@@ -80,6 +80,8 @@ class Solver:
                 start = cold_start(scaled, self._matrix, self.options)
                 outcome = minimise(setup, scaled, self._matrix, start)
             status, point = outcome
+            if status.success:
+                status, point = leave_saddles(setup, scaled, self._matrix, status, point)
             multipliers = unscaled_multipliers(scaled, point)
         if status.success:
             self._solved = SolvedSystem(scaled, self._matrix, point)

@@ -28,8 +28,6 @@ def minimise(
 ) -> tuple[Status, Iterate]:
     """Long steps can end in a dead end that short ones avoid, so a failure is tried again."""
     status, point = _Attempt(setup, problem, matrix, start, cautious=False).run()
-    if status.success:
-        return _leave_saddles(setup, problem, matrix, status, point)
     if status not in (Status.INFEASIBLE, Status.NUMERICAL_FAILURE):
         return status, point
     start = cold_start(problem, matrix, setup.options, is_retry=True)
@@ -42,7 +40,7 @@ def minimise(
     return second_status, best
 
 
-def _leave_saddles(
+def leave_saddles(
     setup: Setup, problem: ScaledProblem, matrix: CondensedMatrix, status: Status, point: Iterate
 ) -> tuple[Status, Iterate]:
     """The KKT conditions also hold at a saddle or a maximum. The right inertia at the last

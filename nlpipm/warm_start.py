@@ -32,10 +32,12 @@ def resume(
 ) -> tuple[Status, Iterate] | None:
     """None if a cold start should take over: only that may declare a failure."""
     try:
-        start = warm_start(problem, earlier)
+        given = _rescaled(problem, earlier)
     except BadStart:
         return None
-    rule = stopping_rule(problem, setup.options)
+    if stopping_rule(problem, setup.options).error(given) <= 1:
+        return Status.OPTIMAL, given
+    start, rule = _loosened(problem, given), stopping_rule(problem, setup.options)
     monitor = Monitor(problem, rule, start, patient=False)
     goal, idle = math.inf, 0
 
@@ -58,8 +60,7 @@ def resume(
     return None
 
 
-def warm_start(problem: ScaledProblem, earlier: Result) -> Iterate:
-    """The earlier solution, moved off its bounds just far enough to let the active set change."""
+def _rescaled(problem: ScaledProblem, earlier: Result) -> Iterate:
     found = (len(earlier.x), len(earlier.lam), len(earlier.pi))
     if found != (expected := (problem.size, problem.equalities, problem.inequalities)):
         raise ValueError(
@@ -76,13 +77,19 @@ def warm_start(problem: ScaledProblem, earlier: Result) -> Iterate:
     )
     lam = rows[: problem.equalities] * problem.objective_scale
     z = np.concatenate([rows[problem.equalities :], on_bounds]) * problem.objective_scale
-    s, z = np.maximum(-values.h, 0.0), np.maximum(z, 0.0)
-    barrier = _barrier(problem.iterate(values, derivatives, s, lam, z))
+    s, z = np.maximum(-values.h, 1e-30), np.maximum(z, 1e-30)
+    return problem.iterate(values, derivatives, s, lam, z)
+
+
+def _loosened(problem: ScaledProblem, given: Iterate) -> Iterate:
+    """Moved off its bounds just far enough to let the active set change."""
+    barrier = _barrier(given)
     root = math.sqrt(barrier)
-    s, z = np.maximum(s, LEAST_SLACK * root), np.maximum(z, LEAST_MULTIPLIER * root)
+    s, z = np.maximum(given.s, LEAST_SLACK * root), np.maximum(given.z, LEAST_MULTIPLIER * root)
     if problem.keeps_bounds:
-        s[problem.inequalities :] = np.maximum(-values.h[problem.inequalities :], 1e-100)
-    return problem.iterate(values, derivatives, s, lam, np.maximum(z, barrier / s))
+        s[problem.inequalities :] = given.s[problem.inequalities :]
+    z = np.maximum(z, barrier / s)
+    return problem.iterate(given.values, given.derivatives, s, given.lam, z)
 
 
 def _barrier(point: Iterate) -> float:

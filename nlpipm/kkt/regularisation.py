@@ -15,7 +15,7 @@ T = TypeVar("T")
 FIRST_SHIFT = 1e-4
 SMALLEST_SHIFT = 1e-20
 LARGEST_SHIFT = 1e20
-DUAL_SHIFT = 1e-8
+DUAL_SHIFT, LARGEST_DUAL_SHIFT = 1e-8, 1e-6
 
 
 class _Fault(Enum):
@@ -45,7 +45,7 @@ class Regulariser:
     """Remembers the last shift, since the next point usually needs a similar one."""
 
     def __init__(self) -> None:
-        self._last_primal = 0.0
+        self._last_primal = self._last_dual = 0.0
         self._decay = 3.0
         self._dependent_rows = 0
 
@@ -61,7 +61,7 @@ class Regulariser:
         Before any shift, a Hessian that is not convex gives way to a `simpler` one that is.
         """
         dual = DUAL_SHIFT * min(1.0, max(system.point.mean_product, 1e-8)) ** 0.25
-        shifts = Shifts(least, dual if self._dependent_rows >= 3 else 0.0)
+        shifts = Shifts(least, max(dual, self._last_dual / 3) if self._dependent_rows >= 3 else 0.0)
         renewed = False
         while shifts.primal <= LARGEST_SHIFT:
             fault = _diagnose(system, system.factorise(shifts))
@@ -77,10 +77,13 @@ class Regulariser:
                     self._remember(shifts)
                     return outcome
                 fault = _Fault.SINGULAR
-            if fault is _Fault.SINGULAR and not renewed and system.renew_pivots():
-                renewed = True
-            elif fault is _Fault.SINGULAR and not shifts.dual and len(system.point.g):
+            if fault is _Fault.SINGULAR and not shifts.dual and len(system.point.g):
                 shifts = Shifts(shifts.primal, dual)
+            elif fault is _Fault.SINGULAR and not renewed and system.renew_pivots():
+                renewed = True  # only now, as pivots chosen for a singular matrix are useless
+            elif fault is _Fault.SINGULAR and 0 < shifts.dual < LARGEST_DUAL_SHIFT:
+                # Round-off swamps a dual shift unless the product of the two is large enough.
+                shifts = Shifts(max(shifts.primal, 0.1 * shifts.dual), 10 * shifts.dual)
             else:
                 shifts = Shifts(self._raised(shifts.primal), shifts.dual)
         return None
@@ -89,6 +92,7 @@ class Regulariser:
         eased = 0 < shifts.primal < self._last_primal
         self._decay = min(2 * self._decay, 100.0) if eased else 3.0
         self._last_primal = shifts.primal or self._last_primal
+        self._last_dual = shifts.dual
         # The count wraps, so that rows which have become independent are noticed.
         self._dependent_rows = (self._dependent_rows + 1) % 10 if shifts.dual else 0
 
