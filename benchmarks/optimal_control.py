@@ -6,8 +6,6 @@ default options. Set-up is the building of the model, which for JAX includes com
 
 import argparse
 import os
-import resource
-import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -17,6 +15,7 @@ from typing import Any
 import numpy as np
 
 import nlpipm
+from benchmarks.reporting import peak_megabytes
 from nlpipm.arrays import Vector
 from problems import optimal_control as model
 
@@ -76,8 +75,7 @@ def measure(name: str, steps: int) -> str:
     built = time.perf_counter()
     status, iterations, x = solve()
     solved = time.perf_counter()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    megabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e6
+    megabytes = peak_megabytes()
     objective, defects = model.WrittenOut(steps).values(x)
     return (
         f"| {name} | {status} | {iterations} | {objective:.6f} | {np.abs(defects).max():.0e} "

@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import resource
 import sys
 import time
 import warnings
@@ -17,6 +16,7 @@ from benchmarks import race_report
 from benchmarks.contenders import CONTENDERS, IPOPT, OURS, OURS_THREADED, PYPOWER, Run
 from benchmarks.race_report import Entry, Heat
 from benchmarks.references import PAPER_CASES, reference_objectives, reference_rows
+from benchmarks.reporting import peak_megabytes
 
 LARGEST_FOR = {IPOPT: 13_659, PYPOWER: 1_400}
 """Beyond these sizes, in buses, a peer takes too long to wait for."""
@@ -28,11 +28,6 @@ _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS
 _solve: Callable[[], Run]
 
 
-def _peak_megabytes() -> float:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak * (1 if sys.platform == "darwin" else 1024) / 1e6
-
-
 def _prepare(contender: str, name: str) -> None:
     """Runs in the contender's own process, so that the peak memory is its own."""
     global _solve
@@ -42,7 +37,7 @@ def _prepare(contender: str, name: str) -> None:
 
 
 def _run() -> tuple[Run, float]:
-    return _solve(), _peak_megabytes()
+    return _solve(), peak_megabytes()
 
 
 def _start(stack: ExitStack, contender: str, name: str) -> ProcessPoolExecutor:

@@ -3,6 +3,7 @@
 import os
 import platform
 import re
+import resource
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
@@ -26,6 +27,14 @@ def markdown_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) ->
     """The first column is aligned left and the others right."""
     rule = ["---"] + ["--:"] * (len(headings) - 1)
     return "\n".join(f"| {' | '.join(map(str, row))} |" for row in (headings, rule, *rows))
+
+
+def peak_megabytes() -> float:
+    """Of this process. On Linux, `ru_maxrss` would start from that of its parent."""
+    with suppress(OSError):
+        if peak := re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text()):
+            return int(peak[1]) * 1024 / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def hardware() -> str:

@@ -89,13 +89,13 @@ class Options:
 
     def _check_between(self, name: str, low: float, high: float) -> None:
         value: Any = getattr(self, name)
-        if not isinstance(value, Real) or not low < float(value) < high:
+        if not isinstance(value, float | Real) or not low < float(value) < high:
             allowed = f"above {low}" if high == math.inf else f"between {low} and {high}"
             raise ValueError(f"{name} must be a number {allowed}, not {value!r}")
 
     def _check_count(self, name: str, least: int) -> None:
         value: Any = getattr(self, name)
-        if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        if isinstance(value, bool) or not isinstance(value, int | Integral) or int(value) < least:
             raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
 
 

@@ -27,6 +27,7 @@ from powerflow_models.pieces.other_flow_limits import active_power_limits, curre
 from powerflow_models.pieces.piecewise_costs import piecewise_costs
 from powerflow_models.pieces.polynomial_costs import polynomial_costs
 from powerflow_models.pieces.soft_limits import DEFAULT_PRICES, per_unit_prices, soft_limits
+from powerflow_models.presolve import without_implied_angle_limits
 from powerflow_models.problem import OpfProblem
 from powerflow_models.start import smooth_start
 from powerflow_models.validation import refuse, refuse_unmodelled
@@ -99,9 +100,12 @@ class Opf(NamedTuple):
     problem: OpfProblem
     switched_off: tuple[Relaxation, ...] = ()
     """The buses without any supply that were left out, where load may be shed."""
+    presolved: bool = False
 
 
-def build_opf(case: Case, formulation: Formulation, like: Opf | None = None) -> Opf:
+def build_opf(
+    case: Case, formulation: Formulation, like: Opf | None = None, *, presolve: bool = True
+) -> Opf:
     """`like` lends its start, the slowest part to build, if it has the same equipment."""
     refuse_unmodelled(case)
     priced = formulation.objective == "cost"
@@ -112,6 +116,9 @@ def build_opf(case: Case, formulation: Formulation, like: Opf | None = None) -> 
     dropped = switch_offs(network) if "load" in prices and not formulation.pieces else ()
     if dropped:
         network = build_network(relax(case, dropped), dc_lines=formulation.dc_lines, costs=priced)
+    whole = network
+    if presolve and formulation.flow_limit == "apparent" and not (prices or formulation.pieces):
+        network = without_implied_angle_limits(network)
     lent = like.problem.model if like else None
     start = (
         lent.start if lent and _same_rows(lent.network, network) else _start(network, formulation)
@@ -120,7 +127,7 @@ def build_opf(case: Case, formulation: Formulation, like: Opf | None = None) -> 
     if prices:
         soft_limits(model, per_unit_prices(prices, network.base_mva))
         model.cost.constant += sum(prices["load"] * abs(bus.amount) for bus in dropped)
-    return Opf(case, formulation, OpfProblem(model), dropped)
+    return Opf(case, formulation, OpfProblem(model), dropped, network is not whole)
 
 
 def assemble(

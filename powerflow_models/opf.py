@@ -6,12 +6,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from nlpipm import Options, Result, Solver, Status
-from powerflow_models.diagnosis.inquiry import inquire
+from powerflow_models.diagnosis.inquiry import Findings, inquire
 from powerflow_models.diagnosis.plain_causes import plain_cause
 from powerflow_models.diagnosis.watch import watched_solve
 from powerflow_models.formulation import Formulation, Opf, build_opf
 from powerflow_models.io import CaseSource, load_case
 from powerflow_models.model import Piece
+from powerflow_models.presolve import is_wound
 from powerflow_models.solution import OpfSolution
 
 TOLERANCE = 1e-6
@@ -77,6 +78,18 @@ def solve_built(
 ) -> OpfSolution:
     """`began` is the `time.perf_counter()` that the solution's `seconds` count from."""
     began = time.perf_counter() if began is None else began
+    found = _find(opf, solver, warm_start, diagnose, began)
+    model, last = found.opf.problem.model, found.results[-1]
+    if found.opf.presolved and last.success and is_wound(model.network, last.x[model.va]):
+        whole = build_opf(opf.case, opf.formulation, presolve=False)
+        again = _find(whole, solver, None, diagnose, began)
+        found = again._replace(results=found.results + again.results)
+    return OpfSolution(found.opf, found.results, time.perf_counter() - began, found.diagnosis)
+
+
+def _find(
+    opf: Opf, solver: Solver, warm_start: Result | None, diagnose: bool, began: float
+) -> Findings:
     proof, result = _proof(opf), None
     if not proof:
         if diagnose:
@@ -84,9 +97,8 @@ def solve_built(
         else:
             result, cut_short = solver.solve(opf.problem, warm_start=warm_start), False
         if not diagnose or not (cut_short or _may_be_infeasible(result, solver.options)):
-            return OpfSolution(opf, (result,), time.perf_counter() - began)
-    found = inquire(opf, solver.options, proof, result, began, search=diagnose)
-    return OpfSolution(found.opf, found.results, time.perf_counter() - began, found.diagnosis)
+            return Findings(opf, (result,))
+    return inquire(opf, solver.options, proof, result, began, search=diagnose)
 
 
 def _proof(opf: Opf) -> str | None:

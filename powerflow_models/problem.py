@@ -44,7 +44,8 @@ class _Stack:
 
     def write_values(self, x: Vector, out: Vector) -> None:
         out[self._rows] = self._constant
-        np.add.at(out, self._linear.rows, self._coefficients * x[self._linear.columns])
+        if len(self._coefficients):
+            np.add.at(out, self._linear.rows, self._coefficients * x[self._linear.columns])
         for span, term in self.terms:
             out[span] += term.values(x)
 
@@ -76,7 +77,7 @@ class OpfProblem:
             defined_outside_bounds=True,
             multiplier_guess=np.zeros(self._g.count),  # fitting them costs more than it saves
         )
-        self._x = np.full(model.size, np.nan)
+        self._x, self._key = self.x0, b""
 
     def values(self, x: Vector) -> tuple[float, Vector]:
         x = self._same_array(x)
@@ -107,8 +108,8 @@ class OpfProblem:
 
     def _same_array(self, x: Vector) -> Vector:
         """One array for one point, so that the terms can share work by its identity."""
-        if (x != self._x).any():
-            self._x = np.array(x, np.float64)
+        if (key := x.tobytes()) != self._key:
+            self._x, self._key = np.array(x, np.float64), key
         return self._x
 
     def _groups(self) -> Indices:

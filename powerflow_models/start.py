@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from powerflow_models.model import OperatingPoint
 from powerflow_models.network import Branches, Network, Vector
@@ -61,8 +62,6 @@ def _least_current(branches: Branches, jumps: Vector, anchors: Vector, targets: 
     if size <= _LARGEST_DENSE:
         dense = np.bincount(rows * size + columns, values, size * size).reshape(size, size)
         return np.linalg.solve(dense, rhs).astype(np.float64, copy=False)
-
-    from scipy.sparse.linalg import splu
 
     laplacian = sparse.csc_array((values, (rows, columns)), shape=(size, size))
     factors = splu(

@@ -9,7 +9,7 @@ from nlpipm.engines.newton import NewtonSystem, Proposal
 from nlpipm.iterate import Direction
 from nlpipm.result import Correction
 
-LEAST_GAIN = 1.02
+LEAST_GAIN = 1.05
 """The growth in the two step lengths that earns another corrector."""
 _GRID = np.linspace(0.0, 1.0, 9)
 
