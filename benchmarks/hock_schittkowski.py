@@ -6,13 +6,11 @@ with fitted multipliers. Each gets 500 iterations and a tolerance of 1e-8.
 """
 
 import argparse
-import csv
 import sys
 import time
 import warnings
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
 
@@ -22,9 +20,9 @@ from scipy.optimize import Bounds, NonlinearConstraint, minimize
 
 import nlpipm
 from benchmarks.cutest_loader import load
+from benchmarks.references import reference_rows
 from nlpipm.arrays import Vector
 
-REFERENCE = Path(__file__).parent / "reference" / "cutest.csv"
 SOLVERS = ("nlpipm", "SLSQP", "trust-constr")
 TOLERANCE, MAX_ITERATIONS = 1e-8, 500
 
@@ -99,8 +97,7 @@ def main() -> None:
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=SOLVERS)
     parser.add_argument("--seconds", type=float, default=120, help="the limit of each solve")
     options = parser.parse_args()
-    with REFERENCE.open() as file:
-        known = {row["problem"]: row for row in csv.DictReader(file) if row["problem"][:2] == "HS"}
+    known = {row["problem"]: row for row in reference_rows("cutest") if row["problem"][:2] == "HS"}
     if unknown := [name for name in options.names if name not in known]:
         parser.error(f"unknown problems: {', '.join(unknown)}")
     names = options.names or list(known)

@@ -5,12 +5,11 @@ diagnosed as infeasible with a relaxation that makes it solvable. Otherwise the 
 """
 
 import argparse
-import csv
 import math
 from collections import Counter
-from pathlib import Path
 
 import powerflow_models as pm
+from benchmarks.references import reference_objectives
 from nlpipm.options import METHODS
 from powerflow_models.testing import assert_network_equations, assert_within_limits
 
@@ -25,11 +24,6 @@ HEADINGS = (
     "Seconds",
     "Note",
 )
-
-
-def reference_objectives() -> dict[str, float]:
-    with (Path(__file__).parent / "reference" / "matpower.csv").open() as file:
-        return {row["case"]: float(row["objective"]) for row in csv.DictReader(file)}
 
 
 def outcome(case: pm.Case, method: str, reference: float | None) -> list[str]:

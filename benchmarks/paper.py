@@ -13,8 +13,9 @@ import numpy as np
 
 import powerflow_models as pm
 from benchmarks.corrector_weights import WeightCurve, weight_curves
-from benchmarks.matpower_cases import AGREEMENT, reference_objectives
+from benchmarks.matpower_cases import AGREEMENT
 from benchmarks.paper_figures import draw_step_lengths, draw_weight_curve
+from benchmarks.references import reference_objectives
 from benchmarks.reporting import hardware, markdown_table
 from nlpipm import Iteration
 from nlpipm.options import METHODS

@@ -21,8 +21,8 @@ from benchmarks.reporting import peak_megabytes
 LARGEST_FOR = {IPOPT: 13_659, PYPOWER: 1_400}
 """Beyond these sizes, in buses, a peer takes too long to wait for."""
 LEAST_ROUNDS, MOST_ROUNDS, SECONDS_EACH = 3, 21, 1.0
-ENOUGH_SECONDS = {IPOPT: 4.0, PYPOWER: 1.0}
-"""A peer sits out the remaining rounds once it has run for this long on a case."""
+ENOUGH_SECONDS = {OURS: 15.0, OURS_THREADED: 15.0, IPOPT: 4.0, PYPOWER: 1.0}
+"""A contender sits out the remaining rounds once it has run for this long on a case."""
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 _solve: Callable[[], Run]
@@ -61,7 +61,7 @@ def race(name: str, reference: float | None) -> Heat:
             if count >= LEAST_ROUNDS and time.perf_counter() - began > SECONDS_EACH * len(runs):
                 break
             for contender, done in runs.items():
-                if sum(run.seconds for run in done) < ENOUGH_SECONDS.get(contender, float("inf")):
+                if sum(run.seconds for run in done) < ENOUGH_SECONDS[contender]:
                     run, peaks[contender] = processes[contender].submit(_run).result()
                     done.append(run)
     entries = {}

@@ -23,6 +23,7 @@ from nlpipm.scaling import ScaledProblem
 from nlpipm.stopping import StoppingRule
 
 OPENING_STEPS = 15
+"""The most steps in which a simpler Hessian may stand in for one that is not convex."""
 LINGERING = 3
 """This many shifted steps in a row suggest that the iterates are drawn to a saddle."""
 RESCUE_SHIFTS = (1e-4, 1e-1, 1e2)
@@ -61,12 +62,8 @@ class Stepper:
         start: Iterate,
         cautious: bool = False,
     ) -> None:
-        self._options, self._problem, self._matrix, self._rule = (
-            setup.options,
-            problem,
-            matrix,
-            rule,
-        )
+        self._options, self._rule = setup.options, rule
+        self._problem, self._matrix = problem, matrix
         self._engine = _plain_direction if cautious else setup.engine
         self._guard = BarrierGuard(start, always_hold=cautious)
         self._hessians = hessian_source(problem)

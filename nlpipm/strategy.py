@@ -88,9 +88,8 @@ class _Attempt:
                 reference = min(total_violation(point.values), restored)
                 status, point = restore(setup, problem, point, self._cautious, reference)
                 if status is None:
-                    restored = (
-                        math.inf if monitor.has_been_feasible else total_violation(point.values)
-                    )
+                    reached = total_violation(point.values)
+                    restored = math.inf if monitor.has_been_feasible else reached
                     point = with_fitted_multipliers(problem, self._matrix, point)
                     continue
             return self._conclude(Outcome(status, point))
@@ -114,15 +113,11 @@ class _Attempt:
             # The objective may run away along a ray even though no point is feasible.
             verdict, nearest = restore(self._setup, self._problem, self._start, self._cautious, 0.0)
             return (status, point) if verdict is None else (verdict, nearest)
-        if monitor.has_acceptable_point and status not in (
-            Status.ITERATION_LIMIT,
-            Status.TIME_LIMIT,
-        ):
-            return Status.ACCEPTABLE, monitor.best
+        if monitor.has_acceptable_point:
+            was_cut_short = status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT)
+            return status if status and was_cut_short else Status.ACCEPTABLE, monitor.best
         if status is Status.INFEASIBLE and not monitor.has_been_feasible:
             return status, point
         if status in (None, Status.INFEASIBLE):
             status = Status.NUMERICAL_FAILURE
-        return status, monitor.best if monitor.has_acceptable_point else min(
-            monitor.best, point, key=BY_RANK
-        )
+        return status, min(monitor.best, point, key=BY_RANK)
