@@ -71,7 +71,7 @@ def _summary_row(method: str, pairs: list[tuple[Outcome, dict[str, str]]]) -> li
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS[::-1])
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=["wmcc"])
     parser.add_argument("--jobs", type=int, default=1, help="problems to solve at once")
     parser.add_argument("--write", action="store_true", help="write the page in docs/")
     arguments = parser.parse_args()

@@ -18,10 +18,10 @@ from benchmarks.race_report import Entry, Heat
 from benchmarks.references import PAPER_CASES, reference_objectives, reference_rows
 from benchmarks.reporting import peak_megabytes
 
-LARGEST_FOR = {IPOPT: 13_659, PYPOWER: 1_400}
+LARGEST_FOR = {IPOPT: 13_000, PYPOWER: 1_400}
 """Beyond these sizes, in buses, a peer takes too long to wait for."""
 LEAST_ROUNDS, MOST_ROUNDS, SECONDS_EACH = 3, 21, 1.0
-ENOUGH_SECONDS = {OURS: 15.0, OURS_THREADED: 15.0, IPOPT: 4.0, PYPOWER: 1.0}
+ENOUGH_SECONDS = {OURS: 4.0, OURS_THREADED: 4.0, IPOPT: 4.0, PYPOWER: 1.0}
 """A contender sits out the remaining rounds once it has run for this long on a case."""
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 

@@ -18,14 +18,16 @@ PAGE = """# Speed against Ipopt and PYPOWER
 `python -m benchmarks.race --write` writes this page. Machine: {hardware}.
 
 Every solver has a tolerance of 1e-6, its own process, and a warm-up on case30. The runs alternate
-and times are medians of 3 to 21 rounds; Ipopt sits out once it has run for 4 s on a case, PYPOWER
-for 1 s and nlpipm for 15 s, so the longest times are single runs. nlpipm and PYPOWER are timed from
-the parsed case. Ipopt (MUMPS, exact derivatives through CasADi, a mid-range start) is timed on its
-solve alone. All are held to one thread, except in the rows and the column for default threads,
-where nothing is set: PARDISO then still takes one, so they show the noise of the machine.
-An answer counts if its
-cost is at most 1e-4 above the reference; ours must also pass an independent audit at 1e-5 p.u.
-Ratios leave out the cases that the peer missed. Ipopt runs up to 13,659 buses, PYPOWER to 1,400.
+and times are medians of 3 to 21 rounds, but a solver sits out once it has run for a few seconds on
+a case, so the longest times are single runs. nlpipm and PYPOWER are timed from the parsed case.
+Ipopt (MUMPS, exact derivatives through CasADi, a mid-range start) is timed on its solve alone.
+
+All are held to one thread, except under "default threads", where nothing is set. PARDISO then still
+takes one, so those figures show the noise of the machine.
+
+An answer counts if its cost is at most 1e-4 above the reference; ours must also pass an independent
+audit at 1e-5 p.u. Ratios leave out the cases that the peer missed. PYPOWER runs up to 1,400 buses
+and Ipopt up to 13,000: on case13659_pegase it has no answer after 14 minutes.
 
 {summary}
 
