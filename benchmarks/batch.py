@@ -55,7 +55,7 @@ def dask_cluster(folder: Path, size: int) -> Iterator[tuple[str, list[subprocess
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("case", nargs="?", default="case2383wp")
-    parser.add_argument("--scenarios", type=int, default=100)
+    parser.add_argument("--scenarios", type=int, default=300)
     parser.add_argument("--workers", type=int, default=2)
     arguments = parser.parse_args()
     count, size = arguments.scenarios, arguments.workers
