@@ -44,16 +44,11 @@ def centred(
     lam: Vector | None = None,
 ) -> Iterate:
     """An iterate with its products at `barrier`, and slacks of at least `slack` where allowed."""
-    s = _slacks(problem, values, slack)
-    lam = np.zeros(problem.equalities) if lam is None else lam
-    return problem.iterate(values, derivatives, s, lam, np.minimum(barrier / s, LARGEST_GUESS))
-
-
-def _slacks(problem: ScaledProblem, values: Values, least: float | Vector) -> Vector:
-    s = np.maximum(-values.h, least)
+    s = np.maximum(-values.h, slack)
     if problem.keeps_bounds:
         s[problem.inequalities :] = np.maximum(-values.h[problem.inequalities :], 1e-100)
-    return s
+    lam = np.zeros(problem.equalities) if lam is None else lam
+    return problem.iterate(values, derivatives, s, lam, np.minimum(barrier / s, LARGEST_GUESS))
 
 
 def with_fitted_multipliers(
@@ -63,8 +58,8 @@ def with_fitted_multipliers(
     if not problem.equalities:
         return point
     # The true Hessian's pattern, at any multipliers, lets the main loop keep this analysis.
-    probe = problem.iterate(point.values, point.derivatives, point.s, point.lam + 1, point.z)
-    rows, columns, _ = hessian_source(problem).at(probe).triangle
+    weighted = problem.iterate(point.values, point.derivatives, point.s, point.lam + 1, point.z)
+    rows, columns, _ = hessian_source(problem).at(weighted).triangle
     zero = Hessian(Coordinates(rows, columns, np.zeros(len(rows))))
     system = KktSystem(problem, matrix, point, zero)
     if system.factorise(Shifts(1.0, 1e-10)).singular:
