@@ -10,6 +10,7 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 Matrix = Any
 """A dense two-dimensional array, nested lists, or any SciPy sparse format."""
+NO_INDICES: Indices = np.empty(0, np.intp)
 
 
 def largest(values: Vector) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from nlpipm.arrays import Vector
 from nlpipm.iterate import Iterate
-from nlpipm.problem import Pattern, Structure
+from nlpipm.problem import Structure, joined
 from nlpipm.scaling import ScaledProblem
 
 
@@ -62,14 +62,11 @@ class LeastViolation:
 
     def _extend(self, inner: Structure) -> Structure:
         own, elastic = np.arange(self._size), self._size + np.arange(len(self._rows))
+        loose = np.full(len(elastic), -1)
         return replace(
             inner,
-            jacobian=_joined(inner.jacobian, Pattern(self._rows, elastic)),
-            hessian=inner.hessian and _joined(inner.hessian, Pattern(own, own)),
-            groups=None,
+            jacobian=joined([inner.jacobian, (self._rows, elastic)]),
+            hessian=inner.hessian and joined([inner.hessian, (own, own)]),
+            groups=None if inner.groups is None else np.insert(inner.groups, self._size, loose),
             multiplier_guess=None,
         )
-
-
-def _joined(first: Pattern, second: Pattern) -> Pattern:
-    return Pattern(*(np.concatenate(pair) for pair in zip(first, second, strict=True)))

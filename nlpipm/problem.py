@@ -1,12 +1,13 @@
 """The two ways to state a problem: plain callbacks, or values on a fixed pattern."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from nlpipm.arrays import Indices, Matrix, Vector
+from nlpipm.arrays import NO_INDICES, Indices, Matrix, Vector
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -41,6 +42,12 @@ class Pattern(NamedTuple):
     columns: Indices
 
 
+def joined(patterns: Iterable[tuple[Indices, Indices]]) -> Pattern:
+    """The entries of each pattern in turn."""
+    rows, columns = zip((NO_INDICES, NO_INDICES), *patterns, strict=True)
+    return Pattern(np.concatenate(rows), np.concatenate(columns))
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Structure:
     """The shape of a problem whose constraints are stacked as c = (g, h)."""
@@ -53,8 +60,8 @@ class Structure:
     `None` asks for a quasi-Newton approximation."""
     groups: Indices | None = None
     """For each variable, then each equality, a small group (numbered from 0) whose members are
-    pivoted together; -1 for a variable that occurs in one equality alone. It speeds up networks
-    of like nodes, and is ignored where it does not cover the problem."""
+    pivoted together; -1 for a variable that meets only a few others, and can be eliminated first.
+    It speeds up networks of like nodes, and is ignored where it does not cover the problem."""
     defined_outside_bounds: bool = False
     """Whether iterates may leave the bounds on the way, which often allows longer steps."""
     multiplier_guess: Vector | None = None

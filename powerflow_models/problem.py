@@ -1,19 +1,11 @@
 """Turn a filled-in model into a problem for the engine."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from nlpipm import Pattern, Structure
+from nlpipm.problem import joined
 from powerflow_models.model import Linear, Model, Rows, Term
 from powerflow_models.network import Indices, Vector
-
-_NO_INDICES = np.empty(0, np.intp)
-
-
-def _join(patterns: Iterable[tuple[Indices, Indices]]) -> Pattern:
-    rows, columns = zip((_NO_INDICES, _NO_INDICES), *patterns, strict=True)
-    return Pattern(np.concatenate(rows), np.concatenate(columns))
 
 
 class _Stack:
@@ -35,7 +27,7 @@ class _Stack:
         self.count = row - first_row
         self._rows = slice(first_row, row)
         self._constant = np.concatenate([np.empty(0), *(b.constant for b in blocks.values())])
-        self._linear = _join(part[:2] for part in linear)
+        self._linear = joined(part[:2] for part in linear)
         self._coefficients = np.concatenate([np.empty(0), *(part.coefficients for part in linear)])
         self.patterns = [self._linear] + [
             Pattern(term.jacobian_pattern.rows + span.start, term.jacobian_pattern.columns)
@@ -65,14 +57,14 @@ class OpfProblem:
         self._h = _Stack(model.inequalities, self._g.count)
         self._f = _Stack({"cost": model.cost})
         self.rows = self._g.spans | self._h.spans
-        self._gradient_columns = _join(self._f.patterns).columns
+        self._gradient_columns = joined(self._f.patterns).columns
         terms = [term for stack in (self._f, self._g, self._h) for _, term in stack.terms]
         patterns = {id(term.hessian_pattern): term.hessian_pattern for term in terms}
         self.structure = Structure(
             equalities=self._g.count,
             inequalities=self._h.count,
-            jacobian=_join(self._g.patterns + self._h.patterns),
-            hessian=_join(patterns.values()),
+            jacobian=joined(self._g.patterns + self._h.patterns),
+            hessian=joined(patterns.values()),
             groups=self._groups(),
             defined_outside_bounds=True,
             multiplier_guess=np.zeros(self._g.count),  # fitting them costs more than it saves

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpipm.arrays import Vector
+from nlpipm.arrays import Indices, Vector
 from nlpipm.backends import Backend, Factorisation
 from nlpipm.clock import Clock
 from nlpipm.iterate import Derivatives
-from nlpipm.kkt.layout import Layout, Shape
+from nlpipm.kkt.layout import Fold, Layout, Shape
 from nlpipm.sparse import Coordinates
 
 SMALLEST_FOLDED_PIVOT = 1e-9
@@ -22,6 +22,14 @@ class Shifts(NamedTuple):
     """Added to the Hessian's diagonal, to correct the inertia."""
     dual: float = 0.0
     """Taken from the equalities' diagonal, for dependent rows."""
+
+
+class _Folded(NamedTuple):
+    """One round of the elimination: a block of the factors L and D."""
+
+    variables: Indices
+    pivots: Vector
+    ratios: Coordinates
 
 
 class CondensedMatrix:
@@ -56,7 +64,7 @@ class CondensedMatrix:
         """The count of negative eigenvalues comes back less the count that a minimum has."""
         layout, run = self.layout, self.clock.run
         run("assembly", self._assemble, hessian, derivatives, weights, shifts)
-        if not math.isfinite(layout.data[:-1].sum()):  # native code must never see a NaN
+        if not math.isfinite(layout.matrix.data.sum()):  # native code must never see a NaN
             return Factorisation(singular=True)
         self._fresh = not self._analysed
         if not self._analysed:
@@ -67,21 +75,19 @@ class CondensedMatrix:
         if found.negative is None:
             return found
         expected = layout.unknowns - len(layout.shape.fixed)
-        negative = found.negative + int(np.count_nonzero(self._pivots < 0))
+        negative = found.negative + sum(int((each.pivots < 0).sum()) for each in self._folded)
         return Factorisation(found.singular, negative - expected)
 
     def solve(self, rhs: Vector) -> Vector:
-        """Both vectors have an entry for each unknown, and a last one that is zero."""
+        """`rhs` has an entry for each unknown and a last one that is zero. It is overwritten."""
         layout = self.layout
-        packed = rhs[layout.unknown_at]
-        if layout.grouped:
-            self._fold.add_product(rhs, packed)
-        self._solution[:-1] = self.clock.run("solves", self._backend.solve, packed)
+        for folded in self._folded:
+            folded.ratios.add_transposed_product(rhs, rhs)
+        self._solution[:-1] = self.clock.run("solves", self._backend.solve, rhs[layout.unknown_at])
         solution = self._solution[layout.position]
-        if layout.grouped:
-            variables = layout.folded.variables
-            solution[variables] = rhs[variables] / self._pivots
-            self._fold.add_transposed_product(self._solution, solution)
+        for variables, pivots, ratios in reversed(self._folded):
+            solution[variables] = rhs[variables] / pivots
+            ratios.add_product(solution, solution)
         return solution
 
     def close(self) -> None:
@@ -97,7 +103,8 @@ class CondensedMatrix:
         data[layout.padding] = 1.0
         self.proximal = np.full(size, float(shifts.primal))
         """All that is added to the Hessian's diagonal."""
-        self.proximal[layout.folded.variables] += SMALLEST_FOLDED_PIVOT
+        for fold in layout.folds:
+            self.proximal[fold.round.variables] += SMALLEST_FOLDED_PIVOT
         data[layout.diagonal[:size]] = self.proximal
         if shifts.dual:
             data[layout.diagonal[size:]] = -shifts.dual
@@ -110,10 +117,11 @@ class CondensedMatrix:
             data[layout.diagonal[-len(layout.kept_rows) :]] = -1.0 / weights[layout.kept_rows]
 
         self._solution = np.zeros(layout.order + 1)
-        variables, rows, entries = layout.folded
-        self._pivots = data[layout.diagonal[variables]]
-        if layout.grouped:
-            coefficients, unknowns = jg.values[entries], size + rows
-            ratios = -coefficients / self._pivots
-            np.add.at(data, layout.diagonal[unknowns], coefficients * ratios)
-            self._fold = Coordinates(layout.position[unknowns], variables, ratios)
+        self._folded = [self._fold(fold) for fold in layout.folds]
+
+    def _fold(self, fold: Fold) -> _Folded:
+        data, (variables, links, first, second) = self.layout.data, fold.round
+        entries = data[fold.links]
+        ratios = -entries / data[fold.link_pivots]
+        Coordinates(fold.fill, second, entries[first]).add_product(ratios, data)
+        return _Folded(variables, data[fold.pivots], Coordinates(*links, ratios))

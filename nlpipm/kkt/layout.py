@@ -5,8 +5,8 @@
 
 Three things depart from that picture. Fixed variables are left out. An inequality with many
 entries would fill the matrix, so it keeps a row of its own, with -1/W on the diagonal. And where
-the problem declares groups, a variable that occurs in one equality alone is folded into that
-row's diagonal, and the groups become dense blocks.
+the problem declares groups, the other variables are folded into them, and the groups become dense
+blocks.
 """
 
 from itertools import accumulate, pairwise
@@ -15,8 +15,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from nlpipm.arrays import Indices, Mask
-from nlpipm.problem import Pattern
+from nlpipm.arrays import NO_INDICES, Indices, Mask
+from nlpipm.kkt.folding import Round, plan_rounds
+from nlpipm.kkt.pairs import pairs_within_rows
+from nlpipm.problem import Pattern, joined
 
 LONGEST_CONDENSED_ROW = 32
 DENSE_SIZE = 120
@@ -41,48 +43,15 @@ class Shape(NamedTuple):
         return all(a is b or np.array_equal(a, b) for a, b in zip(mine, theirs, strict=True))
 
 
-class Folded(NamedTuple):
-    """Variables eliminated by hand, with the equality and the Jacobian entry of each."""
+class Fold(NamedTuple):
+    """A round of folding, with the slots of what it reads and changes."""
 
-    variables: Indices
-    rows: Indices
-    entries: Indices
-
-
-_NONE = np.empty(0, np.intp)
-
-
-def _foldable(shape: Shape, row_lengths: Indices) -> Folded | None:
-    """The ungrouped variables, if all of them can be folded."""
-    size = len(shape.fixed)
-    assert shape.groups is not None
-    loose = (shape.groups[:size] < 0) & ~shape.fixed
-    rows, columns = shape.hessian
-    entries = np.flatnonzero(loose[shape.jg.columns])
-    variables = shape.jg.columns[entries]
-    if (
-        (shape.groups[size:] < 0).any()
-        or ((loose[rows] | loose[columns]) & (rows != columns)).any()
-        or (row_lengths[shape.jh.rows[loose[shape.jh.columns]]] > 1).any()
-        or not np.array_equal(np.bincount(variables, minlength=size), loose)
-    ):
-        return None
-    return Folded(variables, shape.jg.rows[entries], entries)
-
-
-def _pairs_within_rows(
-    rows: Indices, entries: Indices, lengths: Indices
-) -> tuple[Indices, Indices]:
-    """Each unordered pair of `entries` that share a row, self-pairs included."""
-    entries = entries[np.argsort(rows[entries], kind="stable")]
-    length_of_entry = lengths[rows[entries]]
-    first, second = [_NONE], [_NONE]
-    for length in np.flatnonzero(np.bincount(length_of_entry)):
-        table = entries[length_of_entry == length].reshape(-1, length).T
-        i, j = np.nonzero(np.tri(int(length), dtype=bool))
-        first.append(table[i].ravel())
-        second.append(table[j].ravel())
-    return np.concatenate(first), np.concatenate(second)
+    round: Round
+    pivots: Indices
+    """By variable."""
+    link_pivots: Indices
+    links: Indices
+    fill: Indices
 
 
 def _compress(rows: Indices, columns: Indices, size: int) -> tuple[Indices, Indices, Indices]:
@@ -97,7 +66,11 @@ def _compress(rows: Indices, columns: Indices, size: int) -> tuple[Indices, Indi
     where = np.concatenate([own, rows]), np.concatenate([own, columns])
     graph = sparse.csr_array((np.ones(len(where[0]), bool), where), shape=(size, size))
     graph.data = np.arange(graph.nnz)
-    return graph.indptr.astype(np.intp), graph.indices, graph[rows, columns] if len(rows) else _NONE
+    return (
+        graph.indptr.astype(np.intp),
+        graph.indices,
+        graph[rows, columns] if len(rows) else NO_INDICES,
+    )
 
 
 class Layout:
@@ -115,12 +88,11 @@ class Layout:
         is_long = lengths > LONGEST_CONDENSED_ROW
         self.kept_rows = np.flatnonzero(is_long)
         self.unknowns = size + shape.equalities + len(self.kept_rows)
-        self._place_unknowns(lengths)
 
         in_long_row = is_long[jh_rows]
         self.kept_entries = np.flatnonzero(in_long_row)
         kept_unknown = size + shape.equalities + np.cumsum(is_long) - 1
-        self.first, self.second = _pairs_within_rows(jh_rows, np.flatnonzero(~in_long_row), lengths)
+        self.first, self.second = pairs_within_rows(jh_rows, np.flatnonzero(~in_long_row), lengths)
         first_column, second_column = jh_columns[self.first], jh_columns[self.second]
         # Two entries at one position meet on the diagonal, where their product counts twice.
         twice = np.flatnonzero((first_column == second_column) & (self.first != self.second))
@@ -130,32 +102,46 @@ class Layout:
                 for part in (self.first, self.second, first_column, second_column)
             )
 
-        every = np.arange(self.unknowns)
-        self.diagonal, self.hessian, self.jg, self.products, self.kept = self._place_entries(
-            Pattern(every, every),
+        patterns = (
             shape.hessian,
             Pattern(size + shape.jg.rows, shape.jg.columns),
             Pattern(first_column, second_column),
             Pattern(kept_unknown[jh_rows[self.kept_entries]], jh_columns[self.kept_entries]),
         )
+        rounds = self._place_unknowns(patterns)
+        every = np.arange(self.unknowns)
+        self.diagonal, self.hessian, self.jg, self.products, self.kept, *folding = (
+            self._place_entries(
+                Pattern(every, every),
+                *patterns,
+                *(pattern for each in rounds for pattern in (each.links, each.fill)),
+            )
+        )
+        self.folds = [
+            Fold(each, self.diagonal[each.variables], self.diagonal[each.links.rows], links, fill)
+            for each, links, fill in zip(rounds, folding[::2], folding[1::2], strict=True)
+        ]
 
-    def _place_unknowns(self, row_lengths: Indices) -> None:
-        shape = self.shape
+    def _place_unknowns(self, patterns: tuple[Pattern, ...]) -> list[Round]:
+        """Number the unknowns that stay in the matrix, and give the rounds that fold the rest."""
+        shape, groups, rounds = self.shape, self.shape.groups, None
         inside = np.ones(self.unknowns, bool)
         inside[: len(shape.fixed)] = ~shape.fixed
-        self.folded = Folded(_NONE, _NONE, _NONE)
-        self.grouped = False
-        if shape.groups is not None and not len(self.kept_rows):
-            folded = _foldable(shape, row_lengths)
-            members = np.flatnonzero(inside & (shape.groups >= 0))
-            counts = np.bincount(shape.groups[members], minlength=1)
-            if folded is not None and 1 < counts.max() <= LARGEST_GROUP:
-                self.folded, self.grouped, self.block = folded, True, int(counts.max())
-                members = members[np.argsort(shape.groups[members], kind="stable")]
-                padding = np.arange(len(counts)) * self.block - (np.cumsum(counts) - counts)
-                positions = np.arange(len(members)) + padding[shape.groups[members]]
-                self.order = self.block * len(counts)
-        if not self.grouped:
+        # A row's own pivot is zero or nearly so, which rules out folding it.
+        if groups is not None and not (
+            len(self.kept_rows) or (groups[len(shape.fixed) :] < 0).any()
+        ):
+            members = np.flatnonzero(inside & (groups >= 0))
+            counts = np.bincount(groups[members], minlength=1)
+            if 1 < counts.max() <= LARGEST_GROUP:
+                rounds = plan_rounds(joined(patterns), inside & (groups < 0), inside)
+        if groups is not None and rounds is not None:
+            self.block = int(counts.max())
+            members = members[np.argsort(groups[members], kind="stable")]
+            padding = np.arange(len(counts)) * self.block - (np.cumsum(counts) - counts)
+            positions = np.arange(len(members)) + padding[groups[members]]
+            self.order = self.block * len(counts)
+        else:
             members = np.flatnonzero(inside)
             positions = np.arange(len(members))
             self.order = max(len(members), 1)
@@ -165,12 +151,12 @@ class Layout:
         self.unknown_at = np.full(self.order, self.unknowns)
         """The inverse of `position`; padding has the number `unknowns`."""
         self.unknown_at[positions] = members
+        return rounds or []
 
     def _place_entries(self, *patterns: Pattern) -> list[Indices]:
         """Build the matrix, and give the slot of each entry of each pattern."""
         block, blocks = self.block, self.order // self.block
-        rows = np.concatenate([pattern.rows for pattern in patterns])
-        columns = np.concatenate([pattern.columns for pattern in patterns])
+        rows, columns = joined(patterns)
         position = self.position.astype(np.int32)
         i, j = position[rows], position[columns]
         low, high = np.minimum(i, j), np.maximum(i, j)
@@ -186,11 +172,13 @@ class Layout:
         slots *= block**2
         slots += (low - block_row * block) * block + (high - block_column * block)
 
-        # Past the matrix lie a diagonal slot for each unknown, then one for all that is unused.
+        # Past the matrix lie the entries of the unknowns outside it.
         stored = len(block_columns) * block**2
-        on_diagonal = rows[outside] == columns[outside]
-        slots[outside] = stored + np.where(on_diagonal, rows[outside], self.unknowns)
-        self.data = np.zeros(stored + self.unknowns + 1)
+        rows, columns = rows[outside], columns[outside]
+        keys = np.minimum(rows, columns) * self.unknowns + np.maximum(rows, columns)
+        distinct, numbers = np.unique(keys, return_inverse=True)
+        slots[outside] = stored + numbers
+        self.data = np.zeros(stored + len(distinct))
         self.matrix = sparse.bsr_array(
             (self.data[:stored].reshape(-1, block, block), block_columns, starts),
             shape=(self.order, self.order),
