@@ -1,17 +1,20 @@
 """The elastic problem: pass as few limits as possible, and shed as little load."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
+from nlpipm.arrays import largest
 from powerflow_models.diagnosis.findings import relax
 from powerflow_models.diagnosis.plain_causes import switch_offs
-from powerflow_models.formulation import Opf, assemble
+from powerflow_models.formulation import OBJECTIVES, Opf, assemble
 from powerflow_models.model import Rows
 from powerflow_models.network import Network, Vector
 from powerflow_models.per_unit import build_network
 from powerflow_models.pieces.dispatchable_loads import is_load
-from powerflow_models.pieces.soft_limits import soft_limits
+from powerflow_models.pieces.polynomial_costs import Polynomial
+from powerflow_models.pieces.soft_limits import per_unit_prices, soft_limits
 from powerflow_models.problem import OpfProblem
 from powerflow_models.start import smooth_start
 
@@ -26,8 +29,11 @@ _WEIGHTS = {
     "generation": 20.0,
 }
 
-
+_PULLS = {"pg": 1e-4, "qg": 1e-4, "vm": 1e-2}
+"""A slight pull towards a centre. Without it most of the dispatch is undetermined, and the solve
+wanders among equally good points."""
 _ROOM = 1e-4  # p.u.
+_PENALTY = 1e3  # times the steepest cost
 
 
 def elastic_opf(opf: Opf, *, with_room: bool = False) -> Opf:
@@ -44,6 +50,28 @@ def elastic_opf(opf: Opf, *, with_room: bool = False) -> Opf:
     model.cost = Rows(np.zeros(1))
     soft_limits(model, _WEIGHTS)
     return Opf(case, formulation, OpfProblem(model), dropped)
+
+
+def pulled_towards(centre: Vector, elastic: OpfProblem) -> OpfProblem:
+    model = copy(elastic.model)
+    model.cost = replace(model.cost, terms=[])
+    for name, pull in _PULLS.items():
+        variables = model.variables[name].indices
+        at = centre[variables]
+        square = np.column_stack([at**2, -2 * at, np.ones(len(at))])
+        model.cost.add_term(Polynomial(variables, 0.5 * pull * square))
+    return OpfProblem(model)
+
+
+def penalised_opf(opf: Opf) -> OpfProblem:
+    """The real problem, but a branch may pass its limits at a price that no saving should match."""
+    network = opf.problem.model.network
+    pieces = OBJECTIVES[opf.formulation.objective]
+    model = assemble(opf.case, network, opf.problem.model.start, opf.formulation, pieces)
+    price = _PENALTY * max(largest(opf.problem.derivatives(opf.problem.x0)[0]), 1.0)
+    own = per_unit_prices(opf.formulation.prices, network.base_mva)
+    soft_limits(model, dict.fromkeys(("flow", "angle"), price) | own)
+    return OpfProblem(model)
 
 
 def _tightened(network: Network) -> Network:

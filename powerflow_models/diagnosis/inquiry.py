@@ -2,19 +2,21 @@
 
 import time
 from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import nlpipm
 from nlpipm import Options, Result, Status
-from powerflow_models.diagnosis.elastic import elastic_opf
+from powerflow_models.diagnosis.elastic import elastic_opf, penalised_opf, pulled_towards
 from powerflow_models.diagnosis.findings import Diagnosis, Relaxation
-from powerflow_models.diagnosis.slacks import relaxations
+from powerflow_models.diagnosis.slacks import NEGLIGIBLE, relaxations
 from powerflow_models.formulation import Opf
 from powerflow_models.problem import OpfProblem
+from powerflow_models.seed import planted, seed_of
 
-# The usual barrier would first push thousands of slacks away from the zero they end at.
-_ELASTIC: dict[str, Any] = {"stop": "kkt", "tolerance": 1e-7, "initial_barrier": 1e-2}
+_ROUGH, _FINE = 1e-4, 1e-6
+"""The tolerances of the first elastic solve, and of those that refine it."""
+_MOST_REFINEMENTS = 5
 _NO_POINT = "no operating point was found that meets every limit"
 
 
@@ -35,69 +37,93 @@ def inquire(
     search: bool,
 ) -> Findings:
     """Follow up either a `proof` of infeasibility or a `failed` solve."""
-    results = [failed] if failed else []
-
-    def solve(problem: OpfProblem, **changes: Any) -> Result:
-        # Limits that the user set hold for all the solves together.
-        left: dict[str, Any] = {
-            "time_limit": max(options.time_limit - (time.perf_counter() - began), 0)
-        }
-        if options.max_iterations != Options.max_iterations:
-            spent = sum(result.iterations for result in results)
-            left["max_iterations"] = max(options.max_iterations - spent, 0)
-        results.append(nlpipm.solve(problem, **vars(options) | left | changes))
-        return results[-1]
-
-    def infeasible(at: Opf, changes: tuple[Relaxation, ...] = ()) -> Findings:
-        found = Diagnosis(cause=proof or _NO_POINT, proven=bool(proof), relaxations=changes)
-        return Findings(at, tuple(results), found)
-
-    if not search:
-        solve(opf.problem, max_iterations=0)  # only for the start, to fill the tables
-        return infeasible(opf)
+    inquiry = _Inquiry(opf, options, proof, began, [failed] if failed else [])
+    if not search:  # only the start is wanted, to fill the tables
+        return inquiry.infeasible(opf, inquiry.solve(opf.problem, max_iterations=0))
 
     elastic = elastic_opf(opf)
-    least = solve(elastic.problem, **_ELASTIC)
+    least = inquiry.least_violation(elastic.problem)
     if not least.success:
-        if failed is None:
-            return infeasible(elastic)
-        if least.status in (Status.STOPPED, Status.TIME_LIMIT):
-            results[:] = least, replace(failed, status=least.status, message=least.message)
-        elif failed.status is Status.STOPPED:  # cut short in vain, so it now runs its course
-            solve(opf.problem)
-        else:
-            results.reverse()
-        if results[-1].status is Status.INFEASIBLE:
-            return infeasible(opf)
-        return Findings(opf, tuple(results))
+        return inquiry.undecided(failed, least) if failed else inquiry.infeasible(elastic, least)
 
-    model = elastic.problem.model
-    changes = elastic.switched_off + relaxations(model, least.x, with_margin=True)
+    changes = _changes(elastic, least)
     if any(change.kind == "load" for change in changes):
         # Shedding more can do harm, so the margin of these amounts must come from the limits.
         roomy = elastic_opf(opf, with_room=True)
-        if (again := solve(roomy.problem, **_ELASTIC)).success:
-            found = relaxations(roomy.problem.model, again.x, with_margin=True)
-            return infeasible(roomy, roomy.switched_off + found)
-        results[-2:] = again, least
+        if (again := inquiry.least_violation(roomy.problem)).success:
+            return inquiry.infeasible(roomy, again, _changes(roomy, again))
     if changes or proof:
-        return infeasible(elastic, changes)
+        return inquiry.infeasible(elastic, least, changes)
 
-    # The case is feasible after all, or very nearly, so the real solve resumes from there.
-    resumed = solve(
-        _starting_at(opf.problem, elastic.problem, least), initial_barrier=1e-2, initial_slack=1e-2
-    )
+    resumed = inquiry.resume(elastic.problem, least)
     if resumed.status is not Status.INFEASIBLE:
-        return Findings(opf, tuple(results))
-    results[-2:] = resumed, least
-    slight = relaxations(model, least.x, with_margin=True, negligible=_ELASTIC["tolerance"])
-    return infeasible(elastic, slight)
+        return inquiry.report(opf, resumed)
+    return inquiry.infeasible(elastic, least, _changes(elastic, least, negligible=_FINE))
 
 
-def _starting_at(problem: OpfProblem, elastic: OpfProblem, point: Result) -> OpfProblem:
-    moved = copy(problem)
-    moved.x0 = problem.x0.copy()
-    for name, block in problem.model.variables.items():
-        if name in elastic.model.variables:
-            moved.x0[block.indices] = point.x[elastic.model.variables[name].indices]
-    return moved
+@dataclass
+class _Inquiry:
+    opf: Opf
+    options: Options
+    proof: str | None
+    began: float
+    results: list[Result]
+
+    def solve(self, problem: OpfProblem, **changes: Any) -> Result:
+        """Limits that the user set hold for all the solves together."""
+        options, elapsed = self.options, time.perf_counter() - self.began
+        left: dict[str, Any] = {"time_limit": max(options.time_limit - elapsed, 0)}
+        if options.max_iterations != Options.max_iterations:
+            spent = sum(result.iterations for result in self.results)
+            left["max_iterations"] = max(options.max_iterations - spent, 0)
+        self.results.append(nlpipm.solve(problem, **vars(options) | left | changes))
+        return self.results[-1]
+
+    def least_violation(self, elastic: OpfProblem) -> Result:
+        """The pull could itself hold a limit passed, so its centre follows until that is over."""
+        last = self.solve(pulled_towards(elastic.x0, elastic), stop="kkt", tolerance=_ROUGH)
+        for _ in range(_MOST_REFINEMENTS):
+            if not last.success:
+                break
+            before = elastic.values(last.x)[0]
+            problem = pulled_towards(last.x, elastic)
+            last = self.solve(problem, stop="kkt", tolerance=_FINE, warm_start=last)
+            if not NEGLIGIBLE < elastic.values(last.x)[0] < 0.9 * before:
+                break
+        return last
+
+    def resume(self, elastic: OpfProblem, feasible: Result) -> Result:
+        """Solve a case that is feasible after all, if only just. Prices in place of its branch
+        limits give the iterates room; the verdict still comes from the real problem."""
+        problem, penalised = copy(self.opf.problem), penalised_opf(self.opf)
+        problem.x0 = planted(seed_of(elastic, feasible), problem).x
+        near = self.solve(penalised)
+        if near.status is Status.STOPPED:
+            start = self.solve(problem, max_iterations=0)
+            self.results[-1] = replace(start, status=near.status, message=near.message)
+            return self.results[-1]
+        warm = planted(seed_of(penalised, near), problem) if near.success else None
+        return self.solve(problem, warm_start=warm, initial_barrier=1e-2, initial_slack=1e-2)
+
+    def undecided(self, failed: Result, least: Result) -> Findings:
+        """The elastic problem has no answer either, so the real one has the last word."""
+        if least.status in (Status.STOPPED, Status.TIME_LIMIT):
+            self.results[0] = failed = replace(failed, status=least.status, message=least.message)
+        elif failed.status is Status.STOPPED:  # cut short in vain, so it now runs its course
+            failed = self.solve(self.opf.problem)
+        if failed.status is Status.INFEASIBLE:
+            return self.infeasible(self.opf, failed)
+        return self.report(self.opf, failed)
+
+    def infeasible(self, opf: Opf, at: Result, changes: tuple[Relaxation, ...] = ()) -> Findings:
+        cause, proven = self.proof or _NO_POINT, bool(self.proof)
+        return self.report(opf, at, Diagnosis(cause=cause, proven=proven, relaxations=changes))
+
+    def report(self, opf: Opf, at: Result, diagnosis: Diagnosis | None = None) -> Findings:
+        others = (result for result in self.results if result is not at)
+        return Findings(opf, (*others, at), diagnosis)
+
+
+def _changes(elastic: Opf, at: Result, negligible: float = NEGLIGIBLE) -> tuple[Relaxation, ...]:
+    found = relaxations(elastic.problem.model, at.x, with_margin=True, negligible=negligible)
+    return elastic.switched_off + found

@@ -6,21 +6,23 @@ from nlpipm import Iteration, Result, Solver
 from powerflow_models.network import Vector
 from powerflow_models.problem import OpfProblem
 
-_PATIENCE = 30  # iterations of restoration; a solvable case seldom needs any
+_PATIENCE = 15
+"""Iterations of restoration, in one stretch. A solvable case seldom needs any."""
 
 
 def watched_solve(
     solver: Solver, problem: OpfProblem, warm_start: Result | None
 ) -> tuple[Result, bool]:
     """The result, and whether the solve was cut short."""
-    options, restoring, cut_short = solver.options, 0, False
+    options, restoring, has_returned, cut_short = solver.options, 0, False, False
 
     def watch(row: Iteration, x: Vector) -> bool:
-        nonlocal restoring, cut_short
+        nonlocal restoring, has_returned, cut_short
         if options.callback is not None and options.callback(row, x):
             return True
         restoring += row.restoration
-        cut_short = restoring >= _PATIENCE
+        has_returned |= restoring > 0 and not row.restoration
+        cut_short = row.restoration and (has_returned or restoring >= _PATIENCE)
         return cut_short
 
     solver.options = replace(options, callback=watch)

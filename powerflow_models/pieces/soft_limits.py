@@ -17,6 +17,7 @@ DEFAULT_PRICES = {"flow": 1e3, "angle": 1e3, "voltage": 1e5, "load": 1e4, "gener
 """In $/h for one MVA, degree, p.u., MVA and MW or MVAr. The first three are MATPOWER's."""
 
 _LOWEST_VOLTAGE = 0.3  # p.u.; the polar equations are singular at zero
+_FIRST_SLACK = 0.1  # p.u.; from zero, the first steps are as short as with hard limits
 
 
 def per_unit_prices(prices: Mapping[str, float], base_mva: float) -> dict[str, float]:
@@ -38,7 +39,8 @@ def _slack(
     most: ArrayLike = np.inf,
     scale: Vector | float = 1.0,
 ) -> Indices:
-    variables = model.add_variables(f"{name}.slack", np.zeros(len(positions)), 0.0, most)
+    start = np.minimum(np.full(len(positions), _FIRST_SLACK), np.multiply(0.5, most))
+    variables = model.add_variables(f"{name}.slack", start, 0.0, most)
     model.cost.add_linear(0, variables, price)
     model.slacks[name] = Slack(positions, variables, np.broadcast_to(scale, len(positions)))
     return variables

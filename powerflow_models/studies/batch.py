@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from threadpoolctl import threadpool_limits
 
 from powerflow_models.io import CaseSource
+from powerflow_models.seed import Seed, seed_of
 from powerflow_models.studies.digests import option_digests
 from powerflow_models.studies.job import Job
 from powerflow_models.studies.ledger import Ledger, open_ledger
@@ -18,7 +19,6 @@ from powerflow_models.studies.local_pool import LocalPool, usable_cores
 from powerflow_models.studies.plans import planned
 from powerflow_models.studies.resolve import Settings, resolve
 from powerflow_models.studies.scenario import Plan
-from powerflow_models.studies.seed import Seed, seed_of
 from powerflow_models.table import Table
 
 if TYPE_CHECKING:

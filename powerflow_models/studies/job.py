@@ -11,10 +11,10 @@ from powerflow_models.diagnosis.findings import listed
 from powerflow_models.formulation import Opf, build_opf
 from powerflow_models.network import Network, Vector
 from powerflow_models.output.json_file import to_json
+from powerflow_models.seed import Seed
 from powerflow_models.solution import OpfSolution
 from powerflow_models.studies.resolve import Settings, resolve
 from powerflow_models.studies.scenario import Outcome, Row, Scenario
-from powerflow_models.studies.seed import Seed
 
 
 @dataclass(frozen=True)

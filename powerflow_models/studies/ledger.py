@@ -18,8 +18,8 @@ import numpy as np
 
 from powerflow_models.io.atomic import atomic_write
 from powerflow_models.output.csv_files import csv_bytes
+from powerflow_models.seed import Block, Seed
 from powerflow_models.studies.scenario import CRASHED, Outcome, Row
-from powerflow_models.studies.seed import Block, Seed
 from powerflow_models.table import Table
 
 FORMAT_VERSION = 1

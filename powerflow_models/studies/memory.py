@@ -6,7 +6,7 @@ import numpy as np
 
 from powerflow_models.case import Bus, Case
 from powerflow_models.network import Vector
-from powerflow_models.studies.seed import Seed
+from powerflow_models.seed import Seed
 
 _MOST_SOLUTIONS, _MOST_BUSES = 32, 500_000  # the second, in all, is about 100 MB
 _LOAD = [Bus.PD, Bus.QD]

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 from powerflow_models.case import Case
 from powerflow_models.formulation import Formulation, Opf, build_opf
 from powerflow_models.opf import TOLERANCE, solve_built
+from powerflow_models.seed import Seed, has_same_equipment, planted
 from powerflow_models.solution import OpfSolution
 from powerflow_models.studies.screening import ScreeningSolver
-from powerflow_models.studies.seed import Seed, has_same_equipment, planted
 
 
 class Settings(NamedTuple):

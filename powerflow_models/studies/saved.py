@@ -16,8 +16,8 @@ from powerflow_models.io import load_case
 from powerflow_models.io.decoding import decode
 from powerflow_models.network import Indices, Vector
 from powerflow_models.output.json_file import FORMAT_VERSION
+from powerflow_models.seed import Block, Seed, pairs, planted, seed_of
 from powerflow_models.solution import OpfSolution
-from powerflow_models.studies.seed import Block, Seed, pairs, planted, seed_of
 
 WarmStart = OpfSolution | str | os.PathLike[str]
 

@@ -15,7 +15,7 @@ from powerflow_models.formulation import OBJECTIVES, Opf, assemble
 from powerflow_models.model import Model
 from powerflow_models.network import Vector
 from powerflow_models.problem import OpfProblem
-from powerflow_models.studies.seed import planted, seed_of
+from powerflow_models.seed import planted, seed_of
 
 _FEWEST_ROWS = 1000  # with fewer limits, a second model costs more than it saves
 _NEAR, _WATCHED = 0.65, 0.5

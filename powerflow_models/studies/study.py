@@ -9,11 +9,11 @@ from powerflow_models.case import Branch, Bus, Case, Cost, CostModel, Gen
 from powerflow_models.formulation import Opf
 from powerflow_models.io import CaseSource, load_case
 from powerflow_models.network import Indices, Vector
+from powerflow_models.seed import seed_of
 from powerflow_models.solution import OpfSolution
 from powerflow_models.studies.memory import Memory
 from powerflow_models.studies.resolve import Settings, resolve
 from powerflow_models.studies.saved import WarmStart, load_seed
-from powerflow_models.studies.seed import seed_of
 
 
 class Study:
