@@ -22,10 +22,19 @@ from nlpipm.sparse import Coordinates
 
 SOFTNESS = 1e-8
 """Caps a condensed weight z/s at its inverse; beyond that, round-off would swamp the Hessian."""
+STEEP = 300.0
+"""The slope above which a row needs a lower cap, since its weight is multiplied by the square."""
 REFINE_ABOVE = 1e-6
 REJECT_ABOVE = 1e-2
 """Both bound the residual of a solve, relative to its right-hand side."""
 MAX_REFINEMENTS = 5
+
+
+def _softness(jh: Coordinates, count: int) -> Vector | float:
+    if largest(jh.values) <= STEEP:
+        return SOFTNESS
+    squares = np.bincount(jh.rows, jh.values**2, count)[:count]
+    return SOFTNESS * np.maximum(squares / STEEP**2, 1.0)
 
 
 class KktSystem:
@@ -36,7 +45,7 @@ class KktSystem:
         self._problem, self._matrix, self.hessian = problem, matrix, hessian
         _, self._jg, self._jh = point.derivatives
         count, softened = problem.inequalities, point.s.copy()
-        softened[:count] += SOFTNESS * np.minimum(point.z[:count], 1.0)
+        softened[:count] += _softness(self._jh, count) * np.minimum(point.z[:count], 1.0)
         self._inverse_slack = 1.0 / softened
         self._weights = point.z * self._inverse_slack
         self._inverse_products, self._inverse_z = 1.0 / point.products, 1.0 / point.z
