@@ -108,7 +108,7 @@ def build_opf(
 ) -> Opf:
     """`like` lends its start, the slowest part to build, if it has the same equipment."""
     refuse_unmodelled(case)
-    priced = formulation.objective == "cost"
+    priced = formulation.objective == "cost" and np.size(case.gen) > 0
     if priced and case.gencost is None:
         refuse(case, "gencost", "there is no gencost table; add one, or minimise losses instead")
     network = build_network(case, dc_lines=formulation.dc_lines, costs=priced)

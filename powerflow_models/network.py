@@ -29,6 +29,11 @@ class Buses:
     references: Indices
     """Buses held at their own `va`: at least one an island."""
 
+    @property
+    def first_references(self) -> Indices:
+        """One an island. It only names the angles, whereas any further one forces a flow."""
+        return self.references[np.unique(self.island[self.references], return_index=True)[1]]
+
     def __len__(self) -> int:
         return len(self.rows)
 

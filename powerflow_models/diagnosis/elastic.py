@@ -23,6 +23,7 @@ from powerflow_models.start import smooth_start
 _WEIGHTS = {
     "flow": 1.0,
     "constraints": 1.0,
+    "references": 1.0,
     "angle": 5.0,
     "voltage": 5.0,
     "load": 10.0,
@@ -46,7 +47,9 @@ def elastic_opf(opf: Opf, *, with_room: bool = False) -> Opf:
         network = build_network(relax(case, dropped), dc_lines=formulation.dc_lines, costs=False)
     if with_room:
         network = _tightened(network)
-    model = assemble(case, network, smooth_start(network), formulation, objective=())
+    unforced = replace(network.buses, references=network.buses.first_references)
+    start = smooth_start(replace(network, buses=unforced))
+    model = assemble(case, network, start, formulation, objective=())
     model.cost = Rows(np.zeros(1))
     soft_limits(model, _WEIGHTS)
     return Opf(case, formulation, OpfProblem(model), dropped)

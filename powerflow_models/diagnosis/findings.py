@@ -11,6 +11,8 @@ LIMITS: dict[str, tuple[str, int, str, int, str]] = {
     "flow": ("branch", Branch.RATE_A, "rateA", 1, "MVA"),
     "angle_min": ("branch", Branch.ANGMIN, "angmin", -1, "degrees"),
     "angle_max": ("branch", Branch.ANGMAX, "angmax", 1, "degrees"),
+    "va_min": ("bus", Bus.VA, "the reference angle Va", -1, "degrees"),
+    "va_max": ("bus", Bus.VA, "the reference angle Va", 1, "degrees"),
     "vm_min": ("bus", Bus.VMIN, "Vmin", -1, "p.u."),
     "vm_max": ("bus", Bus.VMAX, "Vmax", 1, "p.u."),
     "pg_min": ("gen", Gen.PMIN, "Pmin", -1, "MW"),
@@ -21,6 +23,8 @@ LIMITS: dict[str, tuple[str, int, str, int, str]] = {
     "qc_max": ("gen", Gen.QC1MAX, "Qc1max and Qc2max", 1, "MVAr"),
 }
 """For each kind of limit: its table, column and heading, the way that loosens it, and its unit."""
+EXACT = ("load", "va_min", "va_max")
+"""These change a value rather than a limit. More can do harm, so their amounts get no margin."""
 
 
 @dataclass(frozen=True, slots=True)

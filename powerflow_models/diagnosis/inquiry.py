@@ -6,17 +6,19 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import nlpipm
-from nlpipm import Options, Result, Status
+from nlpipm import Iteration, Options, Result, Status
 from powerflow_models.diagnosis.elastic import elastic_opf, penalised_opf, pulled_towards
-from powerflow_models.diagnosis.findings import Diagnosis, Relaxation
+from powerflow_models.diagnosis.findings import EXACT, Diagnosis, Relaxation
 from powerflow_models.diagnosis.slacks import NEGLIGIBLE, relaxations
 from powerflow_models.formulation import Opf
+from powerflow_models.network import Vector
 from powerflow_models.problem import OpfProblem
 from powerflow_models.seed import planted, seed_of
 
 _ROUGH, _FINE = 1e-4, 1e-6
 """The tolerances of the first elastic solve, and of those that refine it."""
 _MOST_REFINEMENTS = 5
+_STOPPED = "Stopped by the callback."
 _NO_POINT = "no operating point was found that meets every limit"
 
 
@@ -47,8 +49,7 @@ def inquire(
         return inquiry.undecided(failed, least) if failed else inquiry.infeasible(elastic, least)
 
     changes = _changes(elastic, least)
-    if any(change.kind == "load" for change in changes):
-        # Shedding more can do harm, so the margin of these amounts must come from the limits.
+    if any(change.kind in EXACT for change in changes):  # their margin must come from the limits
         roomy = elastic_opf(opf, with_room=True)
         if (again := inquiry.least_violation(roomy.problem)).success:
             return inquiry.infeasible(roomy, again, _changes(roomy, again))
@@ -68,16 +69,26 @@ class _Inquiry:
     proof: str | None
     began: float
     results: list[Result]
+    is_stopped: bool = False
 
     def solve(self, problem: OpfProblem, **changes: Any) -> Result:
-        """Limits that the user set hold for all the solves together."""
+        """The user's limits, and a callback's wish to stop, hold for all the solves together."""
         options, elapsed = self.options, time.perf_counter() - self.began
-        left: dict[str, Any] = {"time_limit": max(options.time_limit - elapsed, 0)}
-        if options.max_iterations != Options.max_iterations:
+        changes |= {"callback": self._relay, "time_limit": max(options.time_limit - elapsed, 0)}
+        if self.is_stopped:
+            changes["max_iterations"] = 0
+        elif options.max_iterations != Options.max_iterations:
             spent = sum(result.iterations for result in self.results)
-            left["max_iterations"] = max(options.max_iterations - spent, 0)
-        self.results.append(nlpipm.solve(problem, **vars(options) | left | changes))
-        return self.results[-1]
+            changes.setdefault("max_iterations", max(options.max_iterations - spent, 0))
+        result = nlpipm.solve(problem, **vars(options) | changes)
+        if self.is_stopped and result.status is Status.ITERATION_LIMIT:
+            result = replace(result, status=Status.STOPPED, message=_STOPPED)
+        self.results.append(result)
+        return result
+
+    def _relay(self, row: Iteration, x: Vector) -> bool:
+        self.is_stopped = bool(self.options.callback and self.options.callback(row, x))
+        return self.is_stopped
 
     def least_violation(self, elastic: OpfProblem) -> Result:
         """The pull could itself hold a limit passed, so its centre follows until that is over."""
@@ -98,10 +109,6 @@ class _Inquiry:
         problem, penalised = copy(self.opf.problem), penalised_opf(self.opf)
         problem.x0 = planted(seed_of(elastic, feasible), problem).x
         near = self.solve(penalised)
-        if near.status is Status.STOPPED:
-            start = self.solve(problem, max_iterations=0)
-            self.results[-1] = replace(start, status=near.status, message=near.message)
-            return self.results[-1]
         warm = planted(seed_of(penalised, near), problem) if near.success else None
         return self.solve(problem, warm_start=warm, initial_barrier=1e-2, initial_slack=1e-2)
 

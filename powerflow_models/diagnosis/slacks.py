@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from powerflow_models.diagnosis.findings import LIMITS, Relaxation, equipment, load_size
+from powerflow_models.diagnosis.findings import EXACT, LIMITS, Relaxation, equipment, load_size
 from powerflow_models.model import Model
 from powerflow_models.network import Vector
 
@@ -21,7 +21,7 @@ def relaxations(
         for at in np.flatnonzero(x[slack.variables] > negligible):
             size, position = x[slack.variables[at]], int(slack.positions[at])
             wanted = slack.scale[at] * (
-                1.01 * size + 1e-4 if with_margin and kind != "load" else size
+                1.01 * size + 1e-4 if with_margin and kind not in EXACT else size
             )
             found.append((-size, _relaxation(model, kind, position, wanted, with_margin)))
     return tuple(
@@ -33,7 +33,7 @@ def _relaxation(model: Model, kind: str, position: int, size: float, rounded: bo
     case, network = model.case, model.network
 
     def amount_of(exact: float, most: float = math.inf) -> float:
-        return float(min(_round_up(exact) if rounded else exact, most))
+        return float(min(_round_up(exact) if rounded and kind not in EXACT else exact, most))
 
     if kind == "load":
         row = int(network.buses.rows[position])
@@ -57,7 +57,7 @@ def _relaxation(model: Model, kind: str, position: int, size: float, rounded: bo
     amount = amount_of(size * scale, limit if kind == "pg_min" else math.inf)
     text = (
         f"{'raise' if sign > 0 else 'lower'} {heading} of {equipment(case, table, row)} "
-        f"by {amount:.4g} {unit}"
+        f"by {amount:.{6 if kind in EXACT else 4}g} {unit}"
     )
     if not kind.startswith("qc_"):
         text += f" to {limit + sign * amount:.6g}"

@@ -103,6 +103,14 @@ def _voltages(model: Model, price: float) -> None:
     _bounds(model, "vm", price, np.full(count, _LOWEST_VOLTAGE), np.full(count, np.inf))
 
 
+def _references(model: Model, price: float) -> None:
+    buses, angles = model.network.buses, model.variables["va"]
+    room = np.zeros(len(buses))
+    room[np.setdiff1d(buses.references, buses.first_references)] = np.inf
+    if room.any():
+        _bounds(model, "va", price, angles.lower - room, angles.upper + room)
+
+
 def _generation(model: Model, price: float) -> None:
     """A unit may run down to zero but not consume. A dispatchable load's limits define it."""
     units = model.network.generators
@@ -149,6 +157,7 @@ _SOFTENERS = {
     "flow": _flows,
     "angle": _angles,
     "voltage": _voltages,
+    "references": _references,
     "load": _load,
     "generation": _generation,
     "constraints": _named_constraints,
