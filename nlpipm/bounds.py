@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nlpipm.arrays import Mask, Vector
+from nlpipm.arrays import Mask, Vector, probe
 
 NO_BOUND = 1e19
 """A bound this large is taken as absent, as is customary in problem collections."""
@@ -18,10 +18,14 @@ def check_bounds(x0: Vector, lower: Vector, upper: Vector) -> None:
         )
     for i in np.flatnonzero(~np.isfinite(x0)):
         raise ValueError(f"x0[{i}] is {x0[i]}, but must be finite")
+    require_uncrossed(lower, upper)
+
+
+def require_uncrossed(lower: Vector, upper: Vector) -> None:
     for i in np.flatnonzero(~((lower <= upper) & (lower < np.inf) & (upper > -np.inf))):
         raise ValueError(
-            f"the bounds at index {i} leave no value: lower[{i}] = {lower[i]}, "
-            f"upper[{i}] = {upper[i]}"
+            f"the bounds are crossed at index {i}: "
+            f"no number lies between lower {lower[i]} and upper {upper[i]}"
         )
 
 
@@ -38,3 +42,8 @@ def push_inside(x: Vector, lower: Vector, upper: Vector, margin: float = 0.01) -
         return margin * np.minimum(np.minimum(np.maximum(np.abs(bound), 1.0), NO_BOUND), width)
 
     return np.minimum(np.maximum(x, lower + distance(lower)), upper - distance(upper))
+
+
+def nudged(x: Vector, lower: Vector, upper: Vector, size: float) -> Vector:
+    """A point inside the bounds, a relative `size` away from x in no special direction."""
+    return push_inside(x + size * probe(len(x)) * np.maximum(np.abs(x), 1.0), lower, upper)

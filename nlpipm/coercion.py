@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from nlpipm.arrays import Matrix, Vector
+from nlpipm.bounds import require_uncrossed
 
 
 def as_vector(name: str, value: Any, size: int | None = None) -> Vector:
@@ -37,11 +38,7 @@ def as_matrix(name: str, value: Matrix, rows: int | None, columns: int) -> spars
 def as_bounds(lower: ArrayLike | None, upper: ArrayLike | None, size: int) -> tuple[Vector, Vector]:
     """Both bounds at full length, infinite where absent."""
     low, high = _as_bound("lower", lower, -np.inf, size), _as_bound("upper", upper, np.inf, size)
-    for index in np.flatnonzero((low > high) | (low == np.inf) | (high == -np.inf)):
-        raise ValueError(
-            f"the bounds are crossed at index {index}: "
-            f"no number lies between lower {low[index]} and upper {high[index]}"
-        )
+    require_uncrossed(low, high)
     return low, high
 
 

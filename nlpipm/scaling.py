@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from nlpipm.arrays import Indices, Vector, dot, largest, probe
-from nlpipm.bounds import NO_BOUND, check_bounds, fixed_variables, push_inside
+from nlpipm.arrays import Indices, Vector, dot, largest
+from nlpipm.bounds import NO_BOUND, check_bounds, fixed_variables, nudged
 from nlpipm.clock import Clock
 from nlpipm.iterate import Derivatives, Iterate, Values
 from nlpipm.problem import Pattern, StructuredProblem
@@ -147,8 +147,7 @@ class ScaledProblem:
 
     def _rescale(self, x: Vector, values: Vector, gradient: Vector, jacobian: Vector) -> None:
         def secants() -> Vector:
-            step = 0.1 * probe(self.size) * np.maximum(np.abs(x), 1.0)
-            nearby = push_inside(x + step, self.lower, self.upper)
+            nearby = nudged(x, self.lower, self.upper, 0.1)
             change = np.hstack(self._raw_values(nearby)) - values
             return np.abs(change) / largest(nearby - x)
 

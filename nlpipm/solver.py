@@ -14,11 +14,12 @@ from nlpipm.kkt.condensed import CondensedMatrix
 from nlpipm.options import parse_options
 from nlpipm.outcome import message, unscaled_multipliers
 from nlpipm.problem import Problem, StructuredProblem
-from nlpipm.result import Result
+from nlpipm.result import Result, Status
 from nlpipm.scaling import ScaledProblem
 from nlpipm.sensitivity import Sensitivity, SolvedSystem
 from nlpipm.start import cold_start
 from nlpipm.stepper import Setup
+from nlpipm.stopping import hides_a_drop
 from nlpipm.strategy import leave_saddles, minimise
 from nlpipm.warm_start import resume
 
@@ -82,6 +83,8 @@ class Solver:
             status, point = outcome
             if status.success:
                 status, point = leave_saddles(setup, scaled, self._matrix, status, point)
+            if status.success and "gradient" in approximated and hides_a_drop(scaled, point):
+                status = Status.NUMERICAL_FAILURE
             multipliers = unscaled_multipliers(scaled, point)
         if status.success:
             self._solved = SolvedSystem(scaled, self._matrix, point)

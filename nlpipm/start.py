@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from nlpipm.arrays import Vector, largest, probe
-from nlpipm.bounds import push_inside
+from nlpipm.arrays import Vector, largest
+from nlpipm.bounds import nudged, push_inside
 from nlpipm.hessians import Hessian, hessian_source
 from nlpipm.iterate import Derivatives, Iterate, Values
 from nlpipm.kkt.condensed import CondensedMatrix, Shifts
@@ -23,9 +23,8 @@ def cold_start(
     """A retry keeps the scales, and moves a little in case x0 was a stationary point."""
     x, barrier = push_inside(problem.x0, problem.lower, problem.upper), options.initial_barrier
     if is_retry:
-        nudged = x + 1e-4 * probe(len(x)) * np.maximum(np.abs(x), 1.0)
-        nudged = push_inside(nudged, problem.lower, problem.upper)
-        x, barrier = nudged if problem.values(nudged) else x, RETRY_BARRIER
+        nearby = nudged(x, problem.lower, problem.upper, 1e-4)
+        x, barrier = nearby if problem.values(nearby) else x, RETRY_BARRIER
     values, derivatives = problem.start_at(x, rescale=not is_retry)
     guess = problem.source.structure.multiplier_guess
     if guess is None:

@@ -32,6 +32,19 @@ def stopping_rule(problem: ScaledProblem, options: Options) -> StoppingRule:
     return KktTest(problem, options.tolerance)
 
 
+def hides_a_drop(problem: ScaledProblem, point: Iterate) -> bool:
+    """Whether f falls far more than its gradient says on the last sliver before a bound, as log x
+    does. A finite difference is wider than that sliver, and cannot see it."""
+    x = point.x.copy()
+    for bound in (problem.lower, problem.upper):
+        close = np.abs(x - bound) < 1e-9 * np.maximum(np.abs(x), 1.0)
+        x[close] = bound[close] + 1e-3 * (x[close] - bound[close])
+    if np.array_equal(x, point.x) or (nearer := problem.values(x)) is None:
+        return False
+    expected = dot(np.abs(point.derivatives.gradient), np.abs(x - point.x))
+    return point.f - nearer.f > 10 * expected + 1e-4 * max(abs(point.f), 1.0)
+
+
 def violation(problem: ScaledProblem, point: Iterate) -> float:
     """The largest violation of a constraint or bound, in the problem's own scale."""
     count = problem.inequalities

@@ -88,3 +88,12 @@ def test_a_degenerate_sparse_lp_with_many_dependent_rows(method, spread):
     )
     assert result.success
     assert result.objective == pytest.approx(cost @ planted, rel=1e-6)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_pole_on_a_bound_is_no_optimum_for_finite_differences(method, sign):
+    bound = {"lower" if sign > 0 else "upper": 0}
+    falling = nlpipm.Problem(x0=[sign], objective=lambda x: np.log(sign * x[0]), **bound)
+    assert not nlpipm.solve(falling, method=method).success
+    steep = nlpipm.Problem(x0=[sign], objective=lambda x: 1e9 * sign * x[0], **bound)
+    assert nlpipm.solve(steep, method=method).success
