@@ -16,6 +16,7 @@ from nlpipm.journal import Journal
 from nlpipm.kkt.condensed import CondensedMatrix
 from nlpipm.kkt.regularisation import Regulariser
 from nlpipm.kkt.system import KktSystem
+from nlpipm.leeway import Leeway
 from nlpipm.line_search import LineSearch, Step
 from nlpipm.options import Options
 from nlpipm.saddles import turned_downward
@@ -69,6 +70,7 @@ class Stepper:
         self._hessians = hessian_source(problem)
         self._regulariser = Regulariser()
         self._line_search = LineSearch(problem, start, cautious)
+        self._leeway = Leeway(problem, setup.options.tolerance)
         self._has_stumbled = False
         self._count = self._shifted = 0
 
@@ -97,7 +99,8 @@ class Stepper:
 
     def _attempt(self, point: Iterate, allowed: tuple[float, float], shift: float) -> Step | None:
         kkt = KktSystem(self._problem, self._matrix, point, self._hessians.at(point))
-        system = NewtonSystem(self._problem, kkt, self._options, self._count, allowed)
+        g = self._leeway.residual(point)
+        system = NewtonSystem(self._problem, kkt, self._options, self._count, allowed, g)
         simpler = None
         if self._is_opening and point.lam.any():
             simpler = partial(_without_equalities, self._problem, point)

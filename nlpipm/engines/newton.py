@@ -30,7 +30,10 @@ class NewtonSystem:
         options: Options,
         iteration: int,
         barrier_range: tuple[float, float],
+        g: Vector | None = None,
     ) -> None:
+        """`g` is what a full step removes from the equalities: by default their whole residual."""
+        self._g = kkt.point.g if g is None else g
         self._problem, self._kkt, self._barrier_range = problem, kkt, barrier_range
         self.options = options
         self.iteration = iteration
@@ -49,7 +52,7 @@ class NewtonSystem:
         """The direction that removes every residual and takes each product to `barrier`."""
         point = self._kkt.point
         change = barrier - self.products
-        return self._kkt.solve(change, point.dual_residual, point.g, point.slack_residual)
+        return self._kkt.solve(change, point.dual_residual, self._g, point.slack_residual)
 
     def corrector(
         self, change: Vector, along: Direction | None = None, weight: float = 1.0

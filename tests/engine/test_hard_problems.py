@@ -120,3 +120,19 @@ def test_a_pattern_outside_the_matrix_never_reaches_native_code():
     problem.structure = replace(problem.structure, jacobian=outside)
     with pytest.raises(ValueError, match="jacobian pattern"):
         nlpipm.solve(problem)
+
+
+def test_an_equality_may_pin_a_variable_to_its_bound(options):
+    """Nothing lies strictly inside the bound, so the two multipliers have no limit."""
+    problem = nlpipm.Problem(
+        x0=[1.0, 1.0],
+        objective=lambda x: (x[0] - 1) ** 2 + (x[1] - 2) ** 4 + x[1] ** 2,
+        gradient=lambda x: [2 * (x[0] - 1), 4 * (x[1] - 2) ** 3 + 2 * x[1]],
+        equalities=lambda x: [x[0] * (1 + x[1] ** 2)],
+        equality_jacobian=lambda x: [[1 + x[1] ** 2, 2 * x[0] * x[1]]],
+        lower=[0.0, -np.inf],
+    )
+    result = nlpipm.solve(problem, **options)
+    (root,) = (r.real for r in np.roots([4, -24, 50, -32]) if abs(r.imag) < 1e-9)
+    assert result.status == "optimal"
+    assert result.x == pytest.approx([0, root], abs=1e-5)

@@ -207,3 +207,12 @@ def test_a_solution_can_be_sent_to_another_process(network):
 def test_bad_options_are_refused(options, words):
     with pytest.raises((ValueError, TypeError), match=words):
         pm.solve_opf("case9", **options)
+
+
+def test_a_generator_cut_off_by_an_outage_costs_what_leaving_it_out_does():
+    case = pm.load_case("case300")
+    case.branch[392, Branch.STATUS] = 0  # the only branch of bus 7002
+    stranded = pm.solve_opf(case)
+    case.bus[case.bus[:, 0] == 7002, Bus.TYPE] = 4
+    assert stranded.status == "optimal"
+    assert stranded.objective == pytest.approx(pm.solve_opf(case).objective, rel=1e-6)
