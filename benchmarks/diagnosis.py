@@ -39,6 +39,8 @@ class Trial(NamedTuple):
     infeasible: bool
     solved: bool
     """As it stands or, if it is infeasible, once relaxed."""
+    solved_warm: bool
+    """Once relaxed, from the point that the diagnosis found."""
     iterations: int
     slowdown: float
     """The time to the verdict, over that of solving the network without the stress."""
@@ -49,10 +51,14 @@ def trial(name: str, stress: str) -> Trial:
     usual = pm.solve_opf(case).seconds
     STRESSES[stress](case)
     first = pm.solve_opf(case)
-    last = pm.solve_opf(first.diagnosis.relax(case)) if first.diagnosis else first
-    solved = last.success and audit(last) <= AUDIT_LIMIT
-    found = Trial(bool(first.diagnosis), solved, first.iterations, first.seconds / usual)
-    print(name, stress, *found, last.status, last.iterations, file=sys.stderr, flush=True)
+    cold = warm = first
+    if first.diagnosis:
+        relaxed = first.diagnosis.relax(case)
+        cold, warm = pm.solve_opf(relaxed), pm.solve_opf(relaxed, warm_start=first)
+    solved, solved_warm = (last.success and audit(last) <= AUDIT_LIMIT for last in (cold, warm))
+    slowdown = first.seconds / usual
+    found = Trial(bool(first.diagnosis), solved, solved_warm, first.iterations, slowdown)
+    print(name, stress, *found, cold.iterations, warm.iterations, file=sys.stderr, flush=True)
     return found
 
 
@@ -63,6 +69,7 @@ def _row(stress: str, trials: list[Trial]) -> list[object]:
         sum(each.solved and not each.infeasible for each in trials),
         len(infeasible),
         sum(each.solved for each in infeasible),
+        sum(each.solved_warm for each in infeasible),
         median([each.iterations for each in infeasible] or [0]),
         f"{median([each.slowdown for each in infeasible] or [0]):.1f}",
     ]
@@ -75,7 +82,7 @@ def main() -> int:
     rows = reference_rows("pglib")
     names = [row["case"] for row in rows if "__" not in row["case"] and int(row["buses"]) <= most]
     trials = {stress: [trial(name, stress) for name in names] for stress in STRESSES}
-    headings = ["Solved as it is", "Infeasible", "Solved once relaxed", "Iterations", "Time"]
+    headings = ["Solved", "Infeasible", "Relaxed, cold", "Relaxed, warm", "Iterations", "Time"]
     print(markdown_table([f"{len(names)} networks", *headings], map(_row, trials, trials.values())))
     return 0 if all(each.solved for found in trials.values() for each in found) else 1
 

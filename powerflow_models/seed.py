@@ -97,7 +97,8 @@ def _labels(model: Model) -> dict[str, Indices]:
     buses, units, branches = network.buses.number, network.generators.rows, network.branches.rows
     lines, (below, above) = network.dc_lines.rows, limited_branches(network)
     owners = {"va": buses, "vm": buses, "pg": units, "qg": units}
-    labels = owners | dict.fromkeys(("dc_pf", "dc_qf", "dc_qt"), lines)
+    owners |= dict.fromkeys(("dc_pf", "dc_qf", "dc_qt"), lines)
+    labels = dict(owners)
     labels["balance"] = pairs(buses).ravel()
     labels["flow"] = pairs(branches[rated_branches(network)]).T.ravel()
     labels["angle_min"], labels["angle_max"] = branches[below], branches[above]

@@ -19,6 +19,10 @@ from powerflow_models.state import Columns, State
 # The engine's own advice is about x0 and derivatives, which the user of a case does not give.
 _ADVICE = {
     Status.ACCEPTABLE: "Found a local optimum to a little less than the tolerance.",
+    Status.INFEASIBLE: (
+        "Locally infeasible (not proven): no operating point was found that meets every limit. "
+        "A diagnosis would look for the limits to relax."
+    ),
     Status.UNBOUNDED: (
         "The objective falls without limit. Look for an infinite limit on a generator, a DC line "
         "or a variable of your own."

@@ -24,11 +24,14 @@ _WEIGHTS = {
     "flow": 1.0,
     "constraints": 1.0,
     "references": 1.0,
+    "dc_lines": 2.0,
     "angle": 5.0,
     "voltage": 5.0,
     "load": 10.0,
     "generation": 20.0,
 }
+_ALREADY_SOFT = 0.01
+"""The weight of a kind that the user lets pass, which is thus no cause of infeasibility."""
 
 _PULLS = {"pg": 1e-4, "qg": 1e-4, "vm": 1e-2}
 """A slight pull towards a centre. Without it most of the dispatch is undetermined, and the solve
@@ -51,7 +54,7 @@ def elastic_opf(opf: Opf, *, with_room: bool = False) -> Opf:
     start = smooth_start(replace(network, buses=unforced))
     model = assemble(case, network, start, formulation, objective=())
     model.cost = Rows(np.zeros(1))
-    soft_limits(model, _WEIGHTS)
+    soft_limits(model, _WEIGHTS | dict.fromkeys(formulation.prices, _ALREADY_SOFT))
     return Opf(case, formulation, OpfProblem(model), dropped)
 
 

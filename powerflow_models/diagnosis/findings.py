@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from powerflow_models.case import Branch, Bus, BusType, Case, Gen
+from powerflow_models.case import Branch, Bus, BusType, Case, DcLine, Gen
 
 LIMITS: dict[str, tuple[str, int, str, int, str]] = {
     "flow": ("branch", Branch.RATE_A, "rateA", 1, "MVA"),
@@ -21,6 +21,12 @@ LIMITS: dict[str, tuple[str, int, str, int, str]] = {
     "qg_max": ("gen", Gen.QMAX, "Qmax", 1, "MVAr"),
     "qc_min": ("gen", Gen.QC1MIN, "Qc1min and Qc2min", -1, "MVAr"),
     "qc_max": ("gen", Gen.QC1MAX, "Qc1max and Qc2max", 1, "MVAr"),
+    "dc_pf_min": ("dcline", DcLine.PMIN, "Pmin", -1, "MW"),
+    "dc_pf_max": ("dcline", DcLine.PMAX, "Pmax", 1, "MW"),
+    "dc_qf_min": ("dcline", DcLine.QMINF, "QminF", -1, "MVAr"),
+    "dc_qf_max": ("dcline", DcLine.QMAXF, "QmaxF", 1, "MVAr"),
+    "dc_qt_min": ("dcline", DcLine.QMINT, "QminT", -1, "MVAr"),
+    "dc_qt_max": ("dcline", DcLine.QMAXT, "QmaxT", 1, "MVAr"),
 }
 """For each kind of limit: its table, column and heading, the way that loosens it, and its unit."""
 EXACT = ("load", "va_min", "va_max")

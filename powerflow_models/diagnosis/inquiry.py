@@ -1,5 +1,6 @@
 """The further solves that follow a failed one."""
 
+import math
 import time
 from copy import copy
 from dataclasses import dataclass, replace
@@ -9,6 +10,7 @@ import nlpipm
 from nlpipm import Iteration, Options, Result, Status
 from powerflow_models.diagnosis.elastic import elastic_opf, penalised_opf, pulled_towards
 from powerflow_models.diagnosis.findings import EXACT, Diagnosis, Relaxation
+from powerflow_models.diagnosis.plain_causes import plain_cause
 from powerflow_models.diagnosis.slacks import NEGLIGIBLE, relaxations
 from powerflow_models.formulation import Opf
 from powerflow_models.network import Vector
@@ -18,6 +20,8 @@ from powerflow_models.seed import planted, seed_of
 _ROUGH, _FINE = 1e-4, 1e-6
 """The tolerances of the first elastic solve, and of those that refine it."""
 _MOST_REFINEMENTS = 5
+_SLIGHT = 0.02  # p.u., over all the limits together
+_SECOND_CHANCE = 100  # iterations
 _STOPPED = "Stopped by the callback."
 _NO_POINT = "no operating point was found that meets every limit"
 
@@ -48,18 +52,21 @@ def inquire(
     if not least.success:
         return inquiry.undecided(failed, least) if failed else inquiry.infeasible(elastic, least)
 
-    changes = _changes(elastic, least)
-    if any(change.kind in EXACT for change in changes):  # their margin must come from the limits
-        roomy = elastic_opf(opf, with_room=True)
-        if (again := inquiry.least_violation(roomy.problem)).success:
-            return inquiry.infeasible(roomy, again, _changes(roomy, again))
-    if changes or proof:
-        return inquiry.infeasible(elastic, least, changes)
+    if proof:
+        return inquiry.remedy(elastic, least)
+    if inquiry.changes(elastic, least):
+        if failed and failed.status is Status.STOPPED and _is_slight(elastic, least):
+            # So near feasibility, the solve that was cut short may yet find a point.
+            whole = inquiry.solve(opf.problem, max_iterations=_SECOND_CHANCE)
+            if whole.success or whole.status is Status.STOPPED:
+                return inquiry.report(opf, whole)
+        return inquiry.remedy(elastic, least)
 
     resumed = inquiry.resume(elastic.problem, least)
-    if resumed.status is not Status.INFEASIBLE:
-        return inquiry.report(opf, resumed)
-    return inquiry.infeasible(elastic, least, _changes(elastic, least, negligible=_FINE))
+    is_stuck = resumed.status is Status.NUMERICAL_FAILURE
+    if resumed.status is Status.INFEASIBLE or (is_stuck and inquiry.changes(elastic, least, _FINE)):
+        return inquiry.remedy(elastic, least, _FINE)
+    return inquiry.report(opf, resumed)
 
 
 @dataclass
@@ -75,16 +82,21 @@ class _Inquiry:
         """The user's limits, and a callback's wish to stop, hold for all the solves together."""
         options, elapsed = self.options, time.perf_counter() - self.began
         changes |= {"callback": self._relay, "time_limit": max(options.time_limit - elapsed, 0)}
-        if self.is_stopped:
-            changes["max_iterations"] = 0
-        elif options.max_iterations != Options.max_iterations:
-            spent = sum(result.iterations for result in self.results)
-            changes.setdefault("max_iterations", max(options.max_iterations - spent, 0))
+        changes["max_iterations"] = min(changes.get("max_iterations", math.inf), self._allowed())
         result = nlpipm.solve(problem, **vars(options) | changes)
         if self.is_stopped and result.status is Status.ITERATION_LIMIT:
             result = replace(result, status=Status.STOPPED, message=_STOPPED)
         self.results.append(result)
         return result
+
+    def _allowed(self) -> int:
+        """The iterations that the next solve may take. The default limit is for each alone."""
+        limit = self.options.max_iterations
+        if self.is_stopped:
+            return 0
+        if limit == Options.max_iterations:
+            return limit
+        return max(limit - sum(result.iterations for result in self.results), 0)
 
     def _relay(self, row: Iteration, x: Vector) -> bool:
         self.is_stopped = bool(self.options.callback and self.options.callback(row, x))
@@ -114,13 +126,34 @@ class _Inquiry:
 
     def undecided(self, failed: Result, least: Result) -> Findings:
         """The elastic problem has no answer either, so the real one has the last word."""
-        if least.status in (Status.STOPPED, Status.TIME_LIMIT):
+        was_cut_short = failed.status is Status.STOPPED
+        is_over = least.status in (Status.STOPPED, Status.TIME_LIMIT)
+        if is_over or (was_cut_short and not self._allowed()):
             self.results[0] = failed = replace(failed, status=least.status, message=least.message)
-        elif failed.status is Status.STOPPED:  # cut short in vain, so it now runs its course
+        elif was_cut_short:  # in vain, so it now runs its course
             failed = self.solve(self.opf.problem)
         if failed.status is Status.INFEASIBLE:
-            return self.infeasible(self.opf, failed)
+            # No proof, as custom pieces or soft limits could bring power, yet the likely cause.
+            cause = plain_cause(self.opf.problem.model.network) or _NO_POINT
+            return self.report(self.opf, failed, Diagnosis(cause=cause, proven=False))
         return self.report(self.opf, failed)
+
+    def changes(
+        self, elastic: Opf, at: Result, negligible: float = NEGLIGIBLE
+    ) -> tuple[Relaxation, ...]:
+        """What the elastic solution passes, apart from what the user's soft limits allow."""
+        found = relaxations(elastic.problem.model, at.x, with_margin=True, negligible=negligible)
+        soft = self.opf.problem.model.slacks
+        dead = () if self.opf.switched_off else elastic.switched_off
+        return dead + tuple(change for change in found if change.kind not in soft)
+
+    def remedy(self, elastic: Opf, least: Result, negligible: float = NEGLIGIBLE) -> Findings:
+        changes = self.changes(elastic, least, negligible)
+        if any(change.kind in EXACT for change in changes):  # their margin must come from limits
+            roomy = elastic_opf(self.opf, with_room=True)
+            if (again := self.least_violation(roomy.problem)).success:
+                return self.infeasible(roomy, again, self.changes(roomy, again, negligible))
+        return self.infeasible(elastic, least, changes)
 
     def infeasible(self, opf: Opf, at: Result, changes: tuple[Relaxation, ...] = ()) -> Findings:
         cause, proven = self.proof or _NO_POINT, bool(self.proof)
@@ -131,6 +164,6 @@ class _Inquiry:
         return Findings(opf, (*others, at), diagnosis)
 
 
-def _changes(elastic: Opf, at: Result, negligible: float = NEGLIGIBLE) -> tuple[Relaxation, ...]:
-    found = relaxations(elastic.problem.model, at.x, with_margin=True, negligible=negligible)
-    return elastic.switched_off + found
+def _is_slight(elastic: Opf, at: Result) -> bool:
+    slacks = elastic.problem.model.slacks.values()
+    return not elastic.switched_off and sum(at.x[s.variables].sum() for s in slacks) < _SLIGHT

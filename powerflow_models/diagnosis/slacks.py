@@ -10,6 +10,7 @@ from powerflow_models.network import Vector
 
 NEGLIGIBLE = 1e-5
 """In per unit. An interior point leaves every slack a little above zero."""
+_DOWN_TO_ZERO = ("pg_min", "dc_pf_min")
 
 
 def relaxations(
@@ -50,11 +51,16 @@ def _relaxation(model: Model, kind: str, position: int, size: float, rounded: bo
         text = f"{verb} bound of {name} (row {position + 1}) by {amount:.4g}"
         return Relaxation(kind, position, amount, "", text)
     table, column, heading, sign, unit = LIMITS[kind]
-    rows = {"bus": network.buses.rows, "gen": network.generators.rows}
-    row = int(rows.get(table, network.branches.rows)[position])
+    rows = {
+        "bus": network.buses.rows,
+        "gen": network.generators.rows,
+        "branch": network.branches.rows,
+        "dcline": network.dc_lines.rows,
+    }
+    row = int(rows[table][position])
     limit = getattr(case, table)[row, column]
     scale = {"p.u.": 1.0, "degrees": 180 / math.pi}.get(unit, network.base_mva)
-    amount = amount_of(size * scale, limit if kind == "pg_min" else math.inf)
+    amount = amount_of(size * scale, limit if kind in _DOWN_TO_ZERO else math.inf)
     text = (
         f"{'raise' if sign > 0 else 'lower'} {heading} of {equipment(case, table, row)} "
         f"by {amount:.{6 if kind in EXACT else 4}g} {unit}"

@@ -125,6 +125,16 @@ def _generation(model: Model, price: float) -> None:
             rows.add_linear(np.flatnonzero(chosen), slack, -np.abs(edges.by_q[chosen]))
 
 
+def _dc_lines(model: Model, price: float) -> None:
+    """A line that must carry power may run down to zero, and its ends may pass their Q limits."""
+    if "dc_pf" in model.variables:
+        flow = model.variables["dc_pf"]
+        _bounds(model, "dc_pf", price, np.minimum(flow.lower, 0.0), np.maximum(flow.upper, 0.0))
+        unlimited = np.full(len(flow.indices), np.inf)
+        for end in ("dc_qf", "dc_qt"):
+            _bounds(model, end, price, -unlimited, unlimited)
+
+
 def _load(model: Model, price: float) -> None:
     """Load is shed at its own power factor; the variable is the apparent power."""
     loaded = np.flatnonzero(model.network.buses.load)
@@ -160,5 +170,6 @@ _SOFTENERS = {
     "references": _references,
     "load": _load,
     "generation": _generation,
+    "dc_lines": _dc_lines,
     "constraints": _named_constraints,
 }
