@@ -98,7 +98,8 @@ def _find(
             result, cut_short = solver.solve(opf.problem, warm_start=warm_start), False
         if not diagnose or not (cut_short or _may_be_infeasible(result, solver.options)):
             return Findings(opf, (result,))
-    return inquire(opf, solver.options, proof, result, began, search=diagnose)
+    start = None if warm_start is None else warm_start.x
+    return inquire(opf, solver.options, proof, result, began, search=diagnose, start=start)
 
 
 def _proof(opf: Opf) -> str | None:

@@ -6,6 +6,8 @@ from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 import nlpipm
 from nlpipm import Iteration, Options, Result, Status
 from powerflow_models.diagnosis.elastic import elastic_opf, penalised_opf, pulled_towards
@@ -23,6 +25,7 @@ _MOST_REFINEMENTS = 5
 _SLIGHT = 0.02  # p.u., over all the limits together
 _SECOND_CHANCE = 100  # iterations
 _STOPPED = "Stopped by the callback."
+_LOST = "The warm start meets every limit, but no optimum was found from it."
 _NO_POINT = "no operating point was found that meets every limit"
 
 
@@ -41,11 +44,14 @@ def inquire(
     began: float,
     *,
     search: bool,
+    start: Vector | None = None,
 ) -> Findings:
-    """Follow up either a `proof` of infeasibility or a `failed` solve."""
+    """Follow up either a `proof` of infeasibility or a solve that `failed` from a warm `start`."""
     inquiry = _Inquiry(opf, options, proof, began, [failed] if failed else [])
     if not search:  # only the start is wanted, to fill the tables
         return inquiry.infeasible(opf, inquiry.solve(opf.problem, max_iterations=0))
+    if not proof and start is not None and (settled := inquiry.solve_if_feasible(start)):
+        return inquiry.report(opf, settled)
 
     elastic = elastic_opf(opf)
     least = inquiry.least_violation(elastic.problem)
@@ -124,6 +130,19 @@ class _Inquiry:
         warm = planted(seed_of(penalised, near), problem) if near.success else None
         return self.solve(problem, warm_start=warm, initial_barrier=1e-2, initial_slack=1e-2)
 
+    def solve_if_feasible(self, start: Vector) -> Result | None:
+        """Small slacks keep the iterates near a point that refutes a verdict of infeasibility."""
+        problem = copy(self.opf.problem)
+        problem.x0, violation = start, _violation(problem, start)
+        if not violation <= NEGLIGIBLE:  # a remedy leaves out changes up to this size
+            return None
+        result = self.solve(problem, initial_barrier=1e-2, initial_slack=1e-4)
+        if not result.success and violation > _FINE:
+            return None
+        if result.status is Status.INFEASIBLE:
+            self.results[-1] = replace(result, status=Status.NUMERICAL_FAILURE, message=_LOST)
+        return self.results[-1]
+
     def undecided(self, failed: Result, least: Result) -> Findings:
         """The elastic problem has no answer either, so the real one has the last word."""
         was_cut_short = failed.status is Status.STOPPED
@@ -162,6 +181,11 @@ class _Inquiry:
     def report(self, opf: Opf, at: Result, diagnosis: Diagnosis | None = None) -> Findings:
         others = (result for result in self.results if result is not at)
         return Findings(opf, (*others, at), diagnosis)
+
+
+def _violation(problem: OpfProblem, x: Vector) -> float:
+    g, h = np.split(problem.values(x)[1], [problem.structure.equalities])
+    return float(np.concatenate([abs(g), h, problem.lower - x, x - problem.upper]).max())
 
 
 def _is_slight(elastic: Opf, at: Result) -> bool:
