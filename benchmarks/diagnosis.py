@@ -1,6 +1,6 @@
 """Overload public networks, diagnose them, and solve them again: `python -m benchmarks.diagnosis`.
 
-The exit status is 1 if a case has no verdict, or is not solved from either start once relaxed.
+The exit status is 1 if a case has no verdict, or if its relaxation does not make it solvable.
 """
 
 import argparse
@@ -84,8 +84,7 @@ def main() -> int:
     trials = {stress: [trial(name, stress) for name in names] for stress in STRESSES}
     headings = ["Solved", "Infeasible", "Relaxed, cold", "Relaxed, warm", "Iterations", "Time"]
     print(markdown_table([f"{len(names)} networks", *headings], map(_row, trials, trials.values())))
-    everything = [each for found in trials.values() for each in found]
-    return 0 if all(each.solved or each.solved_warm for each in everything) else 1
+    return 0 if all(each.solved for found in trials.values() for each in found) else 1
 
 
 if __name__ == "__main__":
