@@ -46,7 +46,7 @@ def inquire(
     search: bool,
     start: Vector | None = None,
 ) -> Findings:
-    """Follow up either a `proof` of infeasibility or a solve that `failed` from a warm `start`."""
+    """Follow up either a `proof` of infeasibility or a `failed` solve, and its warm `start`."""
     inquiry = _Inquiry(opf, options, proof, began, [failed] if failed else [])
     if not search:  # only the start is wanted, to fill the tables
         return inquiry.infeasible(opf, inquiry.solve(opf.problem, max_iterations=0))
@@ -132,10 +132,11 @@ class _Inquiry:
 
     def solve_if_feasible(self, start: Vector) -> Result | None:
         """Small slacks keep the iterates near a point that refutes a verdict of infeasibility."""
-        problem = copy(self.opf.problem)
-        problem.x0, violation = start, _violation(problem, start)
+        violation = _violation(self.opf.problem, start)
         if not violation <= NEGLIGIBLE:  # a remedy leaves out changes up to this size
             return None
+        problem = copy(self.opf.problem)
+        problem.x0 = start
         result = self.solve(problem, initial_barrier=1e-2, initial_slack=1e-4)
         if not result.success and violation > _FINE:
             return None
