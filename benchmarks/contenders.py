@@ -2,24 +2,16 @@
 
 import time
 from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 import powerflow_models as pm
 from benchmarks.plain_grid import AUDIT_LIMIT, PlainGrid, audit
+from benchmarks.racing import Run
 
 TOLERANCE = 1e-6
-
-
-class Run(NamedTuple):
-    solved: bool
-    objective: float
-    iterations: int
-    seconds: float
-    split: dict[str, float]
 
 
 def nlpipm(case: pm.Case, **options: Any) -> Callable[[], Run]:
@@ -113,10 +105,9 @@ def pypower(case: pm.Case) -> Callable[[], Run]:
     return solve
 
 
-OURS, OURS_THREADED, IPOPT, PYPOWER = "nlpipm", "nlpipm, default threads", "Ipopt", "PYPOWER"
+OURS, IPOPT, PYPOWER = "nlpipm", "Ipopt", "PYPOWER"
 CONTENDERS: dict[str, Callable[[pm.Case], Callable[[], Run]]] = {
-    OURS: partial(nlpipm, threads=1),
-    OURS_THREADED: nlpipm,
+    OURS: nlpipm,
     IPOPT: ipopt,
     PYPOWER: pypower,
 }

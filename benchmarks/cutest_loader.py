@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 
 from nlpipm import Problem
-from nlpipm.memo import remember_last
+from nlpipm.evaluation.memo import remember_last
 
 Vector = NDArray[np.float64]
 

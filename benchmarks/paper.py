@@ -19,9 +19,10 @@ from benchmarks.references import reference_objectives
 from benchmarks.reporting import hardware, markdown_table
 from nlpipm import Iteration
 from nlpipm.options import METHODS
-from powerflow_models.comparison import Comparison, compare_engines
-from powerflow_models.formulation import Formulation
+from powerflow_models.analyses.engine_comparison import compare_engines
 from powerflow_models.io.atomic import atomic_write
+from powerflow_models.model.formulation import Formulation
+from powerflow_models.results.comparison import Comparison
 
 PRINTED = {  # the paper's Table 3: iterations and seconds of PD, PC, MCC and WMCC
     "case14": ((12, 0.028), (6, 0.016), (6, 0.017), (6, 0.018)),

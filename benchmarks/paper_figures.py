@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator
 
 from benchmarks.corrector_weights import WEIGHTS, WeightCurve
 from benchmarks.plotting import STYLES, blank, save
-from powerflow_models.comparison import Comparison, shorter_steps
+from powerflow_models.results.comparison import Comparison, shorter_steps
 
 
 def draw_step_lengths(comparison: Comparison, path: Path) -> None:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.contenders import IPOPT, OURS, OURS_THREADED, PYPOWER
+from benchmarks.contenders import IPOPT, OURS, PYPOWER
+from benchmarks.racing import Run
 from benchmarks.reporting import DOCS, hardware, markdown_table, publish_page
 
 PARTS = ("model", "assembly", "analysis", "factorisation", "solves", "rest")
@@ -17,17 +18,14 @@ PAGE = """# Speed against Ipopt and PYPOWER
 
 `python -m benchmarks.race --write` writes this page. Machine: {hardware}.
 
-Every solver has a tolerance of 1e-6, its own process, and a warm-up on case30. The runs alternate
-and times are medians of 3 to 21 rounds, but a solver sits out once it has run for a few seconds on
-a case, so the longest times are single runs. nlpipm and PYPOWER are timed from the parsed case.
+Every solver has a tolerance of 1e-6, its own process, one thread and a warm-up on case30. The
+runs alternate and times are medians of 3 to 21 rounds, but a solver sits out once it has run for a
+few seconds on a case, so the longest times are single runs. nlpipm and PYPOWER are timed from the
+parsed case.
 Ipopt (MUMPS, exact derivatives through CasADi, a mid-range start) is timed on its solve alone.
 
-All are held to one thread, except under "default threads", where nothing is set. PARDISO then still
-takes one, so those figures show the noise of the machine.
-
 An answer counts if its cost is at most 1e-4 above the reference; ours must also pass an independent
-audit at 1e-5 p.u. Ratios leave out the cases that the peer missed. PYPOWER runs up to 1,400 buses
-and Ipopt up to 13,000: on case13659_pegase it has no answer after 14 minutes.
+audit at 1e-5 p.u. Ratios leave out the cases that the peer missed.
 
 {summary}
 
@@ -48,18 +46,10 @@ the rest.
 """
 
 
-class Entry(NamedTuple):
-    solved: bool
-    iterations: int
-    seconds: float
-    megabytes: float
-    split: dict[str, float]
-
-
 class Heat(NamedTuple):
     name: str
     buses: int
-    entries: dict[str, Entry]
+    entries: dict[str, Run]
 
     def ratio(self, contender: str) -> float | None:
         """The contender's time over ours."""
@@ -67,7 +57,7 @@ class Heat(NamedTuple):
         return entry.seconds / self.entries[OURS].seconds if entry and entry.solved else None
 
     def share(self, *parts: str) -> float:
-        split = self.entries[OURS].split
+        split = self.entries[OURS].details
         return sum(split[part] for part in parts) / sum(split.values())
 
 
@@ -80,7 +70,7 @@ def case_row(heat: Heat) -> list[str]:
     speed_up = heat.ratio(IPOPT)
     return [
         heat.name.removeprefix("pglib_opf_"),
-        *map(cell, (OURS, OURS_THREADED, IPOPT, PYPOWER)),
+        *map(cell, (OURS, IPOPT, PYPOWER)),
         f"{speed_up:.1f}" if speed_up else "",
         *(f"{heat.entries[c].megabytes:.0f}" if c in heat.entries else "" for c in (OURS, IPOPT)),
         "/".join(f"{100 * heat.share(part):.0f}" for part in PARTS),
@@ -107,18 +97,12 @@ def _summary(heats: list[Heat]) -> str:
         row(
             "Times faster than PYPOWER, geometric mean", lambda h: h.ratio(PYPOWER), geometric_mean
         ),
-        row(
-            "Default threads over one, geometric mean",
-            lambda h: h.ratio(OURS_THREADED),
-            geometric_mean,
-        ),
-        row("Default threads over one, worst case", lambda h: h.ratio(OURS_THREADED), max),
         row("Per cent of our time in PARDISO, geometric mean", in_linear_solver, geometric_mean),
     ]
     return markdown_table(["Buses", *bands], rows)
 
 
-def _growth(heats: list[Heat], measure: Callable[[Entry], float]) -> float:
+def _growth(heats: list[Heat], measure: Callable[[Run], float]) -> float:
     large = [heat for heat in heats if heat.buses >= 1000 and measure(heat.entries[OURS]) > 0]
     if len(large) < 2:
         return math.nan
@@ -135,10 +119,7 @@ def _draw(heats: list[Heat]) -> None:
         entered = [heat for heat in heats if contender in heat.entries]
         solved = [heat for heat in entered if heat.entries[contender].solved]
         seconds = np.array([heat.entries[contender].seconds for heat in solved])
-        fastest = [
-            min(e.seconds for c, e in heat.entries.items() if e.solved and c != OURS_THREADED)
-            for heat in solved
-        ]
+        fastest = [min(e.seconds for e in heat.entries.values() if e.solved) for heat in solved]
         ratios = np.r_[1, np.sort(seconds / fastest), 200]
         shares = np.r_[np.arange(len(solved) + 1), len(solved)] / max(len(entered), 1)
         on_profile.step(ratios, shares, where="post", color=colour, label=contender)
@@ -151,7 +132,7 @@ def _draw(heats: list[Heat]) -> None:
 
 def publish(heats: list[Heat], write: bool) -> None:
     baseline = min(heat.entries[OURS].megabytes for heat in heats)
-    headings = ["Case", OURS, "Default threads", IPOPT, PYPOWER, "Ipopt / ours"]
+    headings = ["Case", OURS, IPOPT, PYPOWER, "Ipopt / ours"]
     page = PAGE.format(
         hardware=hardware(),
         summary=_summary(heats),

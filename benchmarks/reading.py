@@ -15,7 +15,7 @@ import numpy as np
 from powerflow_models.case import Table
 from powerflow_models.io import load_case
 from powerflow_models.io.catalogue import find_case
-from powerflow_models.per_unit import build_network
+from powerflow_models.network.per_unit import build_network
 
 DEFAULT_CASES = ["case14", "case118", "case3120sp", "pglib_opf_case78484_epigrids"]
 

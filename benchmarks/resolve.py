@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import powerflow_models as pm
-from powerflow_models.network import Vector
+from powerflow_models.network.elements import Vector
 
 HOURS = np.arange(24)
 

@@ -3,27 +3,27 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from nlpipm.backends import Backend, Factorisation
-from nlpipm.engines.newton import NewtonSystem, Proposal
-from nlpipm.iterate import Direction
+from nlpipm.backends.contract import Backend, Factorisation
+from nlpipm.engines.newton_system import NewtonSystem, Proposal
+from nlpipm.evaluation.iterate import Direction
+from nlpipm.kkt.sensitivity import Sensitivity
 from nlpipm.options import Options
 from nlpipm.problem import Pattern, Problem, Structure, StructuredProblem
 from nlpipm.result import Correction, Iteration, Result, Status
-from nlpipm.sensitivity import Sensitivity
 from nlpipm.solver import Solver, solve
 
 if TYPE_CHECKING:
     from nlpipm.checking import check_derivatives, kkt_residuals
-    from nlpipm.quadratic import solve_lp, solve_qp
-    from nlpipm.scipy_interface import scipy_method
+    from nlpipm.interfaces.quadratic import solve_lp, solve_qp
+    from nlpipm.interfaces.scipy_method import scipy_method
 
 # Loaded on first use, so that a plain solve starts quickly.
 _LAZY: dict[str, str] = {
     "check_derivatives": "nlpipm.checking",
     "kkt_residuals": "nlpipm.checking",
-    "scipy_method": "nlpipm.scipy_interface",
-    "solve_lp": "nlpipm.quadratic",
-    "solve_qp": "nlpipm.quadratic",
+    "scipy_method": "nlpipm.interfaces.scipy_method",
+    "solve_lp": "nlpipm.interfaces.quadratic",
+    "solve_qp": "nlpipm.interfaces.quadratic",
 }
 
 __all__ = [

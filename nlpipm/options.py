@@ -1,29 +1,31 @@
 """Every option of a solve, checked once."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import Any, ClassVar
 
-if TYPE_CHECKING:
-    from nlpipm.arrays import Vector
-    from nlpipm.backends import Backend
-    from nlpipm.engines import Engine
-    from nlpipm.result import Iteration
+from nlpipm.arrays import Vector
+from nlpipm.backends.choice import BACKENDS
+from nlpipm.backends.contract import Backend
+from nlpipm.result import Iteration
 
 METHODS = ("pd", "pc", "mcc", "wmcc")
-BACKENDS = ("pardiso", "superlu")
-STOPPING_RULES = ("kkt", "paper")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """The keyword arguments of `solve`. The paper's symbols are in brackets."""
 
-    method: str | Engine = "wmcc"
+    CHOICES: ClassVar[dict[str, tuple[str, ...]]] = {
+        "method": METHODS,
+        "backend": BACKENDS,
+        "stop": ("kkt", "paper"),
+    }
+    """The names that these options take."""
+
+    method: str | Callable[[Any], Any] = "wmcc"
     """One of the four engines by name, or a function of your own."""
     backend: str | Callable[[], Backend] | None = None
     """A back end by name, or a factory. By default PARDISO where it is installed."""
@@ -64,10 +66,10 @@ class Options:
 
     def __post_init__(self) -> None:
         if not callable(self.method):
-            self._check_choice("method", METHODS)
+            self._check_choice("method")
         if self.backend is not None and not callable(self.backend):
-            self._check_choice("backend", BACKENDS)
-        self._check_choice("stop", STOPPING_RULES)
+            self._check_choice("backend")
+        self._check_choice("stop")
         for name in ("tolerance", "initial_barrier", "initial_slack"):
             self._check_between(name, 0, math.inf)
         for name in ("initial_centring", "boundary_fraction", "centrality_min", "min_step_gain"):
@@ -83,8 +85,8 @@ class Options:
         if self.callback is not None and not callable(self.callback):
             raise ValueError(f"callback must be a function, not {self.callback!r}")
 
-    def _check_choice(self, name: str, choices: tuple[str, ...]) -> None:
-        if (value := getattr(self, name)) not in choices:
+    def _check_choice(self, name: str) -> None:
+        if (value := getattr(self, name)) not in (choices := self.CHOICES[name]):
             raise ValueError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
 
     def _check_between(self, name: str, low: float, high: float) -> None:

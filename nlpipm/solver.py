@@ -5,23 +5,24 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nlpipm.backends import choose_backend
-from nlpipm.callbacks import CallbackProblem
-from nlpipm.clock import Clock
-from nlpipm.engines import choose_engine
-from nlpipm.journal import Journal
+from nlpipm.backends.choice import choose_backend
+from nlpipm.engines.choice import choose_engine
+from nlpipm.evaluation.callbacks import CallbackProblem
+from nlpipm.evaluation.clock import Clock
+from nlpipm.evaluation.finite_differences import complete
+from nlpipm.evaluation.scaled_problem import ScaledProblem
+from nlpipm.iteration.history import History
+from nlpipm.iteration.stepper import Setup
+from nlpipm.iteration.stopping_tests import hides_a_drop
 from nlpipm.kkt.condensed import CondensedMatrix
+from nlpipm.kkt.sensitivity import Sensitivity, SolvedSystem
 from nlpipm.options import parse_options
-from nlpipm.outcome import message, unscaled_multipliers
+from nlpipm.phases.attempts import leave_saddles, minimise
+from nlpipm.phases.cold_start import cold_start
+from nlpipm.phases.conclusion import message, unscaled_multipliers
+from nlpipm.phases.warm_start import resume
 from nlpipm.problem import Problem, StructuredProblem
 from nlpipm.result import Result, Status
-from nlpipm.scaling import ScaledProblem
-from nlpipm.sensitivity import Sensitivity, SolvedSystem
-from nlpipm.start import cold_start
-from nlpipm.stepper import Setup
-from nlpipm.stopping import hides_a_drop
-from nlpipm.strategy import leave_saddles, minimise
-from nlpipm.warm_start import resume
 
 
 def solve(
@@ -43,8 +44,6 @@ def _structured(problem: Problem | StructuredProblem) -> tuple[StructuredProblem
             or (problem.equalities is not None and problem.equality_jacobian is None)
             or (problem.inequalities is not None and problem.inequality_jacobian is None)
         ):
-            from nlpipm.finite_differences import complete
-
             problem, approximated = complete(problem)
         problem = CallbackProblem(problem)
     if problem.structure.hessian is None:
@@ -61,7 +60,10 @@ class Solver:
     def __init__(self, **options: Any) -> None:
         self.options = parse_options(options)
         self._method, self._engine = choose_engine(self.options)
-        self._backend, self._make_backend = choose_backend(self.options)
+        self.backend, self._make_backend = choose_backend(
+            self.options.backend, self.options.threads
+        )
+        """The name of the back end that runs."""
         self._matrix = CondensedMatrix(self._make_backend)
         self._solved: SolvedSystem | None = None
 
@@ -71,7 +73,7 @@ class Solver:
         """With `warm_start`, begin at that result; a cold start takes over if it goes badly."""
         self._solved = None
         self._matrix.clock = clock = Clock()
-        setup = Setup(self.options, self._engine, self._make_backend, Journal(self.options, clock))
+        setup = Setup(self.options, self._engine, self._make_backend, History(self.options, clock))
         # Overflow at a trial point is expected, and is answered with a shorter step.
         with np.errstate(all="ignore"):
             structured, approximated = _structured(problem)
@@ -94,10 +96,10 @@ class Solver:
             x=point.x.copy(),
             objective=point.f / scaled.objective_scale,
             **multipliers._asdict(),
-            iterations=len(setup.journal.history),
-            history=tuple(setup.journal.history),
+            iterations=len(setup.history.rows),
+            history=tuple(setup.history.rows),
             method=self._method,
-            backend=self._backend,
+            backend=self.backend,
             approximated=approximated,
             timings=clock.timings(),
         )

@@ -4,18 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from powerflow_models.analyses.opf import OpfSolution, solve_opf
+    from powerflow_models.analyses.power_flow import PowerFlowSolution, solve_power_flow
     from powerflow_models.case import Branch, Bus, Case, Cost, DcLine, Gen
-    from powerflow_models.diagnosis.findings import Diagnosis, Relaxation
     from powerflow_models.errors import CaseError
-    from powerflow_models.expressions import Expression
     from powerflow_models.io import load_case, named_cases, save_case
-    from powerflow_models.model import Model
-    from powerflow_models.opf import solve_opf
-    from powerflow_models.power_flow import PowerFlowSolution, solve_power_flow
-    from powerflow_models.solution import OpfSolution
+    from powerflow_models.model.builder import Model
+    from powerflow_models.model.expressions import Expression
+    from powerflow_models.network.relaxations import Diagnosis, Relaxation
+    from powerflow_models.results.table import Table
     from powerflow_models.studies.batch import load_batch, run_batch
     from powerflow_models.studies.study import Study
-    from powerflow_models.table import Table
 
 # Loaded on first use, so that the command starts quickly and is soon able to catch Ctrl-C.
 _HOMES = {
@@ -25,22 +24,22 @@ _HOMES = {
     "CaseError": "errors",
     "Cost": "case",
     "DcLine": "case",
-    "Diagnosis": "diagnosis.findings",
-    "Expression": "expressions",
+    "Diagnosis": "network.relaxations",
+    "Expression": "model.expressions",
     "Gen": "case",
-    "Model": "model",
-    "OpfSolution": "solution",
-    "PowerFlowSolution": "power_flow",
-    "Relaxation": "diagnosis.findings",
+    "Model": "model.builder",
+    "OpfSolution": "analyses.opf",
+    "PowerFlowSolution": "analyses.power_flow",
+    "Relaxation": "network.relaxations",
     "Study": "studies.study",
-    "Table": "table",
+    "Table": "results.table",
     "load_batch": "studies.batch",
     "load_case": "io",
     "named_cases": "io",
     "run_batch": "studies.batch",
     "save_case": "io",
-    "solve_opf": "opf",
-    "solve_power_flow": "power_flow",
+    "solve_opf": "analyses.opf",
+    "solve_power_flow": "analyses.power_flow",
 }
 
 __all__ = [

@@ -1,7 +1,7 @@
 """A case as its file gives it: MATPOWER's tables, in MATPOWER's units and numbering."""
 
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any
 
@@ -184,3 +184,10 @@ class Case:
     def __repr__(self) -> str:
         sizes = f"{len(self.bus)} buses, {len(self.gen)} generators, {len(self.branch)} branches"
         return f"<Case {self.name}: {sizes}>"
+
+
+def snapshot(case: Case) -> Case:
+    """Results are worked out on demand, by when the caller may have edited the tables."""
+    names = ("bus", "gen", "branch", "gencost", "dcline")
+    tables = {name: table.copy() for name in names if (table := getattr(case, name)) is not None}
+    return replace(case, fields=dict(case.fields), **tables)

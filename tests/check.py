@@ -25,7 +25,7 @@ def main() -> int:
         run("ruff", "check"),
         run("ruff", "format", "--check", "--quiet"),
         run("mypy"),
-        run("pytest", "-q", *sys.argv[1:]),
+        run("pytest", "-q", "--numprocesses=auto", "--dist=worksteal", *sys.argv[1:]),
     ]
     return int(any(failures))
 

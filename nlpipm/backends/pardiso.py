@@ -7,7 +7,8 @@ import numpy as np
 from scipy.sparse import bsr_array
 
 from nlpipm.arrays import Vector
-from nlpipm.backends import Factorisation, mkl
+from nlpipm.backends import mkl
+from nlpipm.backends.contract import Factorisation
 
 _ANALYSE, _FACTORISE, _SOLVE, _RELEASE = 11, 22, 33, -1
 _SYMMETRIC_INDEFINITE = -2

@@ -4,7 +4,7 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from nlpipm.arrays import Vector
-from nlpipm.backends import Factorisation
+from nlpipm.backends.contract import Factorisation
 
 
 class SuperLu:

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from nlpipm.arrays import Indices, Vector
 from nlpipm.checking.model import DERIVATIVE_OF, Model
-from nlpipm.coercion import as_vector, require_finite
+from nlpipm.evaluation.coercion import as_vector, require_finite
 from nlpipm.problem import Problem, StructuredProblem
 
 _EPSILON = float(np.finfo(np.float64).eps)

@@ -9,7 +9,7 @@ from scipy import sparse
 from nlpipm.arrays import Vector, largest
 from nlpipm.checking.model import DERIVATIVE_OF, Model
 from nlpipm.checking.multipliers import fit_multipliers
-from nlpipm.coercion import as_vector
+from nlpipm.evaluation.coercion import as_vector
 from nlpipm.problem import Problem, StructuredProblem
 
 # Without a cap, huge multipliers that cancel on dependent rows would excuse any residual.

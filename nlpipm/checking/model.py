@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from nlpipm.arrays import Vector
-from nlpipm.coercion import as_bounds, as_matrix, as_vector
-from nlpipm.finite_differences import complete
-from nlpipm.memo import remember_last
+from nlpipm.evaluation.coercion import as_bounds, as_matrix, as_vector
+from nlpipm.evaluation.finite_differences import complete
+from nlpipm.evaluation.memo import remember_last
 from nlpipm.problem import Pattern, Problem, StructuredProblem
 
 DERIVATIVE_OF = {

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from nlpipm.engines.newton import NewtonSystem
-from nlpipm.iterate import Direction
+from nlpipm.engines.newton_system import NewtonSystem
+from nlpipm.evaluation.iterate import Direction
 
 LONG_ENOUGH = 0.99
 """Past this step length, another corrector cannot gain enough to pay for its solve."""

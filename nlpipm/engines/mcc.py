@@ -2,7 +2,7 @@
 
 from nlpipm.engines import pc
 from nlpipm.engines.centrality import LONG_ENOUGH, centrality_corrector
-from nlpipm.engines.newton import NewtonSystem, Proposal
+from nlpipm.engines.newton_system import NewtonSystem, Proposal
 from nlpipm.result import Correction
 
 

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from nlpipm.engines.newton import NewtonSystem, Proposal
-from nlpipm.iterate import Direction
+from nlpipm.engines.newton_system import NewtonSystem, Proposal
+from nlpipm.evaluation.iterate import Direction
 from nlpipm.result import Correction
 
 

@@ -1,6 +1,6 @@
 """Primal-dual: one Newton direction towards a fixed fraction of the gap (eq. 13)."""
 
-from nlpipm.engines.newton import NewtonSystem, Proposal
+from nlpipm.engines.newton_system import NewtonSystem, Proposal
 
 
 def propose(system: NewtonSystem) -> Proposal:

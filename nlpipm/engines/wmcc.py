@@ -5,8 +5,8 @@ import numpy as np
 from nlpipm.arrays import Vector
 from nlpipm.engines import pc
 from nlpipm.engines.centrality import LONG_ENOUGH, centrality_corrector
-from nlpipm.engines.newton import NewtonSystem, Proposal
-from nlpipm.iterate import Direction
+from nlpipm.engines.newton_system import NewtonSystem, Proposal
+from nlpipm.evaluation.iterate import Direction
 from nlpipm.result import Correction
 
 LEAST_GAIN = 1.05

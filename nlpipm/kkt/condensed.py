@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpipm.arrays import Indices, Vector
-from nlpipm.backends import Backend, Factorisation
-from nlpipm.clock import Clock
-from nlpipm.iterate import Derivatives
+from nlpipm.backends.contract import Backend, Factorisation
+from nlpipm.evaluation.clock import Clock
+from nlpipm.evaluation.coordinates import Coordinates
+from nlpipm.evaluation.iterate import Derivatives
 from nlpipm.kkt.layout import Fold, Layout, Shape
-from nlpipm.sparse import Coordinates
 
 SMALLEST_FOLDED_PIVOT = 1e-9
 """Folding divides by the pivot; this proximal term keeps that safe for a free variable."""

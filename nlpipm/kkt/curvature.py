@@ -3,7 +3,7 @@
 import numpy as np
 
 from nlpipm.arrays import dot, largest, probe
-from nlpipm.iterate import Direction
+from nlpipm.evaluation.iterate import Direction
 from nlpipm.kkt.system import KktSystem
 
 MAX_SOLVES = 12

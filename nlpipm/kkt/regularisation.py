@@ -5,8 +5,8 @@ from enum import Enum, auto
 from typing import TypeVar
 
 from nlpipm.arrays import dot, probe
-from nlpipm.backends import Factorisation
-from nlpipm.hessians import Hessian
+from nlpipm.backends.contract import Factorisation
+from nlpipm.evaluation.hessians import Hessian
 from nlpipm.kkt.condensed import Shifts
 from nlpipm.kkt.system import REJECT_ABOVE, KktSystem
 

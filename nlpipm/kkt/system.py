@@ -11,14 +11,14 @@ Slacks and their multipliers are eliminated, which leaves the condensed matrix.
 import numpy as np
 
 from nlpipm.arrays import Vector, dot, largest
-from nlpipm.backends import Factorisation
-from nlpipm.hessians import Hessian
-from nlpipm.iterate import Direction, Iterate
+from nlpipm.backends.contract import Factorisation
+from nlpipm.evaluation.coordinates import Coordinates
+from nlpipm.evaluation.hessians import Hessian
+from nlpipm.evaluation.iterate import Direction, Iterate
+from nlpipm.evaluation.scaled_problem import ScaledProblem
 from nlpipm.kkt.condensed import CondensedMatrix, Shifts
 from nlpipm.kkt.layout import Shape
 from nlpipm.problem import Pattern
-from nlpipm.scaling import ScaledProblem
-from nlpipm.sparse import Coordinates
 
 SOFTNESS = 1e-8
 """Caps a condensed weight z/s at its inverse; beyond that, round-off would swamp the Hessian."""

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from hypothesis.strategies import DrawFn, SearchStrategy
 
 from nlpipm.arrays import Mask, Vector
-from nlpipm.coercion import as_bounds, as_vector
+from nlpipm.evaluation.coercion import as_bounds, as_vector
 from nlpipm.problem import Problem, StructuredProblem
 from nlpipm.testing.examples import Example
 from nlpipm.testing.polynomial import Polynomial

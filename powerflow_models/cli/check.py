@@ -7,11 +7,10 @@ import numpy as np
 from powerflow_models.cli import options
 from powerflow_models.cli.summary import aligned
 from powerflow_models.cli.terminal import show
-from powerflow_models.diagnosis.findings import Diagnosis
-from powerflow_models.diagnosis.plain_causes import plain_cause
-from powerflow_models.formulation import OBJECTIVES, Formulation, build_opf
 from powerflow_models.io import load_case
-from powerflow_models.pieces.dispatchable_loads import is_load
+from powerflow_models.model.formulation import OBJECTIVES, Formulation, build_opf
+from powerflow_models.network.relaxations import Diagnosis
+from powerflow_models.network.supply import plain_cause
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -37,7 +36,7 @@ def run(arguments: Namespace) -> int:
     }
     if case.dcline is not None:
         facts["DC lines"] = f"{len(network.dc_lines)} of {len(case.dcline)} modelled"
-    if loads := is_load(units).sum():
+    if loads := units.is_load.sum():
         facts["Dispatchable loads"] = f"{loads}"
     facts["Load"] = f"{load.real:,.2f} MW, {load.imag:,.2f} MVAr"
     facts["Capacity"] = f"{units.p_min.sum() * base:,.2f} to {units.p_max.sum() * base:,.2f} MW"

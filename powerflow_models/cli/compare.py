@@ -7,12 +7,13 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from powerflow_models.analyses.engine_comparison import compare_engines
 from powerflow_models.cli import options
 from powerflow_models.cli.terminal import show, status_line
-from powerflow_models.comparison import Comparison, compare_engines
 from powerflow_models.io import load_case
-from powerflow_models.output import check_writable
+from powerflow_models.io.atomic import check_writable
 from powerflow_models.output.json_file import FORMAT_VERSION
+from powerflow_models.results.comparison import Comparison
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -50,7 +51,7 @@ def _page_writer(path: Path) -> Callable[[Comparison], None]:
     if path.suffix.lower() != ".html":
         raise ValueError(f"{path}: the suffix must be .html")
     check_writable(path)
-    from powerflow_models.report.comparison_page import write
+    from powerflow_models.output.report.comparison_page import write
 
     return lambda comparison: write(comparison, path)
 

@@ -4,12 +4,11 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
 from typing import Any
 
-from nlpipm.options import BACKENDS, METHODS, STOPPING_RULES
-from powerflow_models import output
-from powerflow_models.base_solution import Solution
+from nlpipm import Options
+from powerflow_models.analyses.opf import TOLERANCE
 from powerflow_models.cli.terminal import complain, show
-from powerflow_models.formulation import FLOW_LIMITS, OBJECTIVES, STARTS, Formulation
-from powerflow_models.opf import TOLERANCE
+from powerflow_models.model.formulation import FLOW_LIMITS, OBJECTIVES, STARTS, Formulation
+from powerflow_models.output.formats import WRITERS, Solution, check_destination
 from powerflow_models.output.json_file import to_json
 from powerflow_models.output.solved_case import NoSolutionError
 
@@ -63,12 +62,18 @@ def formulation(arguments: Namespace) -> Formulation:
 
 
 def add_engine_options(parser: ArgumentParser, *, with_method: bool = True) -> None:
-    add = parser.add_argument
+    add, choices = parser.add_argument, Options.CHOICES
     if with_method:
-        add("--method", choices=METHODS, default="wmcc", help="the engine (wmcc)")
-    add("--backend", choices=BACKENDS, help="the linear solver (pardiso where it is installed)")
+        add("--method", choices=choices["method"], default="wmcc", help="the engine (wmcc)")
+    add(
+        "--backend",
+        choices=choices["backend"],
+        help="the linear solver (pardiso where it is installed)",
+    )
     add("--tol", type=float, default=TOLERANCE, help="the tolerance of the KKT test (%(default)s)")
-    add("--stop", choices=STOPPING_RULES, default="kkt", help="the KKT test, or the paper's eq. 11")
+    add(
+        "--stop", choices=choices["stop"], default="kkt", help="the KKT test, or the paper's eq. 11"
+    )
     add("--threads", type=int, metavar="N", help="threads of the factorisation")
     add("--max-iterations", type=int, metavar="N", help="stop after this many iterations")
     add("--time-limit", type=float, metavar="SECONDS", help="stop after this long")
@@ -86,13 +91,13 @@ def add_output_options(parser: ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help=f"write the result as {', '.join(output.WRITERS)}; may be repeated",
+        help=f"write the result as {', '.join(WRITERS)}; may be repeated",
     )
 
 
 def check_outputs(arguments: Namespace) -> None:
     for path in arguments.out:
-        output.check_destination(path)
+        check_destination(path)
 
 
 def deliver(solution: Solution, arguments: Namespace, summary: Callable[[Any], list[str]]) -> int:

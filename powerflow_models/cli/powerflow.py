@@ -2,10 +2,10 @@
 
 from argparse import ArgumentParser, Namespace
 
+from powerflow_models.analyses.power_flow import solve_power_flow
 from powerflow_models.cli import options
 from powerflow_models.cli.summary import power_flow_summary
-from powerflow_models.newton import MAX_ITERATIONS, TOLERANCE
-from powerflow_models.power_flow import solve_power_flow
+from powerflow_models.flow_solvers.newton_raphson import MAX_ITERATIONS, TOLERANCE
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -4,12 +4,13 @@ import time
 from argparse import ArgumentParser, Namespace
 
 from nlpipm import Iteration, Solver
+from powerflow_models.analyses.opf import solve_built
+from powerflow_models.analyses.saved_start import load_start
 from powerflow_models.cli import options
 from powerflow_models.cli.summary import opf_summary
 from powerflow_models.cli.terminal import status_line
-from powerflow_models.formulation import build_opf
 from powerflow_models.io import load_case
-from powerflow_models.opf import solve_built
+from powerflow_models.model.formulation import build_opf
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -37,8 +38,6 @@ def run(arguments: Namespace) -> int:
             began = time.perf_counter()
             opf, start = build_opf(case, formulation), None
             if arguments.warm_start is not None:
-                from powerflow_models.studies.saved import load_start
-
                 start = load_start(arguments.warm_start, opf)
             solution = solve_built(opf, solver, warm_start=start, began=began)
     return options.deliver(solution, arguments, opf_summary)

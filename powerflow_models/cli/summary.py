@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from powerflow_models.base_solution import Solution
-from powerflow_models.binding import binding_limits
 from powerflow_models.case import Bus
-from powerflow_models.network import Vector
-from powerflow_models.solution import OpfSolution
+from powerflow_models.network.elements import Vector
+from powerflow_models.results.base import Results
+from powerflow_models.results.binding import binding_limits
+from powerflow_models.results.opf import OpfResults
 
 _MOST_LISTED = 10
 _GROUPS = {
@@ -21,7 +21,7 @@ _GROUPS = {
 }
 
 
-def opf_summary(solution: OpfSolution) -> list[str]:
+def opf_summary(solution: OpfResults) -> list[str]:
     lines = [f"{_verdict(solution)} ({solution.method} on {solution.backend})"]
     if diagnosis := solution.diagnosis:
         certainty = (
@@ -45,7 +45,7 @@ def opf_summary(solution: OpfSolution) -> list[str]:
     return lines + _section("Soft limits: this dispatch holds only if you", solution.violations)
 
 
-def power_flow_summary(solution: Solution) -> list[str]:
+def power_flow_summary(solution: Results) -> list[str]:
     if not solution.success:
         return [_verdict(solution), "", *_wrapped(solution.message)]
     vm, limits = solution.buses.vm, solution.case.bus
@@ -62,14 +62,14 @@ def aligned(facts: dict[str, str]) -> list[str]:
     return [f"{label:{width}}  {value}" for label, value in facts.items()]
 
 
-def _verdict(solution: Solution, word: str = "") -> str:
+def _verdict(solution: Results, word: str = "") -> str:
     return (
         f"{solution.case.name}: {word or solution.status.replace('_', ' ')} after "
         f"{solution.iterations} iterations, {solution.seconds:.3f} s"
     )
 
 
-def _state(solution: Solution) -> dict[str, str]:
+def _state(solution: Results) -> dict[str, str]:
     units, buses, lines = solution.generators, solution.buses, solution.dc_lines
     facts = {
         "Generation": f"{units.pg.sum():,.2f} MW, {units.qg.sum():,.2f} MVAr",
@@ -84,7 +84,7 @@ def _state(solution: Solution) -> dict[str, str]:
     return facts
 
 
-def _range(solution: Solution, values: Vector, digits: int, unit: str) -> str:
+def _range(solution: Results, values: Vector, digits: int, unit: str) -> str:
     live = np.flatnonzero(solution.buses.in_service)
     low, high = (
         f"{values[row]:,.{digits}f} {unit} at bus {solution.buses.bus[row]}"
@@ -93,7 +93,7 @@ def _range(solution: Solution, values: Vector, digits: int, unit: str) -> str:
     return f"{low} to {high}"
 
 
-def _binding(solution: OpfSolution, unit: str) -> list[str]:
+def _binding(solution: OpfResults, unit: str) -> list[str]:
     """Prices in different units cannot be ranked together, so each group shows its own dearest."""
     limits, counts, lines = binding_limits(solution), [], []
     for prefix, group in _GROUPS.items():

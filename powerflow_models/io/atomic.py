@@ -1,9 +1,11 @@
 """Writing a file so that a failure leaves the old one whole."""
 
+import errno
 import os
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import BinaryIO
 
 
@@ -40,3 +42,13 @@ def _replacing(target: str) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             os.unlink(draft)
+
+
+def check_writable(target: Path) -> None:
+    folder = target.resolve().parent
+    if target.is_dir():
+        raise OSError(errno.EISDIR, "this is a folder, not a file", str(target))
+    if not folder.is_dir():
+        raise OSError(errno.ENOENT, "its folder does not exist", str(target))
+    if not os.access(folder, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
+        raise OSError(errno.EACCES, "no permission to write it", str(target))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from powerflow_models.errors import CaseError
-from powerflow_models.validation import COLUMN_NAMES
+from powerflow_models.network.validation import COLUMN_NAMES
 
 _RESULT_NAMES = {
     "bus": "lam_P lam_Q mu_Vmax mu_Vmin",

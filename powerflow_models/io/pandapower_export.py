@@ -3,7 +3,7 @@
 import numpy as np
 
 from powerflow_models.case import STANDARD_WIDTH, Branch, Bus, BusType, Case
-from powerflow_models.validation import BusDirectory, Rows, refuse
+from powerflow_models.network.validation import BusDirectory, Rows, refuse
 
 _OWN_TABLES = ("bus_dc", "branch_dc", "source_dc", "svc", "tcsc", "ssc", "vsc")
 

@@ -7,9 +7,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from powerflow_models.base_solution import Solution
-from powerflow_models.io.atomic import atomic_write
-from powerflow_models.output import check_writable
+from powerflow_models.io.atomic import atomic_write, check_writable
+from powerflow_models.results.base import Results
 
 
 def safe_cell(value: Any) -> Any:
@@ -32,7 +31,7 @@ def csv_bytes(headings: Sequence[str], rows: Iterable[Iterable[Any]]) -> bytes:
     return content.encode("ascii" if content.isascii() else "utf-8-sig", "replace")
 
 
-def write(solution: Solution, path: Path) -> None:
+def write(solution: Results, path: Path) -> None:
     """The buses go to `path`, and each other table beside it, as NAME_generators.csv."""
     others = ["generators", "branches", *["dc_lines"] * bool(len(solution.dc_lines.pf))]
     targets = {"buses": path} | {name: path.with_stem(f"{path.stem}_{name}") for name in others}

@@ -1,5 +1,5 @@
 """A solution as a report. Importing this fails, before any solve, if Plotly is missing."""
 
-from powerflow_models.report.solution_page import write
+from powerflow_models.output.report.solution_page import write
 
 __all__ = ["write"]

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from powerflow_models.base_solution import Solution
 from powerflow_models.io.atomic import atomic_write
+from powerflow_models.results.base import Results
 
 FORMAT_VERSION = 1
 """It rises when a key is removed or changes its meaning, but not when one is added."""
@@ -16,7 +16,7 @@ FORMAT_VERSION = 1
 TABLES = ("buses", "generators", "branches", "dc_lines")
 
 
-def document(solution: Solution, headline: dict[str, Any]) -> dict[str, Any]:
+def document(solution: Results) -> dict[str, Any]:
     common = {
         "format_version": FORMAT_VERSION,
         "case": solution.case.name,
@@ -28,14 +28,14 @@ def document(solution: Solution, headline: dict[str, Any]) -> dict[str, Any]:
         "losses": solution.losses,
     }
     tables = {name: list(getattr(solution, name).records()) for name in TABLES}
-    return _plain(common | headline) | tables
+    return _plain(common | solution._headline()) | tables
 
 
-def to_json(solution: Solution) -> str:
-    return json.dumps(solution.to_dict(), allow_nan=False)
+def to_json(solution: Results) -> str:
+    return json.dumps(document(solution), allow_nan=False)
 
 
-def write(solution: Solution, path: Path) -> None:
+def write(solution: Results, path: Path) -> None:
     with atomic_write(path) as file:
         file.write(to_json(solution).encode() + b"\n")
 

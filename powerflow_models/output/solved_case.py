@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from powerflow_models.base_solution import Solution
 from powerflow_models.case import STANDARD_WIDTH, Branch, Bus, Case, DcLine, Gen
-from powerflow_models.diagnosis.findings import relax
 from powerflow_models.io import save_case
-from powerflow_models.network import Vector
-from powerflow_models.table import Table
+from powerflow_models.network.elements import Vector
+from powerflow_models.network.relaxations import relax
+from powerflow_models.results.base import Results
+from powerflow_models.results.table import Table
 
 _HEADINGS = {"LAM_P": "lmp", "LAM_Q": "lmp_q"}
 _INPUTS = ("BUS", "FROM_BUS", "TO_BUS", "PD", "QD")
@@ -20,7 +20,7 @@ class NoSolutionError(ValueError):
     """The format holds a solution, and there is none."""
 
 
-def solved_case(solution: Solution) -> Case:
+def solved_case(solution: Results) -> Case:
     if not solution.success:
         raise NoSolutionError(f"there is no solved case, as the status is {solution.status}")
     # Shed load is taken out, or the dispatch would not balance. The limits stay as they are.
@@ -43,7 +43,7 @@ def solved_case(solution: Solution) -> Case:
     return case
 
 
-def write(solution: Solution, path: Path) -> None:
+def write(solution: Results, path: Path) -> None:
     save_case(solved_case(solution), path)
 
 

@@ -8,10 +8,12 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from powerflow_models.io import CaseSource
-from powerflow_models.seed import Seed, seed_of
+from powerflow_models.model.carry_over import Seed, seed_of
+from powerflow_models.results.table import Table
 from powerflow_models.studies.digests import option_digests
 from powerflow_models.studies.job import Job
 from powerflow_models.studies.ledger import Ledger, open_ledger
@@ -19,7 +21,6 @@ from powerflow_models.studies.local_pool import LocalPool, usable_cores
 from powerflow_models.studies.plans import planned
 from powerflow_models.studies.resolve import Settings, resolve
 from powerflow_models.studies.scenario import Plan
-from powerflow_models.table import Table
 
 if TYPE_CHECKING:
     from powerflow_models.studies.dask_pool import DaskPool
@@ -135,8 +136,4 @@ def _packed(item: Job | Settings) -> bytes:
     settings = item if isinstance(item, Settings) else item.settings
     if not settings.formulation.pieces and not any(map(callable, settings.engine.values())):
         return pickle.dumps(item)
-    if find_spec("cloudpickle") is None:
-        raise ValueError("to send your own functions to the workers, run pip install cloudpickle")
-    import cloudpickle
-
     return cloudpickle.dumps(item)

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from nlpipm.backends import choose_backend
 from powerflow_models.case import Case
-from powerflow_models.formulation import Formulation, build_opf
+from powerflow_models.model.formulation import Formulation, build_opf
 from powerflow_models.studies.resolve import Settings
 
 
@@ -39,7 +38,7 @@ def case_digest(case: Case, formulation: Formulation) -> str:
 def option_digests(settings: Settings) -> dict[str, str]:
     """With the defaults filled in, so that it does not matter how an option was given."""
     with settings.solver() as solver:
-        options = asdict(solver.options) | {"backend": choose_backend(solver.options)[0]}
+        options = asdict(solver.options) | {"backend": solver.backend}
     formulation = settings.formulation
     options |= vars(formulation) | {"diagnose": settings.diagnose}
     options["soft_limits"] = sorted((kind, float(p)) for kind, p in formulation.prices.items())

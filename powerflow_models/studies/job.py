@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from powerflow_models.analyses.opf import OpfSolution
 from powerflow_models.case import Bus, BusType, Case
-from powerflow_models.diagnosis.findings import listed
-from powerflow_models.formulation import Opf, build_opf
-from powerflow_models.network import Network, Vector
+from powerflow_models.model.carry_over import Seed
+from powerflow_models.model.formulation import Opf, build_opf
+from powerflow_models.network.elements import Network, Vector
+from powerflow_models.network.relaxations import listed
 from powerflow_models.output.json_file import to_json
-from powerflow_models.seed import Seed
-from powerflow_models.solution import OpfSolution
 from powerflow_models.studies.resolve import Settings, resolve
 from powerflow_models.studies.scenario import Outcome, Row, Scenario
 

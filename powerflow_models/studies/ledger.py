@@ -17,10 +17,10 @@ from pathlib import Path
 import numpy as np
 
 from powerflow_models.io.atomic import atomic_write
+from powerflow_models.model.carry_over import Block, Seed
 from powerflow_models.output.csv_files import csv_bytes
-from powerflow_models.seed import Block, Seed
+from powerflow_models.results.table import Table
 from powerflow_models.studies.scenario import CRASHED, Outcome, Row
-from powerflow_models.table import Table
 
 FORMAT_VERSION = 1
 RESULTS, SUMMARY, SOLUTIONS = "results.sqlite", "summary.csv", "solutions"

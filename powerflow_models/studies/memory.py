@@ -5,8 +5,8 @@ from collections import deque
 import numpy as np
 
 from powerflow_models.case import Bus, Case
-from powerflow_models.network import Vector
-from powerflow_models.seed import Seed
+from powerflow_models.model.carry_over import Seed
+from powerflow_models.network.elements import Vector
 
 _MOST_SOLUTIONS, _MOST_BUSES = 32, 500_000  # the second, in all, is about 100 MB
 _LOAD = [Bus.PD, Bus.QD]

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from powerflow_models.case import Branch, Case, Gen
 from powerflow_models.errors import CaseError
-from powerflow_models.formulation import Formulation, build_opf
 from powerflow_models.io import CaseSource, load_case
 from powerflow_models.io.catalogue import find_case
+from powerflow_models.model.formulation import Formulation, build_opf
 from powerflow_models.studies.digests import case_digest, digest
 from powerflow_models.studies.scenario import Change, Plan, Scenario
 from powerflow_models.studies.scenario_file import ScenarioFile

@@ -5,11 +5,10 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any, NamedTuple
 
+from powerflow_models.analyses.opf import TOLERANCE, OpfSolution, solve_built
 from powerflow_models.case import Case
-from powerflow_models.formulation import Formulation, Opf, build_opf
-from powerflow_models.opf import TOLERANCE, solve_built
-from powerflow_models.seed import Seed, has_same_equipment, planted
-from powerflow_models.solution import OpfSolution
+from powerflow_models.model.carry_over import Seed, has_same_equipment, planted
+from powerflow_models.model.formulation import Formulation, Opf, build_opf
 from powerflow_models.studies.screening import ScreeningSolver
 
 

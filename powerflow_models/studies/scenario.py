@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from powerflow_models.case import Case
-from powerflow_models.formulation import snapshot
+from powerflow_models.case import Case, snapshot
 
 
 class Change(NamedTuple):

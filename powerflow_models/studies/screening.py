@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nlpipm import Options, Problem, Result, Solver, StructuredProblem
-from powerflow_models.formulation import OBJECTIVES, Opf, assemble
-from powerflow_models.model import Model
-from powerflow_models.network import Vector
-from powerflow_models.problem import OpfProblem
-from powerflow_models.seed import planted, seed_of
+from powerflow_models.model.builder import Model
+from powerflow_models.model.carry_over import planted, seed_of
+from powerflow_models.model.formulation import OBJECTIVES, Opf, assemble
+from powerflow_models.model.nlp import OpfProblem
+from powerflow_models.network.elements import Vector
 
 _FEWEST_ROWS = 1000  # with fewer limits, a second model costs more than it saves
 _NEAR, _WATCHED = 0.65, 0.5

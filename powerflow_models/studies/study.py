@@ -5,15 +5,15 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from powerflow_models.analyses.opf import OpfSolution
+from powerflow_models.analyses.saved_start import WarmStart, load_seed
 from powerflow_models.case import Branch, Bus, Case, Cost, CostModel, Gen
-from powerflow_models.formulation import Opf
 from powerflow_models.io import CaseSource, load_case
-from powerflow_models.network import Indices, Vector
-from powerflow_models.seed import seed_of
-from powerflow_models.solution import OpfSolution
+from powerflow_models.model.carry_over import seed_of
+from powerflow_models.model.formulation import Opf
+from powerflow_models.network.elements import Indices, Vector
 from powerflow_models.studies.memory import Memory
 from powerflow_models.studies.resolve import Settings, resolve
-from powerflow_models.studies.saved import WarmStart, load_seed
 
 
 class Study:

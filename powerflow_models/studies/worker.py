@@ -32,9 +32,14 @@ def _listen(source: IO[bytes], messages: "queue.SimpleQueue[bytes]") -> None:
 def main() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a custom piece prints must not land among the answers
+    # On Windows, loading NumPy or MKL hangs while a thread waits on standard input, so the pipe
+    # moves elsewhere, and the imports come before any wait.
+    questions = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    import powerflow_models.studies.job  # noqa: F401
+
     messages: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(open(0, "rb"), messages), daemon=True).start()  # noqa: SIM115
-    import powerflow_models.studies.job  # noqa: F401 - slow, so done while the job is prepared
+    threading.Thread(target=_listen, args=(questions, messages), daemon=True).start()
 
     try:
         try:

@@ -4,20 +4,20 @@ import cmath
 import math
 from collections.abc import Iterator
 
-from powerflow_models.base_solution import Solution
 from powerflow_models.case import Branch, Bus, BusType, Case, DcLine, Gen
+from powerflow_models.results.base import Results
 from powerflow_models.testing.circuit import branch_powers, shunt_power
 
 Errors = Iterator[tuple[str, float]]
 
 
-def assert_network_equations(case: Case, solution: Solution, *, tolerance: float = 1e-5) -> None:
+def assert_network_equations(case: Case, solution: Results, *, tolerance: float = 1e-5) -> None:
     """Fail unless power balances at each bus and the flows follow from the voltages, in p.u."""
     __tracebackhide__ = True  # pytest then points at the caller
     _assert_small(_equation_errors(case, solution), tolerance)
 
 
-def assert_within_limits(case: Case, solution: Solution, *, tolerance: float = 1e-5) -> None:
+def assert_within_limits(case: Case, solution: Results, *, tolerance: float = 1e-5) -> None:
     """Fail if a limit on voltage, generation, apparent power or angle is passed, in p.u."""
     __tracebackhide__ = True
     _assert_small(_limit_errors(case, solution), tolerance)
@@ -31,7 +31,7 @@ def _assert_small(errors: Errors, tolerance: float) -> None:
         raise AssertionError("\n  ".join([heading, *faults[:10]]))
 
 
-def _voltages(case: Case, solution: Solution) -> dict[float, complex]:
+def _voltages(case: Case, solution: Results) -> dict[float, complex]:
     """Of the buses in service, by number."""
     rows = zip(case.bus, solution.buses.vm, solution.buses.va, strict=True)
     return {
@@ -41,7 +41,7 @@ def _voltages(case: Case, solution: Solution) -> dict[float, complex]:
     }
 
 
-def _equation_errors(case: Case, solution: Solution) -> Errors:
+def _equation_errors(case: Case, solution: Results) -> Errors:
     voltage, base = _voltages(case, solution), case.base_mva
     drawn = {
         number: complex(bus[Bus.PD], bus[Bus.QD]) + shunt_power(bus, voltage[number])
@@ -74,7 +74,7 @@ def _equation_errors(case: Case, solution: Solution) -> Errors:
         yield f"the balance of bus {number:.0f}", abs(power) / base
 
 
-def _limit_errors(case: Case, solution: Solution) -> Errors:
+def _limit_errors(case: Case, solution: Results) -> Errors:
     voltage, base = _voltages(case, solution), case.base_mva
     angle = dict(zip(case.bus[:, Bus.NUMBER], solution.buses.va, strict=True))
     for bus in case.bus:

@@ -4,7 +4,7 @@ import cmath
 import math
 
 from powerflow_models.case import Branch, Bus
-from powerflow_models.network import Vector
+from powerflow_models.network.elements import Vector
 
 
 def branch_powers(

@@ -12,7 +12,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from powerflow_models.case import Branch, Bus, BusType, Case, CostModel, DcLine, Gen
-from powerflow_models.network import Vector
+from powerflow_models.network.elements import Vector
 from powerflow_models.testing.circuit import branch_powers, shunt_power
 
 _BASE = 100.0

@@ -1,0 +1,96 @@
+"""The one way to race peers: a process each, at one thread, taking turns, under a time limit."""
+
+import math
+import os
+import time
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
+from multiprocessing import get_context
+from multiprocessing.connection import Connection
+from statistics import median_low
+from typing import Any, NamedTuple
+
+from benchmarks.reporting import peak_megabytes
+
+LEAST_ROUNDS, MOST_ROUNDS = 3, 21
+SECONDS_EACH = 0.5
+"""Past the least rounds, they go on for about this long a contender."""
+ENOUGH_SECONDS = 3.0
+"""A contender sits out the remaining rounds once it has run for this long."""
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "RAYON_NUM_THREADS",
+)
+
+
+class Run(NamedTuple):
+    """One solve. Its contender times it, and so decides what counts."""
+
+    solved: bool
+    objective: float
+    iterations: int
+    seconds: float
+    details: Mapping[str, Any] = {}
+    megabytes: float = math.nan
+    """The peak of the contender's process; the race fills it in."""
+
+
+OUT_OF_TIME = Run(False, math.nan, 0, math.inf)
+
+Contender = Callable[[], Callable[[], Run]]
+"""Builds its model and warms up, then gives the function that solves once. It must pickle."""
+
+
+def race(contenders: Mapping[str, Contender], limit: float = math.inf) -> dict[str, Run]:
+    """The median run of each. One that passes `limit` seconds is stopped, as `OUT_OF_TIME`."""
+    runs: dict[str, list[Run]] = {name: [] for name in contenders}
+    with ExitStack() as stack:
+        lanes = {name: stack.enter_context(closing(_Lane(c))) for name, c in contenders.items()}
+        began = time.perf_counter()
+        for count in range(MOST_ROUNDS):
+            if count >= LEAST_ROUNDS and time.perf_counter() - began > SECONDS_EACH * len(runs):
+                break
+            for name, done in runs.items():
+                if sum(run.seconds for run in done) < ENOUGH_SECONDS:
+                    done.append(lanes[name].run(limit))
+    return {name: _median(done) for name, done in runs.items()}
+
+
+def _median(runs: list[Run]) -> Run:
+    seconds = median_low(run.seconds for run in runs)
+    return min(runs, key=lambda run: run.seconds != seconds)
+
+
+class _Lane:
+    def __init__(self, contender: Contender) -> None:
+        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))  # the new process inherits them
+        context = get_context("spawn")
+        self._pipe, far_end = context.Pipe()
+        self._process = context.Process(target=_serve, args=(contender, far_end), daemon=True)
+        self._process.start()
+        far_end.close()
+        self._pipe.recv()
+
+    def run(self, limit: float) -> Run:
+        self._pipe.send(None)
+        if self._pipe.poll(None if limit == math.inf else limit):
+            return self._pipe.recv()
+        self.close()
+        return OUT_OF_TIME
+
+    def close(self) -> None:
+        self._process.kill()
+        self._process.join()
+
+
+def _serve(contender: Contender, pipe: Connection) -> None:
+    warnings.simplefilter("ignore")
+    solve = contender()
+    pipe.send(None)
+    while True:
+        pipe.recv()
+        pipe.send(solve()._replace(megabytes=peak_megabytes()))

@@ -1,0 +1,35 @@
+"""The main loop. It serves the user's problem and the restoration problem alike."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from nlpipm.evaluation.iterate import Iterate
+from nlpipm.iteration.history import History
+from nlpipm.iteration.progress import Progress
+from nlpipm.iteration.stepper import Stepper
+from nlpipm.result import Status
+from nlpipm.safeguards.line_search import Step
+
+
+class LoopEnd(NamedTuple):
+    status: Status | None
+    """None if the loop got stuck, or was asked to pause."""
+    point: Iterate
+
+
+def run(
+    stepper: Stepper,
+    progress: Progress,
+    history: History,
+    point: Iterate,
+    record: Callable[[Step], bool],
+) -> LoopEnd:
+    """Iterate from `point`. `record` sees each step, and says whether to go on."""
+    while not (status := progress.verdict(point) or history.limit_reached()):
+        step = stepper.step(point)
+        if step is None:
+            break
+        point = step.point
+        if not record(step):
+            break
+    return LoopEnd(status, point)

@@ -1,0 +1,94 @@
+"""Watch the iterates: keep the best, and say when they have converged, stalled or run away."""
+
+import math
+
+import numpy as np
+
+from nlpipm.arrays import highest, largest
+from nlpipm.evaluation.iterate import Iterate
+from nlpipm.evaluation.scaled_problem import ScaledProblem
+from nlpipm.iteration.stopping_tests import StoppingRule, violation
+from nlpipm.result import Status
+
+ACCEPTABLE_AFTER, GIVE_UP_AFTER = 15, 60
+"""Both count iterations without progress."""
+FAR, ENDLESS = 1e5, 1e13
+"""Sizes of x, relative to the start: where a ray is suspected, and where it is confirmed."""
+FEASIBLE = 1e-6
+
+
+class Progress:
+    def __init__(
+        self, problem: ScaledProblem, rule: StoppingRule, start: Iterate, patient: bool
+    ) -> None:
+        self._problem, self._rule, self._start = problem, rule, start
+        self._patience = GIVE_UP_AFTER * (3 if patient else 1)
+        self._nearest = self._most_feasible = self._previous = start
+        self._least_error = math.inf
+        self._since_error_fell = self._since_any_progress = 0
+
+    def verdict(self, point: Iterate) -> Status | None:
+        error = self._rule.error(point)
+        if error <= 1:
+            return Status.OPTIMAL
+        self._remember(point, error)
+        if self.has_acceptable_point and self._since_error_fell >= ACCEPTABLE_AFTER:
+            return Status.ACCEPTABLE
+        if self._has_run_away(point):
+            return Status.UNBOUNDED
+        self._previous = point
+        return Status.NUMERICAL_FAILURE if self._since_any_progress >= self._patience else None
+
+    @property
+    def has_acceptable_point(self) -> bool:
+        """A later point that is clearly better shows that it was only near a saddle."""
+        best = self._most_feasible
+        is_beaten = best.violation <= FEASIBLE and best.f < self._nearest.f - 1e-4 * (
+            1 + abs(best.f)
+        )
+        return self._least_error <= self._rule.acceptable and not is_beaten
+
+    @property
+    def has_been_feasible(self) -> bool:
+        return violation(self._problem, self._most_feasible) <= FEASIBLE
+
+    @property
+    def best(self) -> Iterate:
+        """The nearest to optimal if that is near, else the first by rank."""
+        return self._nearest if self.has_acceptable_point else self._most_feasible
+
+    def _remember(self, point: Iterate, error: float) -> None:
+        self._since_error_fell += 1
+        self._since_any_progress += 1
+        if error < 0.9 * self._least_error:
+            self._since_error_fell = self._since_any_progress = 0
+        if error < self._least_error:
+            self._nearest, self._least_error = point, error
+        if (rank := point.rank) < (best := self._most_feasible.rank):
+            if rank[0] < 0.9 * best[0] or rank[1] < best[1] - 1e-8 * abs(best[1]):
+                self._since_any_progress = 0
+            self._most_feasible = point
+
+    def _has_run_away(self, point: Iterate) -> bool:
+        """Round-off stalls the iterates long before infinity, so the last step is extended."""
+        start, previous, problem = self._start, self._previous, self._problem
+        if point.f > min(start.f - 0.01 * FAR * max(1.0, abs(start.f)), previous.f):
+            return False
+        step = point.x - previous.x
+        size, length = largest(point.x), largest(step)
+        approach = point.derivatives.jh.add_product(step, np.zeros(len(point.h)))
+        if not highest(approach, 0.0) < 1e-6 * length:  # some limit lies ahead, however far
+            return False
+        if point.f < -(ENDLESS**2) * max(1.0, abs(start.f)):
+            return True
+        unit = max(1.0, largest(start.x))
+        if size < FAR * unit:
+            return False
+        reach = max(ENDLESS * unit, 100 * size)
+        stretch = reach / length
+        far = problem.values(np.clip(point.x + stretch * step, problem.lower, problem.upper))
+        return (
+            far is not None
+            and far.f < point.f - 0.5 * stretch * (previous.f - point.f)
+            and highest(far.h, largest(far.g)) <= 1e-11 * reach
+        )

@@ -1,0 +1,123 @@
+"""The course of a solve: the main loop, restoration where it sticks, and one cautious retry."""
+
+import math
+from operator import attrgetter
+
+from nlpipm.evaluation.iterate import Iterate
+from nlpipm.evaluation.scaled_problem import ScaledProblem
+from nlpipm.iteration.loop import LoopEnd, run
+from nlpipm.iteration.progress import Progress
+from nlpipm.iteration.stepper import Setup, Stepper
+from nlpipm.iteration.stopping_tests import stopping_rule, violation
+from nlpipm.kkt.condensed import CondensedMatrix
+from nlpipm.phases.cold_start import cold_start, with_fitted_multipliers
+from nlpipm.phases.restoration import restore, total_violation
+from nlpipm.result import Status
+from nlpipm.safeguards.line_search import Step
+from nlpipm.safeguards.saddles import escape
+
+CRAWL_LENGTH, CRAWL_STEPS = 0.03, 8
+"""This many such short steps in a row, while infeasible, call for restoration."""
+MAX_RESTORATIONS = 20
+MAX_ESCAPES = 3
+BY_RANK = attrgetter("rank")
+
+
+def minimise(
+    setup: Setup, problem: ScaledProblem, matrix: CondensedMatrix, start: Iterate
+) -> tuple[Status, Iterate]:
+    """Long steps can end in a dead end that short ones avoid, so a failure is tried again."""
+    status, point = _Attempt(setup, problem, matrix, start, cautious=False).run()
+    if status not in (Status.INFEASIBLE, Status.NUMERICAL_FAILURE):
+        return status, point
+    start = cold_start(problem, matrix, setup.options, is_retry=True)
+    second_status, second = _Attempt(setup, problem, matrix, start, cautious=True).run()
+    if second_status.success or second_status in (Status.UNBOUNDED, Status.STOPPED):
+        return second_status, second
+    best = min(point, second, key=BY_RANK)
+    if status is Status.INFEASIBLE and violation(problem, second) > 0.5 * violation(problem, point):
+        return status, best
+    return second_status, best
+
+
+def leave_saddles(
+    setup: Setup, problem: ScaledProblem, matrix: CondensedMatrix, status: Status, point: Iterate
+) -> tuple[Status, Iterate]:
+    """The KKT conditions also hold at a saddle or a maximum. The right inertia at the last
+    step has ruled those out; otherwise look for a way down."""
+    rows = setup.history.rows
+    for _ in range(MAX_ESCAPES):
+        is_minimum = matrix.knows_inertia and rows and not rows[-1].regularisation
+        if is_minimum or setup.history.limit_reached():
+            break
+        if (start := escape(problem, matrix, point, setup.options.tolerance)) is None:
+            break
+        next_status, lower = _Attempt(setup, problem, matrix, start, cautious=False).run()
+        if next_status in (Status.UNBOUNDED, Status.STOPPED):
+            return next_status, lower
+        if not next_status.success or lower.f >= point.f:
+            break
+        status, point = next_status, lower
+    return status, point
+
+
+class _Attempt:
+    def __init__(
+        self,
+        setup: Setup,
+        problem: ScaledProblem,
+        matrix: CondensedMatrix,
+        start: Iterate,
+        cautious: bool,
+    ) -> None:
+        self._setup, self._problem, self._matrix = setup, problem, matrix
+        self._start, self._cautious = start, cautious
+        self._rule = stopping_rule(problem, setup.options)
+        self._progress = Progress(problem, self._rule, start, patient=cautious)
+        self._short_steps = 0
+
+    def run(self) -> tuple[Status, Iterate]:
+        setup, problem, progress = self._setup, self._problem, self._progress
+        point, restored = self._start, math.inf
+        for _ in range(MAX_RESTORATIONS):
+            self._short_steps = 0
+            stepper = Stepper(setup, problem, self._matrix, self._rule, point, self._cautious)
+            status, point = run(stepper, progress, setup.history, point, self._record)
+            if status is None and not progress.has_acceptable_point:
+                # Each restoration must beat the last, or the two loops could undo each other.
+                reference = min(total_violation(point.values), restored)
+                status, point = restore(setup, problem, point, self._cautious, reference)
+                if status is None:
+                    reached = total_violation(point.values)
+                    restored = math.inf if progress.has_been_feasible else reached
+                    point = with_fitted_multipliers(problem, self._matrix, point)
+                    continue
+            return self._conclude(LoopEnd(status, point))
+        return self._conclude(LoopEnd(None, point))
+
+    def _record(self, step: Step) -> bool:
+        point = step.point
+        self._setup.history.record(step, point.x, point.f / self._problem.objective_scale, False)
+        is_crawling = step.primal_length < CRAWL_LENGTH and point.primal_error > 1e-4
+        self._short_steps = self._short_steps + 1 if is_crawling else 0
+        return self._short_steps < CRAWL_STEPS
+
+    def _conclude(self, outcome: LoopEnd) -> tuple[Status, Iterate]:
+        status, point = outcome
+        progress = self._progress
+        if status in (Status.OPTIMAL, Status.STOPPED):
+            return status, point
+        if status is Status.UNBOUNDED:
+            if progress.has_been_feasible:
+                return status, point
+            # The objective may run away along a ray even though no point is feasible.
+            verdict, nearest = restore(self._setup, self._problem, self._start, self._cautious, 0.0)
+            return (status, point) if verdict is None else (verdict, nearest)
+        if progress.has_acceptable_point:
+            was_cut_short = status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT)
+            return status if status and was_cut_short else Status.ACCEPTABLE, progress.best
+        if status is Status.INFEASIBLE and not progress.has_been_feasible:
+            return status, point
+        if status in (None, Status.INFEASIBLE):
+            status = Status.NUMERICAL_FAILURE
+        return status, min(progress.best, point, key=BY_RANK)

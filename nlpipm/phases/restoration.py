@@ -1,0 +1,80 @@
+"""Feasibility restoration: the main loop, run on the problem of least violation."""
+
+import math
+from contextlib import closing
+
+import numpy as np
+
+from nlpipm.evaluation.bounds import push_inside
+from nlpipm.evaluation.centring import centred
+from nlpipm.evaluation.iterate import Iterate, Values
+from nlpipm.evaluation.scaled_problem import ScaledProblem
+from nlpipm.iteration.loop import LoopEnd, run
+from nlpipm.iteration.progress import Progress
+from nlpipm.iteration.stepper import Setup, Stepper
+from nlpipm.iteration.stopping_tests import KktTest, violation
+from nlpipm.kkt.condensed import CondensedMatrix
+from nlpipm.phases.least_violation import LeastViolation
+from nlpipm.result import Status
+from nlpipm.safeguards.line_search import Step
+
+PULLS = (1e-3, 0.0)
+"""A pull towards the entry point keeps the search near it. Only a search without one can show
+that the violation is at a minimum."""
+
+
+def total_violation(values: Values) -> float:
+    return float(np.abs(values.g).sum() + np.maximum(values.h, 0.0).sum())
+
+
+def restore(
+    setup: Setup, problem: ScaledProblem, point: Iterate, cautious: bool, reference: float
+) -> LoopEnd:
+    """Cut the total violation well below `reference`. The status is None on success."""
+    tolerance = setup.options.tolerance
+    if violation(problem, point) <= tolerance:
+        return LoopEnd(Status.NUMERICAL_FAILURE if reference else None, point)
+    for pull in PULLS:
+        status, point = _reduce_violation(setup, problem, point, pull, 0.1 * reference, cautious)
+        if status in (Status.STOPPED, Status.ITERATION_LIMIT, Status.TIME_LIMIT):
+            return LoopEnd(status, point)
+        has_gained = total_violation(point.values) <= 0.9 * reference
+        if has_gained or violation(problem, point) <= tolerance:
+            return LoopEnd(None, point)
+    if status and status.success and violation(problem, point) > 100 * tolerance:
+        return LoopEnd(Status.INFEASIBLE, point)
+    return LoopEnd(Status.NUMERICAL_FAILURE if reference else None, point)
+
+
+def _reduce_violation(
+    setup: Setup, problem: ScaledProblem, point: Iterate, pull: float, goal: float, cautious: bool
+) -> LoopEnd:
+    mean_violation = total_violation(point.values) / max(len(problem.row_scale), 1)
+    barrier = min(max(mean_violation, 1e-12), 1e3)
+    source = LeastViolation(problem, point, pull, barrier)
+    inner = ScaledProblem(source, problem.clock, is_always_feasible=True)
+    x = source.x0.copy()
+    if problem.keeps_bounds:
+        x[: problem.size] = push_inside(point.x, problem.lower, problem.upper, min(barrier, 0.01))
+    start = centred(inner, *inner.start_at(x, rescale=False), barrier, barrier)
+    reached = point.values
+
+    def record(step: Step) -> bool:
+        nonlocal reached
+        reached = problem.values(step.point.x[: problem.size]) or reached
+        setup.history.record(step, reached.x, reached.f / problem.objective_scale, True)
+        return total_violation(reached) > goal
+
+    rule = KktTest(inner, min(setup.options.tolerance, 1e-7))
+    progress = Progress(inner, rule, start, patient=False)
+    with closing(CondensedMatrix(setup.make_backend)) as matrix:
+        matrix.clock = problem.clock
+        stepper = Stepper(setup, inner, matrix, rule, start, cautious)
+        status, last = run(stepper, progress, setup.history, start, record)
+    if status is None and progress.has_acceptable_point:
+        status = Status.ACCEPTABLE
+    barrier = min(max(last.mean_product, 0.01 * total_violation(reached), 1e-12), 0.1)
+    slack = min(math.sqrt(barrier), setup.options.initial_slack)
+    return LoopEnd(
+        status, centred(problem, reached, problem.derivatives(reached.x), slack, barrier)
+    )

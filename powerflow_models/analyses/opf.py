@@ -1,0 +1,120 @@
+"""Solve an OPF: build it, run the engine, and look for the reason if that finds no solution."""
+
+import os
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from nlpipm import Options, Result, Solver, Status
+from powerflow_models.analyses.diagnosis.inquiry import Findings, inquire
+from powerflow_models.analyses.diagnosis.watch import watched_solve
+from powerflow_models.analyses.saved_start import load_start
+from powerflow_models.io import CaseSource, load_case
+from powerflow_models.model.builder import Piece
+from powerflow_models.model.formulation import Formulation, Opf, build_opf
+from powerflow_models.model.implied_limits import is_wound
+from powerflow_models.network.supply import plain_cause
+from powerflow_models.output.formats import Solution
+from powerflow_models.results.opf import OpfResults
+
+TOLERANCE = 1e-6
+
+
+class OpfSolution(OpfResults, Solution):
+    """What `solve_opf` returns."""
+
+
+def solve_opf(
+    case: CaseSource,
+    *,
+    method: str = "wmcc",
+    backend: str | None = None,
+    tolerance: float = TOLERANCE,
+    stop: str = "kkt",
+    start: str = "smooth",
+    objective: str = "cost",
+    flow_limit: str = "apparent",
+    dc_lines: bool = True,
+    soft_limits: bool | Mapping[str, float] = False,
+    pieces: Sequence[Piece] = (),
+    diagnose: bool = True,
+    warm_start: OpfSolution | str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> OpfSolution:
+    """Solve the AC optimal power flow of a case, or of anything that `load_case` takes.
+
+    start: "smooth", "powerflow" (the paper's) or "case" (the values in the tables).
+    objective: "cost" in $/h, or "losses" in MW.
+    flow_limit: what rateA limits: "apparent" power, "active" power or "current".
+    soft_limits: True, or prices by kind, to pass limits and shed load rather than fail.
+    pieces: functions that add variables, constraints and costs to the `Model`.
+    diagnose: whether to look, with further solves, for the changes that an infeasible case needs.
+    warm_start: a solution of a similar case to start from, or a file that one was saved to.
+
+    The other options are those of `nlpipm.Options`. Bad data raises `CaseError`.
+    """
+    case = load_case(case)
+    began = time.perf_counter()
+    formulation = Formulation(
+        start=start,
+        objective=objective,
+        flow_limit=flow_limit,
+        dc_lines=dc_lines,
+        soft_limits=soft_limits,
+        pieces=pieces,
+    )
+    with Solver(
+        method=method, backend=backend, tolerance=tolerance, stop=stop, **options
+    ) as solver:
+        opf, first = build_opf(case, formulation), None
+        if warm_start is not None:
+            first = load_start(warm_start, opf)
+        return solve_built(opf, solver, warm_start=first, diagnose=diagnose, began=began)
+
+
+def solve_built(
+    opf: Opf,
+    solver: Solver,
+    *,
+    warm_start: Result | None = None,
+    diagnose: bool = True,
+    began: float | None = None,
+) -> OpfSolution:
+    """`began` is the `time.perf_counter()` that the solution's `seconds` count from."""
+    began = time.perf_counter() if began is None else began
+    found = _find(opf, solver, warm_start, diagnose, began)
+    model, last = found.opf.problem.model, found.results[-1]
+    if found.opf.presolved and last.success and is_wound(model.network, last.x[model.va]):
+        whole = build_opf(opf.case, opf.formulation, presolve=False)
+        again = _find(whole, solver, None, diagnose, began)
+        found = again._replace(results=found.results + again.results)
+    return OpfSolution(found.opf, found.results, time.perf_counter() - began, found.diagnosis)
+
+
+def _find(
+    opf: Opf, solver: Solver, warm_start: Result | None, diagnose: bool, began: float
+) -> Findings:
+    proof, result = _proof(opf), None
+    if not proof:
+        if diagnose:
+            result, cut_short = watched_solve(solver, opf.problem, warm_start)
+        else:
+            result, cut_short = solver.solve(opf.problem, warm_start=warm_start), False
+        if not diagnose or not (cut_short or _may_be_infeasible(result, solver.options)):
+            return Findings(opf, (result,))
+    start = None if warm_start is None else warm_start.x
+    return inquire(opf, solver.options, proof, result, began, search=diagnose, start=start)
+
+
+def _proof(opf: Opf) -> str | None:
+    """Soft limits and custom pieces can bring power that the sums know nothing of."""
+    prices = opf.formulation.prices
+    if opf.formulation.pieces or "load" in prices or "generation" in prices:
+        return None
+    return plain_cause(opf.problem.model.network)
+
+
+def _may_be_infeasible(result: Result, options: Options) -> bool:
+    if result.status is Status.ITERATION_LIMIT:
+        return options.max_iterations == Options.max_iterations
+    return result.status in (Status.INFEASIBLE, Status.NUMERICAL_FAILURE)

@@ -1,0 +1,1 @@
+"""Variables, terms and pieces, and the engine's problem that they add up to."""

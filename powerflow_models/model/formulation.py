@@ -1,0 +1,165 @@
+"""The choices that define an OPF, and the list of pieces that they come to."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+
+from powerflow_models.case import Case, snapshot
+from powerflow_models.flow_solvers.newton_raphson import newton_power_flow
+from powerflow_models.model.builder import Model, OperatingPoint, Piece
+from powerflow_models.model.custom_pieces import add_custom_pieces
+from powerflow_models.model.implied_limits import without_implied_angle_limits
+from powerflow_models.model.nlp import OpfProblem
+from powerflow_models.model.pieces.angle_limits import angle_limits
+from powerflow_models.model.pieces.balance import power_balance
+from powerflow_models.model.pieces.capability_curves import capability_curves
+from powerflow_models.model.pieces.case_constraints import case_constraints
+from powerflow_models.model.pieces.dc_lines import dc_line_costs, dc_lines
+from powerflow_models.model.pieces.dispatchable_loads import dispatchable_loads
+from powerflow_models.model.pieces.flow_limits import apparent_power_limits
+from powerflow_models.model.pieces.losses import minimum_losses
+from powerflow_models.model.pieces.other_flow_limits import active_power_limits, current_limits
+from powerflow_models.model.pieces.piecewise_costs import piecewise_costs
+from powerflow_models.model.pieces.polynomial_costs import polynomial_costs
+from powerflow_models.model.pieces.soft_limits import DEFAULT_PRICES, per_unit_prices, soft_limits
+from powerflow_models.model.smooth_start import smooth_start
+from powerflow_models.network.elements import Network
+from powerflow_models.network.per_unit import build_network
+from powerflow_models.network.relaxations import Relaxation, relax
+from powerflow_models.network.supply import switch_offs
+from powerflow_models.network.validation import refuse, refuse_unmodelled
+
+STARTS = ("smooth", "powerflow", "case")
+NETWORK: list[Piece] = [
+    power_balance,
+    angle_limits,
+    dispatchable_loads,
+    capability_curves,
+    dc_lines,
+    case_constraints,
+]
+FLOW_LIMITS: dict[str, Piece] = {
+    "apparent": apparent_power_limits,
+    "active": active_power_limits,
+    "current": current_limits,
+}
+OBJECTIVES: dict[str, list[Piece]] = {
+    "cost": [polynomial_costs, piecewise_costs, dc_line_costs],
+    "losses": [minimum_losses],
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Formulation:
+    """The arguments of `solve_opf` that shape the problem."""
+
+    start: str = "smooth"
+    objective: str = "cost"
+    flow_limit: str = "apparent"
+    dc_lines: bool = True
+    soft_limits: bool | Mapping[str, float] = False
+    pieces: Sequence[Piece] = ()
+
+    def __post_init__(self) -> None:
+        for name, known in (
+            ("start", STARTS),
+            ("objective", OBJECTIVES),
+            ("flow_limit", FLOW_LIMITS),
+        ):
+            if (value := getattr(self, name)) not in tuple(known):
+                raise ValueError(f"{name} must be one of {', '.join(known)}, not {value!r}")
+        if not isinstance(self.pieces, list | tuple) or not all(map(callable, self.pieces)):
+            raise TypeError("pieces must be a list of functions that each take the model")
+        for kind, price in self.prices.items():
+            if kind not in DEFAULT_PRICES:
+                raise ValueError(
+                    f"a soft limit is one of {', '.join(DEFAULT_PRICES)}, not {kind!r}"
+                )
+            if not isinstance(price, Real) or not 0 < price < math.inf:
+                raise ValueError(f"the price of {kind} must be a positive number, not {price!r}")
+
+    @property
+    def prices(self) -> Mapping[str, float]:
+        """The price of each kind of limit that is soft."""
+        if self.soft_limits in (False, True):
+            return DEFAULT_PRICES if self.soft_limits else {}
+        if not isinstance(self.soft_limits, Mapping):
+            raise TypeError("soft_limits must be True, False or a dict of prices by kind")
+        return self.soft_limits
+
+
+class Opf(NamedTuple):
+    """A case made ready for the engine."""
+
+    case: Case
+    """A copy, which later edits of the caller's tables do not reach."""
+    formulation: Formulation
+    problem: OpfProblem
+    switched_off: tuple[Relaxation, ...] = ()
+    """The buses without any supply that were left out, where load may be shed."""
+    presolved: bool = False
+
+
+def build_opf(
+    case: Case, formulation: Formulation, like: Opf | None = None, *, presolve: bool = True
+) -> Opf:
+    """`like` lends its start, the slowest part to build, if it has the same equipment."""
+    refuse_unmodelled(case)
+    priced = formulation.objective == "cost" and np.size(case.gen) > 0
+    if priced and case.gencost is None:
+        refuse(case, "gencost", "there is no gencost table; add one, or minimise losses instead")
+    network = build_network(case, dc_lines=formulation.dc_lines, costs=priced)
+    case, prices = snapshot(case), formulation.prices
+    dropped = switch_offs(network) if "load" in prices and not formulation.pieces else ()
+    if dropped:
+        network = build_network(relax(case, dropped), dc_lines=formulation.dc_lines, costs=priced)
+    whole = network
+    if presolve and formulation.flow_limit == "apparent" and not (prices or formulation.pieces):
+        network = without_implied_angle_limits(network)
+    lent = like.problem.model if like else None
+    start = (
+        lent.start if lent and _same_rows(lent.network, network) else _start(network, formulation)
+    )
+    model = assemble(case, network, start, formulation, OBJECTIVES[formulation.objective])
+    if prices:
+        soft_limits(model, per_unit_prices(prices, network.base_mva))
+        model.cost.constant += sum(prices["load"] * abs(bus.amount) for bus in dropped)
+    return Opf(case, formulation, OpfProblem(model), dropped, network is not whole)
+
+
+def assemble(
+    case: Case,
+    network: Network,
+    start: OperatingPoint,
+    formulation: Formulation,
+    objective: Sequence[Piece],
+) -> Model:
+    model = Model(network, start)
+    model.case = case
+    for piece in (*NETWORK, FLOW_LIMITS[formulation.flow_limit], *objective):
+        piece(model)
+    if formulation.pieces:
+        add_custom_pieces(model, formulation.pieces)
+    return model
+
+
+def _same_rows(first: Network, second: Network) -> bool:
+    kinds = ("buses", "generators", "branches")
+    return all(np.array_equal(getattr(first, k).rows, getattr(second, k).rows) for k in kinds)
+
+
+def _start(network: Network, formulation: Formulation) -> OperatingPoint:
+    start = smooth_start(network)
+    buses, units = network.buses, network.generators
+    if formulation.start == "case":
+        vm = np.where(buses.vm > 0, buses.vm, 1.0)
+        start = start._replace(vm=vm, va=buses.va, pg=units.pg, qg=units.qg)
+    elif formulation.start == "powerflow":
+        flow = newton_power_flow(network)
+        if flow.status.success:
+            start = OperatingPoint(*flow.state[: len(start)])
+    return start

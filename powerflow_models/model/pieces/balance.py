@@ -1,0 +1,42 @@
+"""Power balance: rows 2i and 2i + 1 are the active and reactive shortfall at bus i."""
+
+import numpy as np
+
+from nlpipm import Pattern
+from powerflow_models.model.builder import Model
+from powerflow_models.network.elements import Vector
+from powerflow_models.network.equations import Injections
+
+
+def power_balance(model: Model) -> None:
+    # Read as floats, a complex array interleaves its real and imaginary parts.
+    load = np.ascontiguousarray(model.network.buses.load).view(np.float64)
+    model.add_equalities("balance", load).add_term(_NetworkDraw(model))
+    model.inject_active(model.network.generators.bus, model.pg)
+    model.inject_reactive(model.network.generators.bus, model.qg)
+
+
+class _NetworkDraw:
+    """The power that the branches and shunts draw from each bus."""
+
+    def __init__(self, model: Model) -> None:
+        self._state, self._vm = model.branches, model.vm
+        self._injections = Injections(model.branches.ends, model.network.buses.shunt)
+        buses, variables = self._injections.jacobian_pattern(model.va, model.vm)
+        rows = (2 * buses).repeat(2)
+        rows[1::2] += 1
+        self.jacobian_pattern = Pattern(rows, variables.repeat(2))
+        self.hessian_pattern = model.branches.hessian_pattern
+
+    def values(self, x: Vector) -> Vector:
+        return self._injections.power(x[self._vm], self._state.flows(x)).view(np.float64)
+
+    def jacobian(self, x: Vector) -> Vector:
+        return self._injections.jacobian(x[self._vm], self._state.flows(x)).view(np.float64)
+
+    def hessian(self, x: Vector, weights: Vector) -> Vector:
+        ends, flows = self._state.ends, self._state.flows(x)
+        weight = np.ascontiguousarray(weights).view(np.complex128).conj()
+        mutual = weight[ends.bus] * flows.mutual
+        by_angle, by_bus = -mutual.imag, 2 * (weight * self._injections.own).real
+        return ends.hessian(flows, -mutual.real, by_angle, by_angle, mutual.real, by_bus)

@@ -1,0 +1,144 @@
+"""The in-service part of a case as typed per-unit arrays. Angles are in radians."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Buses:
+    rows: Indices
+    """The row of each bus in the case's table. Other equipment has the same field."""
+    number: NDArray[np.int64]
+    load: Complex
+    shunt: Complex
+    """Admittance to ground."""
+    vm: Vector
+    va: Vector
+    vm_min: Vector
+    vm_max: Vector
+    regulated: NDArray[np.bool_]
+    """Whether a power flow holds the voltage magnitude: type 2 or 3, with a unit in service."""
+    island: Indices
+    """Islands of the AC branches in service, numbered from 0."""
+    references: Indices
+    """Buses held at their own `va`: at least one an island."""
+
+    @property
+    def first_references(self) -> Indices:
+        """One an island. It only names the angles, whereas any further one forces a flow."""
+        return self.references[np.unique(self.island[self.references], return_index=True)[1]]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Generators:
+    rows: Indices
+    bus: Indices
+    pg: Vector
+    qg: Vector
+    vm_setpoint: Vector
+    p_min: Vector
+    p_max: Vector
+    q_min: Vector
+    q_max: Vector
+    capability: Vector
+    """One row a unit: Pc1, Pc2, Qc1min, Qc1max, Qc2min, Qc2max."""
+
+    @property
+    def is_load(self) -> NDArray[np.bool_]:
+        """A unit that can only consume is a dispatchable load."""
+        return (self.p_min < 0) & (self.p_max == 0)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Branches:
+    rows: Indices
+    from_bus: Indices
+    to_bus: Indices
+    series: Complex
+    """Series admittance."""
+    charging: Vector
+    """Total charging susceptance."""
+    tap: Complex
+    """Turns ratio and phase shift, at the from end."""
+    rating: Vector
+    """Infinite where there is no limit, as are the angle limits."""
+    angle_min: Vector
+    angle_max: Vector
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DcLines:
+    rows: Indices
+    from_bus: Indices
+    to_bus: Indices
+    pf: Vector
+    vm_from: Vector
+    vm_to: Vector
+    p_min: Vector
+    p_max: Vector
+    qf_min: Vector
+    qf_max: Vector
+    qt_min: Vector
+    qt_max: Vector
+    fixed_loss: Vector
+    loss_factor: Vector
+
+    def delivered(self, pf: Vector) -> Vector:
+        return (1 - self.loss_factor) * pf - self.fixed_loss
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Costs:
+    """The cost in $/h of one per-unit quantity of each unit: a polynomial or a maximum of lines."""
+
+    polynomial: Vector
+    """One row a unit, column k for the power k. Zero for a unit with a piecewise-linear cost."""
+    segment_owner: Indices
+    """The unit of each line, in ascending order."""
+    segment_slope: Vector
+    segment_intercept: Vector
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Network:
+    """Equipment refers to buses by their position in `buses`."""
+
+    base_mva: float
+    buses: Buses
+    generators: Generators
+    branches: Branches
+    dc_lines: DcLines
+    active_costs: Costs | None
+    reactive_costs: Costs | None
+    dc_line_costs: Costs | None
+
+
+class State(NamedTuple):
+    """An operating point of a network."""
+
+    vm: Vector
+    va: Vector
+    pg: Vector
+    qg: Vector
+    dc_pf: Vector
+    dc_qf: Vector
+    dc_qt: Vector

@@ -1,0 +1,52 @@
+"""Write a solution in the format that the file's suffix names."""
+
+import os
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from powerflow_models.case import Case
+from powerflow_models.io.atomic import check_writable
+from powerflow_models.output.json_file import document
+from powerflow_models.output.solved_case import solved_case
+from powerflow_models.results.base import Results
+
+WRITERS = {
+    ".json": "json_file",
+    ".csv": "csv_files",
+    ".m": "solved_case",
+    ".mat": "solved_case",
+    ".html": "html_file",
+}
+"""The module of this package whose `write(solution, path)` serves each suffix."""
+
+
+class Solution(Results):
+    """Results that can be written out."""
+
+    def to_case(self) -> Case:
+        """A copy of the case with this solution in MATPOWER's result columns."""
+        return solved_case(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return document(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write .json, .csv tables, a solved .m or .mat case, or an .html report, by the suffix."""
+        target = Path(path).expanduser()
+        _writer(target)(self, target)
+
+
+def check_destination(path: str | os.PathLike[str]) -> None:
+    """Raise now what `save` would raise after the solve."""
+    target = Path(path).expanduser()
+    _writer(target)
+    check_writable(target)
+
+
+def _writer(target: Path) -> Callable[[Results, Path], None]:
+    if target.suffix.lower() not in WRITERS:
+        raise ValueError(f"{target}: the suffix must be one of {', '.join(WRITERS)}")
+    return import_module(f"{__package__}.{WRITERS[target.suffix.lower()]}").write

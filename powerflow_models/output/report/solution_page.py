@@ -1,0 +1,197 @@
+"""The report of one solution: what it says, and in what order."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from powerflow_models.network.elements import Vector
+from powerflow_models.network.relaxations import LIMITS, Relaxation
+from powerflow_models.output.report import convergence_charts as convergence
+from powerflow_models.output.report.markup import (
+    Html,
+    card,
+    chart,
+    heading,
+    side_by_side,
+    table,
+    tag,
+    tiles,
+    write_page,
+)
+from powerflow_models.output.report.network_chart import Colouring, network_figure
+from powerflow_models.output.report.operating_charts import dispatch_figure, voltage_figure
+from powerflow_models.results.base import Results
+from powerflow_models.results.binding import BindingLimit, binding_limits
+from powerflow_models.results.opf import OpfResults
+
+Fact = tuple[str, str, str]
+
+_GROUPS = {
+    "flow": "Branch flow",
+    "angle": "Angle difference",
+    "vm": "Voltage",
+    "pg": "Active power",
+    "qg": "Reactive power",
+}
+_FIND_BUS = Html(
+    '<form id="find-bus"><input name="bus" type="number" required placeholder="Find a bus"'
+    ' aria-label="Find a bus by its number"></form>'
+)
+
+
+def write(solution: Results, path: Path) -> None:
+    parts = _opf(solution) if isinstance(solution, OpfResults) else _power_flow(solution)
+    write_page(path, f"{solution.case.name}: {_status(solution)}", parts)
+
+
+def _opf(solution: OpfResults) -> Iterator[Html]:
+    """The point at which a solve gave up means nothing, so only its convergence is shown."""
+    kind, name, diagnosis = "AC optimal power flow", solution.case.name, solution.diagnosis
+    engine = f"{solution.method} on {solution.backend}"
+    effort = "Iterations", str(solution.iterations), f"{solution.seconds:.3f} s, {engine}"
+    if diagnosis:
+        verdict = "Infeasible (proven)" if diagnosis.proven else "Locally infeasible"
+        doubt = "" if diagnosis.proven else " This is a local result, not a proof."
+        yield heading(kind, name, verdict, "bad", f"{_capitalised(diagnosis.cause)}.{doubt}")
+        if changes := diagnosis.relaxations:
+            yield _changes("Diagnosis", "Together, these changes make the case solvable.", changes)
+        yield tiles([_size(solution), _load(solution), effort])
+        if changes:
+            note = "This is the point of least violation, not a solution. "
+            yield from _operating_point(solution, _by_voltage(solution), changes, note)
+    elif solution.success:
+        tone = "good" if solution.status == "optimal" and not solution.violations else "warning"
+        yield heading(kind, name, _status(solution), tone, solution.message)
+        yield from _optimum(solution, effort)
+    else:
+        yield heading(kind, name, _status(solution), "bad", solution.message)
+        yield tiles([_size(solution), _load(solution), effort])
+    if history := solution.history:
+        yield card(
+            "Convergence",
+            "Every iteration, with those of any restart or diagnosis.",
+            side_by_side(
+                chart("residuals", convergence.residual_figure(convergence.residuals(history))),
+                chart("steps", convergence.step_figure(convergence.step_lengths(history))),
+            ),
+        )
+
+
+def _optimum(solution: OpfResults, effort: Fact) -> Iterator[Html]:
+    if solution.minimised == "cost":
+        label, unit, digits = "Cost", "$/h", 2
+        prices = Colouring("Price", "$/MWh", solution.buses.lmp)
+    else:
+        label, unit, digits = "Objective", "MW", 4
+        prices = Colouring("Marginal loss", "MW/MW", solution.buses.lmp)
+    penalties = ", with penalties" if solution.violations else ""
+    objective = f"{solution.objective:,.{digits}f} {unit}"
+    yield tiles(
+        [
+            (label, objective, f"{solution.minimised} minimised{penalties}"),
+            _load(solution),
+            _losses(solution),
+            (prices.title, _span(solution, prices.values, digits), prices.unit),
+            effort,
+        ]
+    )
+    if solution.violations:
+        note = "This dispatch holds only with these changes."
+        yield _changes("Soft limits", note, solution.violations)
+    yield from _operating_point(solution, prices, solution.violations)
+    yield _binding(solution, unit)
+
+
+def _power_flow(solution: Results) -> Iterator[Html]:
+    verdict, tone = ("Converged", "good") if solution.success else (_status(solution), "bad")
+    yield heading("AC power flow", solution.case.name, verdict, tone, solution.message)
+    effort = "Iterations", str(solution.iterations), f"{solution.seconds:.3f} s"
+    if solution.success:
+        voltages = "Voltage", _span(solution, solution.buses.vm, 3), "p.u."
+        yield tiles([_load(solution), _losses(solution), voltages, effort])
+        yield from _operating_point(solution, _by_voltage(solution))
+    else:
+        yield tiles([_size(solution), _load(solution), effort])
+
+
+def _operating_point(
+    solution: Results, colouring: Colouring, changes: Sequence[Relaxation] = (), note: str = ""
+) -> Iterator[Html]:
+    yield card(
+        "Network",
+        f"{note}{solution.buses.in_service.sum():,} buses by {colouring.title.lower()}, and "
+        "branches by loading. Squares have generators. The layout is not geographic.",
+        _FIND_BUS,
+        chart("network", network_figure(solution, colouring, changes)),
+    )
+    voltages, units = f"{_span(solution, solution.buses.vm, 3)} p.u.", solution.generators
+    output = f"{units.pg.sum():,.1f} MW and {units.qg.sum():,.1f} MVAr in all."
+    yield side_by_side(
+        card("Voltage profile", voltages, chart("voltages", voltage_figure(solution))),
+        card("Dispatch", output, chart("dispatch", dispatch_figure(solution))),
+    )
+
+
+def _binding(solution: OpfResults, unit: str) -> Html:
+    """Prices in different units cannot be ranked together, so each group has its own table."""
+    limits = sorted(binding_limits(solution), key=lambda limit: -limit.price)
+    tables = [
+        table(
+            [f"{title} ({len(group):,})", f"{unit} per {group[0].unit.removesuffix('s')}"],
+            [[_limit(solution, limit), _bar(limit.price, group[0].price)] for limit in group],
+        )
+        for prefix, title in _GROUPS.items()
+        if (group := [limit for limit in limits if limit.kind.startswith(prefix)])
+    ]
+    note = "Ranked by shadow price: how far the objective falls as a limit eases by one unit."
+    return card("Binding limits", note if tables else "No limit binds.", side_by_side(*tables))
+
+
+def _limit(solution: Results, limit: BindingLimit) -> str:
+    tables = {"bus": solution.buses, "gen": solution.generators, "branch": solution.branches}
+    names = tables[LIMITS[limit.kind][0]].get("name")
+    name = "" if names is None else names[limit.row]
+    return f"{limit.description}, {name}" if name else limit.description
+
+
+def _bar(price: float, highest: float) -> Html:
+    return tag("span", f"{price:,.3f}", css="bar", style=f"--share: {price / highest:.1%}")
+
+
+def _changes(title: str, note: str, changes: Sequence[Relaxation]) -> Html:
+    rows = [
+        [_capitalised(str(change)), f"{change.amount:,.4g} {change.unit}"] for change in changes
+    ]
+    return card(title, note, table(["Change", "Amount"], rows))
+
+
+def _size(solution: Results) -> Fact:
+    branches, units = solution.branches.in_service.sum(), solution.generators.in_service.sum()
+    others = f"branches: {branches:,}, generators: {units:,}"
+    return "Buses in service", f"{solution.buses.in_service.sum():,}", others
+
+
+def _load(solution: Results) -> Fact:
+    return "Load", f"{solution.buses.pd.sum():,.1f} MW", f"{solution.buses.qd.sum():,.1f} MVAr"
+
+
+def _losses(solution: Results) -> Fact:
+    generation = solution.generators.pg.clip(min=0).sum()
+    share = f"{solution.losses / generation:.2%} of generation" if generation else ""
+    return "Losses", f"{solution.losses:,.2f} MW", share
+
+
+def _by_voltage(solution: Results) -> Colouring:
+    return Colouring("Voltage", "p.u.", solution.buses.vm)
+
+
+def _span(solution: Results, values: Vector, digits: int) -> str:
+    live = values[solution.buses.in_service]
+    return f"{live.min():z,.{digits}f} to {live.max():z,.{digits}f}"
+
+
+def _status(solution: Results) -> str:
+    return _capitalised(solution.status.replace("_", " "))
+
+
+def _capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]

@@ -1,0 +1,146 @@
+"""The results of an OPF."""
+
+import math
+from dataclasses import asdict
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nlpipm import Iteration, Result, Status
+from powerflow_models.model.formulation import Opf
+from powerflow_models.network.elements import State, Vector
+from powerflow_models.network.relaxations import Diagnosis, listed
+from powerflow_models.results.base import Results
+from powerflow_models.results.equipment_tables import Columns
+from powerflow_models.results.multipliers import Multipliers
+from powerflow_models.results.slacks import relaxations
+
+# The engine's own advice is about x0 and derivatives, which the user of a case does not give.
+_ADVICE = {
+    Status.ACCEPTABLE: "Found a local optimum to a little less than the tolerance.",
+    Status.INFEASIBLE: (
+        "Locally infeasible (not proven): no operating point was found that meets every limit. "
+        "A diagnosis would look for the limits to relax."
+    ),
+    Status.UNBOUNDED: (
+        "The objective falls without limit. Look for an infinite limit on a generator, a DC line "
+        "or a variable of your own."
+    ),
+    Status.ITERATION_LIMIT: "Reached the iteration limit. Allow more, or try another start.",
+    Status.TIME_LIMIT: "Reached the time limit. Allow more time.",
+    Status.NUMERICAL_FAILURE: (
+        "The solver stopped making progress. Try another start or method, or a looser tolerance, "
+        "and look for impedances near zero and voltages without limits."
+    ),
+}
+
+
+class OpfResults(Results):
+    """For an infeasible case the tables show the point of least violation, without prices."""
+
+    def __init__(
+        self,
+        opf: Opf,
+        results: tuple[Result, ...],
+        seconds: float,
+        diagnosis: Diagnosis | None = None,
+    ) -> None:
+        self._opf, self._results, self._model = opf, results, opf.problem.model
+        self._network, self._flow_limit = self._model.network, opf.formulation.flow_limit
+        self.case, self.seconds, self.diagnosis = opf.case, seconds, diagnosis
+        self.problem, self.result = opf.problem, results[-1]
+        """The per-unit problem that the tables come from, and the engine's result for it."""
+        self.method, self.backend = self.result.method, self.result.backend
+        self.minimised = opf.formulation.objective
+        self.iterations = sum(result.iterations for result in results)
+        self.status = Status.INFEASIBLE if diagnosis else self.result.status
+        self.objective = math.nan if self.status is Status.INFEASIBLE else self.result.objective
+        if self._model.slacks and self.success:
+            used = relaxations(self._model, self.result.x, with_margin=False)
+            self.violations = opf.switched_off + used
+        self.message = diagnosis.message if diagnosis else self._message()
+
+    @property
+    def history(self) -> tuple[Iteration, ...]:
+        """The iterations of every solve; those of `result` come last."""
+        return tuple(row for result in self._results for row in result.history)
+
+    def value(self, name: str) -> Vector:
+        """The values of the variables, constraint or cost that a piece added under this name."""
+        model, x = self._model, self.result.x
+        self._require(name, model.variables | model.expressions | self.problem.rows)
+        if name in model.variables:
+            return x[model.variables[name].indices]
+        if name in model.expressions:
+            return model.expressions[name].at(x)
+        return self.problem.values(x)[1][self.problem.rows[name]]
+
+    def multiplier(self, name: str) -> Vector:
+        """How far the objective falls as the bounds of a constraint or variable rise by one."""
+        self._require(name, self._model.variables | self._model.sides | self.problem.rows)
+        return self._priced(self._multipliers.by_name(name))
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__} of {self.case.name}: {self.status}, "
+            f"objective {self.objective:.8g}, {self.iterations} iterations>"
+        )
+
+    @cached_property
+    def _state(self) -> State:  # type: ignore[override]
+        known = self._model.variables
+        return State(
+            *(self.value(name) if name in known else np.empty(0) for name in State._fields)
+        )
+
+    @cached_property
+    def _multipliers(self) -> Multipliers:
+        return Multipliers(self._opf, self.result)
+
+    def _priced(self, values: Vector) -> Vector:
+        return np.full(len(values), np.nan) if self.status is Status.INFEASIBLE else values
+
+    def _extra(self, table: str) -> Columns:
+        columns = getattr(self._multipliers, table)()
+        columns = {heading: self._priced(values) for heading, values in columns.items()}
+        if table == "buses" and (shed := self._model.slacks.get("load")):
+            served = self._network.buses.load * self._network.base_mva
+            size = np.abs(self._network.buses.load[shed.positions])
+            served[shed.positions] *= 1 - self.result.x[shed.variables] / size
+            columns |= {"pd": served.real, "qd": served.imag}
+        return columns
+
+    def _message(self) -> str:
+        message = _ADVICE.get(self.status, self.result.message)
+        if self.violations:
+            message += f" It holds only if you {listed(self.violations)}."
+        if count := len(self._network.dc_lines):
+            message += f" The model includes {count} DC line{'s' * (count > 1)}."
+        return message
+
+    def _headline(self) -> dict[str, Any]:
+        return {
+            "problem": "opf",
+            "objective": self.objective,
+            "minimised": self.minimised,
+            "flow_limit": self._flow_limit,
+            "method": self.method,
+            "backend": self.backend,
+            "diagnosis": self.diagnosis and asdict(self.diagnosis),
+            "violations": [asdict(violation) for violation in self.violations],
+            "constraints": {
+                name: {"value": self.value(name), "multiplier": self.multiplier(name)}
+                for name in self._model.sides
+            },
+            "variables": {
+                name: self.value(name)
+                for name in self._model.variables
+                if name not in State._fields and not name.endswith(".slack")
+            },
+        }
+
+    @staticmethod
+    def _require(name: str, known: dict[str, Any]) -> None:
+        if name not in known:
+            raise KeyError(f"nothing is named {name!r}; the names are {', '.join(known)}")
