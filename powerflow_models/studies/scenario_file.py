@@ -12,10 +12,10 @@ from pathlib import Path
 from powerflow_models.case import Bus, Case, Gen
 from powerflow_models.errors import CaseError
 from powerflow_models.io.decoding import decode
+from powerflow_models.io.spreadsheet import BadCell, Header, Numbers, find_header, rows
 from powerflow_models.network.relaxations import listed
 from powerflow_models.studies.digests import digest
 from powerflow_models.studies.scenario import Change, Scenario
-from powerflow_models.studies.spreadsheet import BadCell, Header, Numbers, find_header, rows
 
 _LOADS = {"pd": Bus.PD, "qd": Bus.QD}
 _UNITS = {
