@@ -31,6 +31,7 @@ def solve_opf(
     backend: str | None = None,
     tolerance: float = TOLERANCE,
     stop: str = "kkt",
+    model: str = "ac",
     start: str = "smooth",
     objective: str = "cost",
     flow_limit: str = "apparent",
@@ -41,8 +42,9 @@ def solve_opf(
     warm_start: OpfSolution | str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> OpfSolution:
-    """Solve the AC optimal power flow of a case, or of anything that `load_case` takes.
+    """Solve the optimal power flow of a case, or of anything that `load_case` takes.
 
+    model: "ac", or "dc" for MATPOWER's linear model of active power alone.
     start: "smooth", "powerflow" (the paper's) or "case" (the values in the tables).
     objective: "cost" in $/h, or "losses" in MW.
     flow_limit: what rateA limits: "apparent" power, "active" power or "current".
@@ -56,6 +58,7 @@ def solve_opf(
     case = load_case(case)
     began = time.perf_counter()
     formulation = Formulation(
+        model=model,
         start=start,
         objective=objective,
         flow_limit=flow_limit,

@@ -8,6 +8,7 @@ from nlpipm import Options
 from powerflow_models.analyses.opf import TOLERANCE
 from powerflow_models.cli.terminal import complain, show
 from powerflow_models.model.formulation import FLOW_LIMITS, OBJECTIVES, STARTS, Formulation
+from powerflow_models.network.dc import MODELS
 from powerflow_models.output.formats import WRITERS, Solution, check_destination
 from powerflow_models.output.json_file import to_json
 from powerflow_models.output.solved_case import NoSolutionError
@@ -28,7 +29,12 @@ def add_dc_line_switch(parser: ArgumentParser) -> None:
     )
 
 
+def add_model_choice(parser: ArgumentParser) -> None:
+    parser.add_argument("--model", choices=MODELS, default="ac", help="the network's model (ac)")
+
+
 def add_model_options(parser: ArgumentParser) -> None:
+    add_model_choice(parser)
     add = parser.add_argument
     add("--objective", choices=list(OBJECTIVES), default="cost", help="what to minimise (cost)")
     add(
@@ -53,6 +59,7 @@ def add_model_options(parser: ArgumentParser) -> None:
 def formulation(arguments: Namespace) -> Formulation:
     prices = Formulation(soft_limits=arguments.soft_limits).prices
     return Formulation(
+        model=arguments.model,
         start=arguments.start,
         objective=arguments.objective,
         flow_limit=arguments.flow_limit,

@@ -12,6 +12,7 @@ from powerflow_models.model.branch_state import BranchState
 from powerflow_models.model.end_functions import EndFunction, active_power
 from powerflow_models.model.expressions import Expression
 from powerflow_models.model.terms import Dense, Elementwise, Selection, Term
+from powerflow_models.network.dc import DcBranches, is_dc
 from powerflow_models.network.elements import Indices, Network, Vector
 from powerflow_models.network.equations import BranchEnds
 
@@ -130,17 +131,25 @@ class Model:
         self._claim(name)
         return self.inequalities.setdefault(name, Rows(np.array(constant, np.float64, ndmin=1)))
 
+    def active_rows(self, buses: ArrayLike) -> Indices:
+        """The rows of `balance` for active power. Under AC, the reactive row follows each."""
+        return _whole(buses) * (1 if is_dc(self.network) else 2)
+
     def inject_active(
         self, buses: ArrayLike, variables: ArrayLike, factor: ArrayLike = 1.0
     ) -> None:
         """Feed factor * variable into each bus as active power."""
-        self.equalities["balance"].add_linear(2 * _whole(buses), variables, np.negative(factor))
+        self.equalities["balance"].add_linear(
+            self.active_rows(buses), variables, np.negative(factor)
+        )
 
     def inject_reactive(
         self, buses: ArrayLike, variables: ArrayLike, factor: ArrayLike = 1.0
     ) -> None:
-        """Feed factor * variable into each bus as reactive power."""
-        self.equalities["balance"].add_linear(2 * _whole(buses) + 1, variables, np.negative(factor))
+        """Feed factor * variable into each bus as reactive power, which the DC model ignores."""
+        if not is_dc(self.network):
+            rows = self.active_rows(buses) + 1
+            self.equalities["balance"].add_linear(rows, variables, np.negative(factor))
 
     def constrain(
         self,
@@ -205,6 +214,10 @@ class Model:
     def active_flows(self, branches: ArrayLike) -> tuple[Expression, Expression]:
         """The active power into some branches, at their from ends and at their to ends."""
         chosen = _inside(branches, len(self.network.branches), "branch position")
+        if isinstance(dc := self.network.branches, DcBranches):
+            here, there = (self.linear(self.va[end[chosen]]) for end in (dc.from_bus, dc.to_bus))
+            flow = (here - there - dc.shift[chosen]) * dc.susceptance[chosen]
+            return flow, -flow
         state = BranchState(self.branches.ends.select(chosen), self.va, self.vm)
         both = Expression.of(EndFunction(state, active_power, 1.0), 2 * len(chosen))
         return both[: len(chosen)], both[len(chosen) :]

@@ -9,6 +9,7 @@ from powerflow_models.model.builder import Model
 from powerflow_models.model.nlp import OpfProblem
 from powerflow_models.model.pieces.angle_limits import limited_branches
 from powerflow_models.model.pieces.flow_limits import rated_branches
+from powerflow_models.network.dc import is_dc
 from powerflow_models.network.elements import Indices, Vector
 
 
@@ -99,7 +100,7 @@ def _labels(model: Model) -> dict[str, Indices]:
     owners = {"va": buses, "vm": buses, "pg": units, "qg": units}
     owners |= dict.fromkeys(("dc_pf", "dc_qf", "dc_qt"), lines)
     labels = dict(owners)
-    labels["balance"] = pairs(buses).ravel()
+    labels["balance"] = pairs(buses)[:, : 1 if is_dc(network) else 2].ravel()
     labels["flow"] = pairs(branches[rated_branches(network)]).T.ravel()
     labels["angle_min"], labels["angle_max"] = branches[below], branches[above]
     owners |= {"load": buses, "flow": branches, "angle": branches}

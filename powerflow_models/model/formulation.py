@@ -18,6 +18,7 @@ from powerflow_models.model.pieces.angle_limits import angle_limits
 from powerflow_models.model.pieces.balance import power_balance
 from powerflow_models.model.pieces.capability_curves import capability_curves
 from powerflow_models.model.pieces.case_constraints import case_constraints
+from powerflow_models.model.pieces.dc_flows import dc_flow_limits, dc_power_balance
 from powerflow_models.model.pieces.dc_lines import dc_line_costs, dc_lines
 from powerflow_models.model.pieces.dispatchable_loads import dispatchable_loads
 from powerflow_models.model.pieces.flow_limits import apparent_power_limits
@@ -27,6 +28,7 @@ from powerflow_models.model.pieces.piecewise_costs import piecewise_costs
 from powerflow_models.model.pieces.polynomial_costs import polynomial_costs
 from powerflow_models.model.pieces.soft_limits import DEFAULT_PRICES, per_unit_prices, soft_limits
 from powerflow_models.model.smooth_start import smooth_start
+from powerflow_models.network.dc import MODELS, modelled
 from powerflow_models.network.elements import Network
 from powerflow_models.network.per_unit import build_network
 from powerflow_models.network.relaxations import Relaxation, relax
@@ -35,7 +37,6 @@ from powerflow_models.network.validation import refuse, refuse_unmodelled
 
 STARTS = ("smooth", "powerflow", "case")
 NETWORK: list[Piece] = [
-    power_balance,
     angle_limits,
     dispatchable_loads,
     capability_curves,
@@ -57,6 +58,7 @@ OBJECTIVES: dict[str, list[Piece]] = {
 class Formulation:
     """The arguments of `solve_opf` that shape the problem."""
 
+    model: str = "ac"
     start: str = "smooth"
     objective: str = "cost"
     flow_limit: str = "apparent"
@@ -66,12 +68,15 @@ class Formulation:
 
     def __post_init__(self) -> None:
         for name, known in (
+            ("model", MODELS),
             ("start", STARTS),
             ("objective", OBJECTIVES),
             ("flow_limit", FLOW_LIMITS),
         ):
             if (value := getattr(self, name)) not in tuple(known):
                 raise ValueError(f"{name} must be one of {', '.join(known)}, not {value!r}")
+        if self.model == "dc" and self.objective == "losses":
+            raise ValueError("the DC model has no losses to minimise; use the AC model, or costs")
         if not isinstance(self.pieces, list | tuple) or not all(map(callable, self.pieces)):
             raise TypeError("pieces must be a list of functions that each take the model")
         for kind, price in self.prices.items():
@@ -81,6 +86,16 @@ class Formulation:
                 )
             if not isinstance(price, Real) or not 0 < price < math.inf:
                 raise ValueError(f"the price of {kind} must be a positive number, not {price!r}")
+
+    def network(self, case: Case, *, costs: bool) -> Network:
+        return modelled(build_network(case, dc_lines=self.dc_lines, costs=costs), self.model)
+
+    @property
+    def network_pieces(self) -> list[Piece]:
+        """Without losses or reactive power, every kind of flow limit is the same."""
+        if self.model == "dc":
+            return [dc_power_balance, *NETWORK, dc_flow_limits]
+        return [power_balance, *NETWORK, FLOW_LIMITS[self.flow_limit]]
 
     @property
     def prices(self) -> Mapping[str, float]:
@@ -112,11 +127,11 @@ def build_opf(
     priced = formulation.objective == "cost" and np.size(case.gen) > 0
     if priced and case.gencost is None:
         refuse(case, "gencost", "there is no gencost table; add one, or minimise losses instead")
-    network = build_network(case, dc_lines=formulation.dc_lines, costs=priced)
+    network = formulation.network(case, costs=priced)
     case, prices = snapshot(case), formulation.prices
     dropped = switch_offs(network) if "load" in prices and not formulation.pieces else ()
     if dropped:
-        network = build_network(relax(case, dropped), dc_lines=formulation.dc_lines, costs=priced)
+        network = formulation.network(relax(case, dropped), costs=priced)
     whole = network
     if presolve and formulation.flow_limit == "apparent" and not (prices or formulation.pieces):
         network = without_implied_angle_limits(network)
@@ -140,7 +155,7 @@ def assemble(
 ) -> Model:
     model = Model(network, start)
     model.case = case
-    for piece in (*NETWORK, FLOW_LIMITS[formulation.flow_limit], *objective):
+    for piece in (*formulation.network_pieces, *objective):
         piece(model)
     if formulation.pieces:
         add_custom_pieces(model, formulation.pieces)
@@ -158,7 +173,7 @@ def _start(network: Network, formulation: Formulation) -> OperatingPoint:
     if formulation.start == "case":
         vm = np.where(buses.vm > 0, buses.vm, 1.0)
         start = start._replace(vm=vm, va=buses.va, pg=units.pg, qg=units.qg)
-    elif formulation.start == "powerflow":
+    elif formulation.start == "powerflow" and formulation.model == "ac":
         flow = newton_power_flow(network)
         if flow.status.success:
             start = OperatingPoint(*flow.state[: len(start)])

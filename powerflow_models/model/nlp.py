@@ -105,9 +105,10 @@ class OpfProblem:
         return self._x
 
     def _groups(self) -> Indices:
-        """A bus's two voltage variables and two balance rows are pivoted together."""
+        """A bus's voltage variables and balance rows are pivoted together."""
         model = self.model
         groups = np.full(model.size + self._g.count, -1)
         groups[model.va] = groups[model.vm] = buses = np.arange(len(model.va))
-        groups[model.size :][self.rows["balance"]] = buses.repeat(2)
+        balance = groups[model.size :][self.rows["balance"]]
+        balance[:] = buses.repeat(len(balance) // len(buses))
         return groups

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from powerflow_models.case import Branch, Bus, Case, DcLine, Gen
-from powerflow_models.network.elements import Indices, Network, State
+from powerflow_models.network.dc import DcBranches
+from powerflow_models.network.elements import Branches, Complex, Indices, Network, State
 from powerflow_models.network.equations import BranchEnds, polar
 from powerflow_models.results.table import Table
 
@@ -31,15 +32,23 @@ def branch_table(
 ) -> Table:
     branches = network.branches
     with np.errstate(all="ignore"):  # the point of a failed solve can be anything
-        flows = BranchEnds.of(branches).flows(state.vm, polar(state.vm, state.va))
-        size = np.abs(flows.power.real if flow_limit == "active" else flows.power)
-        size = size * flows.inverse_vm if flow_limit == "current" else size
-        loading = size.reshape(2, -1).max(axis=0) / branches.rating
-        sf, st = flows.power.reshape(2, -1) * network.base_mva
+        power = _end_powers(branches, state)
+        size = np.abs(power.real if flow_limit == "active" else power)
+        if flow_limit == "current":
+            size /= state.vm[np.array([branches.from_bus, branches.to_bus])]
+        loading = size.max(axis=0) / branches.rating
+        sf, st = power * network.base_mva
         columns = {"pf": sf.real, "qf": sf.imag, "pt": st.real, "qt": st.imag}
         columns |= {"loss": sf.real + st.real, "loading": loading}
     ends = {"from_bus": Branch.FROM_BUS, "to_bus": Branch.TO_BUS}
     return _table(case, "branch", ends, branches.rows, columns | extra)
+
+
+def _end_powers(branches: Branches, state: State) -> Complex:
+    """A row for the from ends, and one for the to ends."""
+    if isinstance(branches, DcBranches):
+        return np.array([[1], [-1]]) * branches.flows(state.va) + 0j
+    return BranchEnds.of(branches).flows(state.vm, polar(state.vm, state.va)).power.reshape(2, -1)
 
 
 def dc_line_table(case: Case, network: Network, state: State, extra: Columns) -> Table:

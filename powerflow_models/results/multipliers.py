@@ -8,6 +8,7 @@ from powerflow_models.model.pieces.angle_limits import limited_branches
 from powerflow_models.model.pieces.capability_curves import sloped_edges
 from powerflow_models.model.pieces.dc_lines import limit_gain
 from powerflow_models.model.pieces.flow_limits import rated_branches
+from powerflow_models.network.dc import is_dc
 from powerflow_models.network.elements import Indices, Vector
 from powerflow_models.results.equipment_tables import Columns
 
@@ -45,7 +46,8 @@ class Multipliers:
         return net
 
     def buses(self) -> Columns:
-        active, reactive = self.of_rows("balance").reshape(-1, 2).T / self._base
+        prices = self.of_rows("balance").reshape(len(self._network.buses), -1).T / self._base
+        active, reactive = (prices[0], np.zeros(prices.size)) if is_dc(self._network) else prices
         if self._opf.formulation.objective == "losses":
             active = active - 1  # of the generation that one more MW takes, that MW is no loss
         lower, upper = self.of_bounds("vm")
@@ -64,7 +66,8 @@ class Multipliers:
     def branches(self) -> Columns:
         rated, (below, above) = rated_branches(self._network), limited_branches(self._network)
         flow = self.of_rows("flow").reshape(2, -1) / self._base
-        if "flow" in self._model.slacks:  # the slope of a row grows with the overload
+        if "flow" in self._model.slacks and not is_dc(self._network):
+            # The slope of a squared row grows with the overload.
             overload = self._result.x[self._model.slacks["flow"].variables]
             flow *= 1 + overload / self._network.branches.rating[rated]
         return {

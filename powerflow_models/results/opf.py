@@ -52,7 +52,7 @@ class OpfResults(Results):
         self.problem, self.result = opf.problem, results[-1]
         """The per-unit problem that the tables come from, and the engine's result for it."""
         self.method, self.backend = self.result.method, self.result.backend
-        self.minimised = opf.formulation.objective
+        self.model, self.minimised = opf.formulation.model, opf.formulation.objective
         self.iterations = sum(result.iterations for result in results)
         self.status = Status.INFEASIBLE if diagnosis else self.result.status
         self.objective = math.nan if self.status is Status.INFEASIBLE else self.result.objective
@@ -122,6 +122,7 @@ class OpfResults(Results):
     def _headline(self) -> dict[str, Any]:
         return {
             "problem": "opf",
+            "model": self.model,
             "objective": self.objective,
             "minimised": self.minimised,
             "flow_limit": self._flow_limit,

@@ -9,9 +9,19 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from nlpipm import Options
 from powerflow_models.case import Case
 from powerflow_models.model.formulation import Formulation, build_opf
 from powerflow_models.studies.resolve import Settings
+
+_ALWAYS_LISTED = frozenset(
+    """method backend tolerance stop max_iterations time_limit initial_barrier initial_centring
+    initial_slack boundary_fraction max_correctors centrality_min centrality_max min_step_gain
+    paper_feasibility paper_optimality start objective flow_limit dc_lines soft_limits pieces
+    diagnose""".split()  # noqa: SIM905
+)
+"""The options of the first release. Any later one is listed only while it differs from its
+default, so that a batch begun before it existed still resumes. Never add to these."""
 
 
 def digest(items: Iterable[Any]) -> str:
@@ -43,10 +53,12 @@ def option_digests(settings: Settings) -> dict[str, str]:
     options |= vars(formulation) | {"diagnose": settings.diagnose}
     options["soft_limits"] = sorted((kind, float(p)) for kind, p in formulation.prices.items())
     options["pieces"] = len(formulation.pieces)
+    defaults = asdict(Options()) | vars(Formulation())
     found = {
         f"the option {name}": getattr(value, "__name__", None) or str(value)
         for name, value in options.items()
         if name not in ("log", "callback", "threads")
+        and (name in _ALWAYS_LISTED or value != defaults[name])
     }
     return found | {"the release of nlpipm": version("nlpipm")}
 

@@ -13,7 +13,6 @@ from powerflow_models.model.pieces.polynomial_costs import Polynomial
 from powerflow_models.model.pieces.soft_limits import per_unit_prices, soft_limits
 from powerflow_models.model.smooth_start import smooth_start
 from powerflow_models.network.elements import Network, Vector
-from powerflow_models.network.per_unit import build_network
 from powerflow_models.network.relaxations import relax
 from powerflow_models.network.supply import switch_offs
 
@@ -42,11 +41,11 @@ _PENALTY = 1e3  # times the steepest cost
 def elastic_opf(opf: Opf, *, with_room: bool = False) -> Opf:
     """`with_room` asks for a point that is a little inside the limits it does not pass."""
     case, formulation = opf.case, opf.formulation
-    network = build_network(case, dc_lines=formulation.dc_lines, costs=False)
+    network = formulation.network(case, costs=False)
     # A custom piece may feed such an island, or refer to its buses.
     dropped = () if formulation.pieces else switch_offs(network)
     if dropped:
-        network = build_network(relax(case, dropped), dc_lines=formulation.dc_lines, costs=False)
+        network = formulation.network(relax(case, dropped), costs=False)
     if with_room:
         network = _tightened(network)
     unforced = replace(network.buses, references=network.buses.first_references)

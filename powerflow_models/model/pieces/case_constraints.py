@@ -5,6 +5,7 @@ from scipy import sparse
 
 from powerflow_models.case import Case
 from powerflow_models.model.builder import Model
+from powerflow_models.network.dc import is_dc
 from powerflow_models.network.elements import Vector
 from powerflow_models.network.validation import refuse
 
@@ -16,6 +17,8 @@ def case_constraints(model: Model) -> None:
     matrix = _matrix(case)
     buses, units = len(case.bus), len(case.gen)
     standard = 2 * buses + 2 * units
+    if is_dc(network):
+        matrix = _in_ac_columns(case, matrix)
     if (extra := matrix.shape[1] - standard) < 0:
         problem = f"A has {matrix.shape[1]} columns, but Va, Vm, Pg and Qg need {standard}"
         refuse(case, "A", problem)
@@ -37,6 +40,20 @@ def _matrix(case: Case) -> sparse.csc_array:
     if not real or not np.isfinite(sparse.csc_array(given).data).all():
         refuse(case, "A", "A must be a matrix of finite real numbers")
     return sparse.csc_array(given, dtype=np.float64)
+
+
+def _in_ac_columns(case: Case, matrix: sparse.csc_array) -> sparse.csc_array:
+    """Under the DC model, A either has no columns for Vm and Qg, or only zeros in them."""
+    buses, units, (height, width) = len(case.bus), len(case.gen), matrix.shape
+    if width < buses + units:
+        refuse(case, "A", f"A has {width} columns, but Va and Pg need {buses + units}")
+    if width < 2 * (buses + units):
+        vm, qg = (sparse.csc_array((height, count)) for count in (buses, units))
+        va, pg, z = matrix[:, :buses], matrix[:, buses : buses + units], matrix[:, buses + units :]
+        return sparse.hstack([va, vm, pg, qg, z], format="csc")
+    if matrix[:, np.r_[buses : 2 * buses, 2 * buses + units : 2 * (buses + units)]].count_nonzero():
+        refuse(case, "A", "A constrains Vm or Qg, which the DC model does not have")
+    return matrix
 
 
 def _vector(case: Case, name: str, size: int, default: float) -> Vector:

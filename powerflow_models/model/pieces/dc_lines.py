@@ -25,7 +25,8 @@ def dc_lines(model: Model) -> None:
     pf = model.add_variables("dc_pf", np.clip(lines.pf, lower, upper), lower, upper)
     model.inject_active(lines.from_bus, pf, -1.0)
     model.inject_active(lines.to_bus, pf, 1 - lines.loss_factor)
-    np.add.at(model.equalities["balance"].constant, 2 * lines.to_bus, lines.fixed_loss)
+    balance = model.equalities["balance"]
+    np.add.at(balance.constant, model.active_rows(lines.to_bus), lines.fixed_loss)
     for name, bus, low, high in (
         ("dc_qf", lines.from_bus, lines.qf_min, lines.qf_max),
         ("dc_qt", lines.to_bus, lines.qt_min, lines.qt_max),

@@ -10,6 +10,7 @@ from powerflow_models.model.builder import Model, Rows, Slack
 from powerflow_models.model.pieces.angle_limits import limited_branches
 from powerflow_models.model.pieces.capability_curves import sloped_edges
 from powerflow_models.model.pieces.flow_limits import rated_branches
+from powerflow_models.network.dc import is_dc
 from powerflow_models.network.elements import Indices, Vector
 
 DEFAULT_PRICES = {"flow": 1e3, "angle": 1e3, "voltage": 1e5, "load": 1e4, "generation": 2e4}
@@ -17,6 +18,7 @@ DEFAULT_PRICES = {"flow": 1e3, "angle": 1e3, "voltage": 1e5, "load": 1e4, "gener
 
 _LOWEST_VOLTAGE = 0.3  # p.u.; the polar equations are singular at zero
 _FIRST_SLACK = 0.1  # p.u.; from zero, the first steps are as short as with hard limits
+_AC_ONLY = ("vm", "qg", "dc_qf", "dc_qt")
 
 
 def per_unit_prices(prices: Mapping[str, float], base_mva: float) -> dict[str, float]:
@@ -53,9 +55,13 @@ def _loosen(model: Model, name: str, positions: Indices, price: float) -> None:
 
 def _flows(model: Model, price: float) -> None:
     rated = rated_branches(model.network)
-    if len(rated):
-        slack, rating = _slack(model, "flow", rated, price), model.network.branches.rating[rated]
-        model.inequalities["flow"].add_term(_Overload(np.tile(slack, 2), np.tile(rating, 2)))
+    if not len(rated):
+        return
+    rows, slack = model.inequalities["flow"], np.tile(_slack(model, "flow", rated, price), 2)
+    if is_dc(model.network):
+        rows.add_linear(np.arange(len(slack)), slack, -1.0)
+    else:
+        rows.add_term(_Overload(slack, np.tile(model.network.branches.rating[rated], 2)))
 
 
 class _Overload:
@@ -85,6 +91,8 @@ def _angles(model: Model, price: float) -> None:
 
 def _bounds(model: Model, name: str, price: float, floor: Vector, ceiling: Vector) -> None:
     """Turn the bounds of some variables into soft rows, and move the hard bounds further out."""
+    if name in _AC_ONLY and is_dc(model.network):
+        return
     block = model.variables[name]
     for side, sign, bound, outer in (
         ("min", -1, block.lower, floor),

@@ -1,0 +1,73 @@
+"""MATPOWER's DC model, as a network of its own: every voltage is 1 p.u., and no power is reactive.
+
+What reads limits and loads from a network thus needs no second version. Only the flows differ.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from powerflow_models.network.elements import Branches, Network, Vector
+
+MODELS = ("ac", "dc")
+
+_LEAST_REACTANCE = 1e-6
+"""In p.u., for a branch that has only resistance. Less ties its two angles more exactly, at the
+cost of digits in its flow."""
+
+
+class DcBranches(Branches):
+    """Lossless branches, whose flows are linear in the angles."""
+
+    @cached_property
+    def susceptance(self) -> Vector:
+        """1 / (x * ratio)"""
+        return -self.series.imag / np.abs(self.tap)
+
+    @cached_property
+    def shift(self) -> Vector:
+        return np.angle(self.tap)
+
+    def flows(self, va: Vector) -> Vector:
+        """The power into each branch at its from end."""
+        return self.susceptance * (va[self.from_bus] - va[self.to_bus] - self.shift)
+
+
+def is_dc(network: Network) -> bool:
+    return isinstance(network.branches, DcBranches)
+
+
+def modelled(network: Network, model: str) -> Network:
+    if model not in MODELS:
+        raise ValueError(f"model must be one of {', '.join(MODELS)}, not {model!r}")
+    return dc_network(network) if model == "dc" else network
+
+
+def dc_network(network: Network) -> Network:
+    buses, units, lines = network.buses, network.generators, network.dc_lines
+    reactance = (1 / network.branches.series).imag
+    reactance[reactance == 0] = _LEAST_REACTANCE
+    lossless = replace(network.branches, series=-1j / reactance, charging=np.zeros(len(reactance)))
+    return replace(
+        network,
+        buses=replace(
+            buses,
+            load=buses.load.real + 0j,
+            shunt=buses.shunt.real + 0j,
+            **{name: np.ones(len(buses)) for name in ("vm", "vm_min", "vm_max")},
+        ),
+        generators=replace(
+            units,
+            vm_setpoint=np.ones(len(units)),
+            capability=np.zeros_like(units.capability),
+            **{name: np.zeros(len(units)) for name in ("qg", "q_min", "q_max")},
+        ),
+        branches=DcBranches(**vars(lossless)),
+        dc_lines=replace(
+            lines,
+            **{name: np.ones(len(lines)) for name in ("vm_from", "vm_to")},
+            **{name: np.zeros(len(lines)) for name in ("qf_min", "qf_max", "qt_min", "qt_max")},
+        ),
+        reactive_costs=None,
+    )
