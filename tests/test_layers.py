@@ -28,7 +28,7 @@ LAYERS = {  # from the bottom up; a layer imports only itself and those before i
         "__init__ __main__ casadi ipopt jax pyomo quadratic",
     ],
     "powerflow_models": [
-        "case errors",
+        "case errors pools",
         "network",
         "io",
         "flow_solvers",

@@ -2,20 +2,18 @@
 
 import json
 import logging
-import time
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable
 from itertools import islice
 from pathlib import Path
 
 from powerflow_models.cli import options
-from powerflow_models.cli.terminal import show, status_line
+from powerflow_models.cli.terminal import ProgressBar, show, status_line
 from powerflow_models.studies.batch import finished_batch
 from powerflow_models.studies.ledger import SUMMARY, Ledger
 from powerflow_models.studies.plans import OUTAGES
 
 _VERDICTS = {"optimal", "acceptable", "infeasible", "islanded"}
-_MOST_SHOWN, _BAR, _REASON = 30, 24, 60
+_MOST_SHOWN, _REASON = 30, 60
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -52,7 +50,7 @@ def run(arguments: Namespace) -> int:
                 arguments.workers,
                 arguments.scheduler,
                 arguments.solutions,
-                update and _ProgressBar(update),
+                update and ProgressBar(update),
                 chosen,
             ) as ledger,
         ):
@@ -67,24 +65,6 @@ def run(arguments: Namespace) -> int:
         plural = "s" * (total > 1)
         show([*lines, "", f"{total:,} scenario{plural}: {tally}", f"The whole table: {summary}"])
     return 0 if counts.keys() <= _VERDICTS else 1
-
-
-class _ProgressBar:
-    def __init__(self, update: Callable[[str], None]) -> None:
-        self._update, self._due = update, 0.0
-        self._first: tuple[float, int] | None = None
-
-    def __call__(self, done: int, total: int) -> None:
-        now = time.monotonic()
-        began, resumed = self._first = self._first or (now, done)
-        if now < self._due and done < total:
-            return
-        self._due = now + 0.1
-        text = f"[{'#' * (_BAR * done // total):{_BAR}}] {done:,} of {total:,}"
-        if done > resumed:
-            minutes, seconds = divmod(round((now - began) * (total - done) / (done - resumed)), 60)
-            text += f", {minutes // 60}:{minutes % 60:02}:{seconds:02} left"
-        self._update(text)
 
 
 def _table(ledger: Ledger) -> list[str]:

@@ -3,8 +3,11 @@
 import io
 import os
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+
+_BAR = 24
 
 
 def prepare_streams() -> None:
@@ -45,3 +48,21 @@ def status_line(wanted: bool = True) -> Iterator[Callable[[str], None] | None]:
         yield update
     finally:
         print("\r" + " " * width + "\r", end="", file=sys.stderr, flush=True)
+
+
+class ProgressBar:
+    def __init__(self, update: Callable[[str], None]) -> None:
+        self._update, self._due = update, 0.0
+        self._first: tuple[float, int] | None = None
+
+    def __call__(self, done: int, total: int) -> None:
+        now = time.monotonic()
+        began, resumed = self._first = self._first or (now, done)
+        if now < self._due and done < total:
+            return
+        self._due = now + 0.1
+        text = f"[{'#' * (_BAR * done // total):{_BAR}}] {done:,} of {total:,}"
+        if done > resumed:
+            minutes, seconds = divmod(round((now - began) * (total - done) / (done - resumed)), 60)
+            text += f", {minutes // 60}:{minutes % 60:02}:{seconds:02} left"
+        self._update(text)

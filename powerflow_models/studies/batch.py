@@ -2,30 +2,26 @@
 
 import os
 import pickle
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
-from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from powerflow_models.io import CaseSource
 from powerflow_models.model.carry_over import Seed, seed_of
+from powerflow_models.pools.choice import check_resources, open_pool
+from powerflow_models.pools.contract import Progress
+from powerflow_models.pools.local import usable_cores
 from powerflow_models.results.table import Table
 from powerflow_models.studies.digests import option_digests
 from powerflow_models.studies.job import Job
 from powerflow_models.studies.ledger import Ledger, open_ledger
-from powerflow_models.studies.local_pool import LocalPool, usable_cores
 from powerflow_models.studies.plans import planned
 from powerflow_models.studies.resolve import Settings, resolve
-from powerflow_models.studies.scenario import Plan
-
-if TYPE_CHECKING:
-    from powerflow_models.studies.dask_pool import DaskPool
-
-Progress = Callable[[int, int], object]
+from powerflow_models.studies.scenario import Plan, crashed
 
 
 def run_batch(
@@ -76,7 +72,9 @@ def finished_batch(
     progress: Progress | None,
     options: dict[str, Any],
 ) -> Iterator[Ledger]:
-    _check_resources(workers, scheduler, options)
+    check_resources(workers, scheduler)
+    if options.get("threads") not in (None, 1):
+        raise ValueError("a batch gives each worker one thread; set the number of workers instead")
     settings = Settings.of(options | {"threads": 1})
     _packed(settings)  # which refuses now what cannot be sent
     with (
@@ -90,34 +88,13 @@ def finished_batch(
         report(done, plan.total)
         if done < plan.total:
             size = min(workers or usable_cores(), plan.total - done)
-            with closing(_pool(size, scheduler, ledger)) as pool:
+            with closing(open_pool(Job, size, scheduler, ledger.identity)) as pool:
                 job = Job(plan.base, _seed(plan, settings, ledger), settings, solutions)
-                for outcome in pool.outcomes(_packed(job), plan.scenarios(ledger.lacks)):
+                for outcome in pool.outcomes(_packed(job), plan.scenarios(ledger.lacks), crashed):
                     ledger.record(outcome)
                     report(done := done + 1, plan.total)
         ledger.write_summary()
         yield ledger
-
-
-def _check_resources(workers: int | None, scheduler: str | None, options: dict[str, Any]) -> None:
-    if workers is not None and (not hasattr(workers, "__index__") or workers < 1):
-        raise ValueError(f"workers must be a whole number of at least 1, not {workers!r}")
-    if options.get("threads") not in (None, 1):
-        raise ValueError("a batch gives each worker one thread; set the number of workers instead")
-    if scheduler is not None and workers is not None:
-        raise ValueError("a scheduler brings its own workers; give one or the other")
-    if scheduler is not None and not scheduler.strip():
-        raise ValueError("the scheduler's address is empty")
-    if scheduler is not None and find_spec("distributed") is None:
-        raise ValueError('a scheduler needs Dask: run pip install ".[dask]" in the nlpipm checkout')
-
-
-def _pool(size: int, scheduler: str | None, ledger: Ledger) -> "LocalPool | DaskPool":
-    if scheduler is None:
-        return LocalPool(size)
-    from powerflow_models.studies.dask_pool import DaskPool
-
-    return DaskPool(scheduler, ledger.identity)
 
 
 def _seed(plan: Plan, settings: Settings, ledger: Ledger) -> Seed | None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from powerflow_models.case import Case, snapshot
+from powerflow_models.pools.contract import ATTEMPTS
 
 
 class Change(NamedTuple):
@@ -72,8 +73,6 @@ class Outcome(NamedTuple):
     """As `--json` prints it, if the batch keeps solutions."""
 
 
-ATTEMPTS = 3
-"""How many workers a scenario may take down before it is blamed."""
 CRASHED = "crashed"
 
 

@@ -1,7 +1,7 @@
-"""Run scenarios on a Dask cluster."""
+"""Run tasks on a Dask cluster."""
 
 import pickle
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from importlib.metadata import version
@@ -11,7 +11,7 @@ from typing import Any
 from distributed import Client, KilledWorker, WorkerPlugin, as_completed, get_worker
 from threadpoolctl import threadpool_limits
 
-from powerflow_models.studies.scenario import ATTEMPTS, Outcome, Scenario, crashed
+from powerflow_models.pools.contract import ATTEMPTS, Answer, Task
 
 _CONNECT_SECONDS = 10
 _TASKS_PER_THREAD = 4
@@ -35,9 +35,9 @@ class _Shipment(WorkerPlugin):
             self._limits.restore_original_limits()
 
 
-def _solve(shipment: str, scenario: bytes) -> Outcome:
+def _solve(shipment: str, task: bytes) -> Any:
     plugin: Any = get_worker().plugins[shipment]
-    return plugin.job.run(pickle.loads(scenario))
+    return plugin.job.run(pickle.loads(task))
 
 
 class DaskPool:
@@ -49,16 +49,18 @@ class DaskPool:
         except (OSError, ValueError, TypeError) as error:
             raise ValueError(f"cannot reach a Dask scheduler at {address}: {error}") from None
 
-    def outcomes(self, job: bytes, scenarios: Iterator[Scenario]) -> Iterator[Outcome]:
+    def outcomes(
+        self, job: bytes, tasks: Iterator[Task], crashed: Callable[[Task], Answer]
+    ) -> Iterator[Answer]:
         """As they finish. The scheduler holds only a few tasks a thread at any time."""
         self._ship(job)
         finished = as_completed(loop=self._client.loop, with_results=True, raise_errors=False)
-        pending: dict[Any, tuple[Scenario, int]] = {}
+        pending: dict[Any, tuple[Task, int]] = {}
         window = until_recount = 0
 
-        def submit(scenario: Scenario, attempt: int) -> None:
-            future = self._client.submit(_solve, self._name, pickle.dumps(scenario), pure=False)
-            pending[future] = scenario, attempt
+        def submit(task: Task, attempt: int) -> None:
+            future = self._client.submit(_solve, self._name, pickle.dumps(task), pure=False)
+            pending[future] = task, attempt
             finished.add(future)
 
         while True:
@@ -66,14 +68,15 @@ class DaskPool:
                 raise ValueError(f"{self._address}: {_LOST}")
             if (until_recount := until_recount - 1) < 0:  # workers come and go
                 window = until_recount = _TASKS_PER_THREAD * max(self._threads(), 4)
-            for scenario in islice(scenarios, max(window - len(pending), 0)):
-                submit(scenario, 1)
+            for task in islice(tasks, max(window - len(pending), 0)):
+                submit(task, 1)
             if not pending:
                 return
             future, result = next(finished)
-            scenario, attempt = pending.pop(future)
+            task, attempt = pending.pop(future)
+            succeeded = future.status == "finished"
             future.release()
-            if isinstance(result, Outcome):
+            if succeeded:
                 yield result
                 continue
             error = result[1] if isinstance(result, tuple) else result
@@ -83,9 +86,9 @@ class DaskPool:
                 raise ValueError(f"{self._address}: a worker cannot run the job: {error!r}")
             # Dask blames every task that was waiting on the worker, so one verdict is not enough.
             if attempt < ATTEMPTS:
-                submit(scenario, attempt + 1)
+                submit(task, attempt + 1)
             else:
-                yield crashed(scenario)
+                yield crashed(task)
 
     def close(self) -> None:
         if self._shipped and self._client.status == "running":

@@ -1,10 +1,11 @@
-"""A local worker process: a job arrives on standard input, and then scenarios one at a time."""
+"""A local worker process: a job arrives on standard input, and then tasks one at a time."""
 
 import os
 import pickle
 import queue
 import sys
 import threading
+from importlib import import_module
 from typing import IO
 
 
@@ -21,7 +22,7 @@ def receive(stream: IO[bytes]) -> bytes:
 
 
 def _listen(source: IO[bytes], messages: "queue.SimpleQueue[bytes]") -> None:
-    """The pipe closes however the batch ends, and then this ends too, even in mid-solve."""
+    """The pipe closes however the parent ends, and then this ends too, even in mid-solve."""
     try:
         while True:
             messages.put(receive(source))
@@ -36,7 +37,7 @@ def main() -> None:
     # moves elsewhere, and the imports come before any wait.
     questions = os.fdopen(os.dup(0), "rb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    import powerflow_models.studies.job  # noqa: F401
+    import_module(sys.argv[1])
 
     messages: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(questions, messages), daemon=True).start()

@@ -1,4 +1,4 @@
-"""Run scenarios in processes on this machine.
+"""Run tasks in processes on this machine.
 
 The pools of `multiprocessing` break as a whole when one worker dies, leave workers behind when
 the parent is killed, and run the user's script again in each. These workers do none of that.
@@ -10,13 +10,13 @@ import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from itertools import islice
 
-from powerflow_models.studies.scenario import ATTEMPTS, Outcome, Scenario, crashed
-from powerflow_models.studies.worker import receive, send
+from powerflow_models.pools.contract import ATTEMPTS, Answer, Task
+from powerflow_models.pools.worker import receive, send
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 _STARTS = 10
@@ -27,21 +27,23 @@ def usable_cores() -> int:
 
 
 class LocalPool:
-    """The workers start at once, so that they load while the base case is solved."""
+    """The workers start at once, so that they import the job's `module` while it is prepared."""
 
-    def __init__(self, size: int) -> None:
-        self._workers = [_Worker() for _ in range(size)]
+    def __init__(self, size: int, module: str) -> None:
+        self._workers = [_Worker(module) for _ in range(size)]
         self._idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
         for worker in self._workers:
             self._idle.put(worker)
         self._threads = ThreadPoolExecutor(size)
 
-    def outcomes(self, job: bytes, scenarios: Iterator[Scenario]) -> Iterator[Outcome]:
-        """As they finish. Only a few scenarios a worker exist at any time."""
-        pending: set[Future[Outcome]] = set()
+    def outcomes(
+        self, job: bytes, tasks: Iterator[Task], crashed: Callable[[Task], Answer]
+    ) -> Iterator[Answer]:
+        """As they finish. Only a few tasks a worker exist at any time."""
+        pending: set[Future[Answer]] = set()
         while True:
-            for scenario in islice(scenarios, 2 * len(self._workers) - len(pending)):
-                pending.add(self._threads.submit(self._run, job, scenario))
+            for task in islice(tasks, 2 * len(self._workers) - len(pending)):
+                pending.add(self._threads.submit(self._run, job, task, crashed))
             if not pending:
                 return
             done, pending = wait(pending, return_when=FIRST_COMPLETED)
@@ -54,10 +56,10 @@ class LocalPool:
         for worker in self._workers:
             worker.reap()
 
-    def _run(self, job: bytes, scenario: Scenario) -> Outcome:
+    def _run(self, job: bytes, task: Task, crashed: Callable[[Task], Answer]) -> Answer:
         worker = self._idle.get()
         try:
-            return worker.run(job, scenario)
+            return worker.run(job, task, crashed)
         finally:
             self._idle.put(worker)
 
@@ -65,17 +67,18 @@ class LocalPool:
 class _Worker:
     """A process that is replaced when it dies."""
 
-    def __init__(self) -> None:
+    def __init__(self, module: str) -> None:
+        self._module = module
         self._lock, self._retired, self._has_job = threading.Lock(), False, False
         self._spawn()
 
-    def run(self, job: bytes, scenario: Scenario) -> Outcome:
+    def run(self, job: bytes, task: Task, crashed: Callable[[Task], Answer]) -> Answer:
         for _ in range(ATTEMPTS):
             self._give(job)
             with suppress(EOFError, OSError):
-                return pickle.loads(self._ask(pickle.dumps(scenario)))
+                return pickle.loads(self._ask(pickle.dumps(task)))
             self._replace()
-        return crashed(scenario)
+        return crashed(task)
 
     def retire(self) -> None:
         with self._lock:
@@ -89,7 +92,7 @@ class _Worker:
         self._process.wait()
 
     def _give(self, job: bytes) -> None:
-        """A worker that dies before it has the job is no fault of any scenario."""
+        """A worker that dies before it has the job is no fault of any task."""
         for _ in range(_STARTS):
             if self._has_job:
                 return
@@ -121,9 +124,9 @@ class _Worker:
         environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
         self._has_job = False
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "powerflow_models.studies.worker"],
+            [sys.executable, "-P", "-m", "powerflow_models.pools.worker", self._module],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=environment,
-            start_new_session=True,  # Ctrl-C is for the batch, which then ends its workers
+            start_new_session=True,  # Ctrl-C is for the parent, which then ends its workers
         )
