@@ -4,6 +4,7 @@ import argparse
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from statistics import median
 from typing import NamedTuple
 
@@ -39,10 +40,10 @@ class Outcome(NamedTuple):
     is_false: bool
 
 
-def solve(name: str, method: str) -> Outcome:
+def solve(name: str, method: str, backend: str | None = None) -> Outcome:
     warnings.simplefilter("ignore")
     problem = load(name)
-    found = nlpipm.solve(problem, method=method)
+    found = nlpipm.solve(problem, method=method, backend=backend)
     is_false = False
     if found.success:
         point = found.x, found.lam, found.pi, found.z_lower, found.z_upper
@@ -72,13 +73,19 @@ def _summary_row(method: str, pairs: list[tuple[Outcome, dict[str, str]]]) -> li
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=["wmcc"])
+    parser.add_argument("--backend", choices=nlpipm.Options.CHOICES["backend"])
     parser.add_argument("--jobs", type=int, default=1, help="problems to solve at once")
     parser.add_argument("--write", action="store_true", help="write the page in docs/")
     arguments = parser.parse_args()
+    if arguments.write and arguments.backend:
+        parser.error("the page in docs/ is that of the default back end")
     rows, methods = reference_rows("cutest"), arguments.methods
     names = [row["problem"] for row in rows]
     with ProcessPoolExecutor(arguments.jobs) as pool:
-        found = {m: list(pool.map(solve, names, [m] * len(names))) for m in methods}
+        found = {
+            m: list(pool.map(partial(solve, method=m, backend=arguments.backend), names))
+            for m in methods
+        }
     summary = [_summary_row(m, list(zip(found[m], rows, strict=True))) for m in methods]
     missed = [
         [row["problem"], row["ipopt_status"], *(found[m][i].status for m in methods)]

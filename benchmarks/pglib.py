@@ -10,7 +10,7 @@ import powerflow_models as pm
 from benchmarks.plain_grid import AUDIT_LIMIT, audit
 from benchmarks.references import reference_rows
 from benchmarks.reporting import markdown_table, publish_page
-from nlpipm.options import METHODS
+from nlpipm.options import METHODS, Options
 
 ALL_ENGINES_UP_TO = 3200
 HARD_CASES = [f"case{size}rte" for size in (1888, 1951, 2848, 2868, 6468, 6470, 6495, 6515)]
@@ -44,10 +44,12 @@ class Outcome(NamedTuple):
     seconds: float
 
 
-def solve(name: str, reference: float, methods: tuple[str, ...]) -> dict[str, Outcome]:
+def solve(
+    name: str, reference: float, methods: tuple[str, ...], backend: str | None = None
+) -> dict[str, Outcome]:
     case, outcomes = pm.load_case(name), {}
     for method in methods:
-        found = pm.solve_opf(case, method=method)
+        found = pm.solve_opf(case, method=method, backend=backend)
         violation = audit(found)
         is_sound = found.status == "optimal" and violation <= AUDIT_LIMIT
         solved = is_sound and found.objective <= reference * (1 + 1e-4)
@@ -114,18 +116,25 @@ def _page(pglib: dict[str, dict[str, Outcome]], hard: dict[str, Outcome]) -> str
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--max-buses", type=int, default=10**9)
+    parser.add_argument("--backend", choices=Options.CHOICES["backend"])
     parser.add_argument("--jobs", type=int, default=1, help="cases to solve at once")
     parser.add_argument("--write", action="store_true", help="write the page in docs/")
     arguments = parser.parse_args()
+    if arguments.write and arguments.backend:
+        parser.error("the page in docs/ is that of the default back end")
     rows = [row for row in reference_rows("pglib") if int(row["buses"]) <= arguments.max_buses]
     with ProcessPoolExecutor(arguments.jobs) as pool:
-        hard_jobs = {name: pool.submit(solve, name, float("inf"), ("wmcc",)) for name in HARD_CASES}
+        hard_jobs = {
+            name: pool.submit(solve, name, float("inf"), ("wmcc",), arguments.backend)
+            for name in HARD_CASES
+        }
         jobs = {
             row["case"].removeprefix("pglib_opf_"): pool.submit(
                 solve,
                 row["case"],
                 float(row["objective"]),
                 METHODS if int(row["buses"]) <= ALL_ENGINES_UP_TO else ("wmcc",),
+                arguments.backend,
             )
             for row in rows
         }

@@ -9,6 +9,9 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+PYTEST = ("pytest", "-q", "--numprocesses=auto", "--dist=worksteal")
+ENGINE_TESTS = ("tests/nlpipm", "--ignore=tests/nlpipm/interfaces")
+"""These run again on the back end of machines that have no MKL."""
 
 
 def run(*arguments: str) -> int:
@@ -25,7 +28,8 @@ def main() -> int:
         run("ruff", "check"),
         run("ruff", "format", "--check", "--quiet"),
         run("mypy"),
-        run("pytest", "-q", "--numprocesses=auto", "--dist=worksteal", *sys.argv[1:]),
+        run(*PYTEST, *sys.argv[1:]),
+        run(*PYTEST, "--backend=portable", *ENGINE_TESTS),
     ]
     return int(any(failures))
 

@@ -1,17 +1,35 @@
 """Which back end runs. Each is imported only if it does, as each loads a large library."""
 
+import warnings
 from collections.abc import Callable
 from functools import cache, partial
 from importlib.util import find_spec
 
+from nlpipm.backends import mkl
 from nlpipm.backends.contract import Backend
 
-BACKENDS = ("pardiso", "superlu")
+BACKENDS = ("pardiso", "portable", "superlu")
+
+
+def _why_no_pardiso() -> str | None:
+    if find_spec("pypardiso") is None:
+        return "it needs pypardiso, on x86-64 Linux or Windows"
+    try:
+        mkl.library()
+    except OSError as error:
+        return f"MKL cannot be loaded: {error}"
+    return None
 
 
 @cache
-def _has_pardiso() -> bool:
-    return find_spec("pypardiso") is not None
+def default_backend() -> str:
+    """PARDISO where it works. Only an installation that is broken earns a warning."""
+    if (reason := _why_no_pardiso()) is None:
+        return "pardiso"
+    name = "portable" if find_spec("feral") else "superlu"
+    if find_spec("pypardiso"):
+        warnings.warn(f"{reason}; the {name} back end takes over", RuntimeWarning, stacklevel=2)
+    return name
 
 
 def choose_backend(
@@ -20,12 +38,19 @@ def choose_backend(
     """The name and the factory of the back end that the options ask for."""
     if callable(choice):
         return getattr(choice, "__name__", "custom"), choice
-    if choice != "superlu" and _has_pardiso():
+    name = choice or default_backend()
+    if name == "pardiso":
+        if choice and (reason := _why_no_pardiso()):
+            raise ValueError(f"the pardiso back end is not available, as {reason}; use portable")
         from nlpipm.backends.pardiso import Pardiso
 
-        return "pardiso", partial(Pardiso, threads)
-    if choice == "pardiso":
-        raise ValueError("the pardiso back end needs pypardiso, on x86-64; use the superlu one")
+        return name, partial(Pardiso, threads)
+    if name == "portable":
+        if find_spec("feral") is None:
+            raise ValueError("the portable back end needs the package feral-solver")
+        from nlpipm.backends.portable import Portable
+
+        return name, Portable
     from nlpipm.backends.superlu import SuperLu
 
-    return "superlu", SuperLu
+    return name, SuperLu

@@ -12,7 +12,13 @@ from nlpipm.backends.contract import Factorisation
 
 _ANALYSE, _FACTORISE, _SOLVE, _RELEASE = 11, 22, 33, -1
 _SYMMETRIC_INDEFINITE = -2
-_OUT_OF_MEMORY = (-2, -9)
+_OUT_OF_MEMORY, _SINGULAR = (-2, -9), (-4, -7)
+_ERRORS = {
+    -1: "its input is inconsistent",
+    -3: "it could not reorder the matrix",
+    -6: "it could not reorder the matrix",
+    -8: "the matrix is too large for its 32-bit integers",
+}
 
 # Positions in iparm, zero-based.
 _CUSTOM, _ORDERING, _PERTURBATION, _SCALING, _MATCHING, _PERTURBED = 0, 1, 9, 10, 12, 13
@@ -29,26 +35,27 @@ class _Handle:
 
     def __init__(self, upper: bsr_array) -> None:
         self._mkl = mkl.library()
-        self.iparm = np.zeros(64, np.int32)
+        integer = ctypes.c_int64 if mkl.has_wide_integers() else ctypes.c_int32
+        self.iparm = np.zeros(64, integer)
         self.values = upper.data
         self.rhs, self.solution = np.zeros(upper.shape[0]), np.zeros(upper.shape[0])
         self.threads = 1
-        self._phase, self._error = ctypes.c_int32(), ctypes.c_int32()
-        one, size = ctypes.c_int32(1), len(upper.indptr) - 1
+        self._phase, self._error = integer(), integer()
+        one, size = integer(1), len(upper.indptr) - 1
         self._owned = (
             np.zeros(64, np.int64),
             one,
             one,
-            ctypes.c_int32(_SYMMETRIC_INDEFINITE),
+            integer(_SYMMETRIC_INDEFINITE),
             self._phase,
-            ctypes.c_int32(size),
+            integer(size),
             self.values,
-            upper.indptr.astype(np.int32),
-            upper.indices.astype(np.int32),
-            np.zeros(upper.shape[0], np.int32),
+            upper.indptr.astype(integer),
+            upper.indices.astype(integer),
+            np.zeros(upper.shape[0], integer),
             one,
             self.iparm,
-            ctypes.c_int32(0),
+            integer(0),
             self.rhs,
             self.solution,
             self._error,
@@ -59,6 +66,7 @@ class _Handle:
         ]
 
     def call(self, phase: int) -> bool:
+        """False if the matrix is singular."""
         self._phase.value = phase
         # The local setting binds only this thread, and is put back at once.
         before = self._mkl.MKL_Set_Num_Threads_Local(self.threads)
@@ -68,7 +76,10 @@ class _Handle:
             self._mkl.MKL_Set_Num_Threads_Local(before)
         if self._error.value in _OUT_OF_MEMORY:
             raise MemoryError("PARDISO ran out of memory")
-        return self._error.value == 0
+        if (code := self._error.value) and code not in _SINGULAR:
+            reason = _ERRORS.get(code, "an internal error")
+            raise RuntimeError(f"PARDISO failed with error {code}: {reason}; try backend portable")
+        return code == 0
 
 
 class Pardiso:

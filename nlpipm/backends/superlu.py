@@ -1,5 +1,6 @@
 """SciPy's SuperLU: available everywhere, but blind to symmetry and inertia."""
 
+import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
@@ -17,6 +18,8 @@ class SuperLu:
     def factorise(self, upper: sparse.bsr_array) -> Factorisation:
         triangle = upper.tocsr()
         whole = (triangle + sparse.triu(triangle, 1).T).tocsc()
+        # SciPy 1.14 takes no other integers.
+        whole.indices, whole.indptr = whole.indices.astype(np.intc), whole.indptr.astype(np.intc)
         self._factors = None
         if (sparse.csgraph.maximum_bipartite_matching(whole.T) < 0).any():
             return Factorisation(singular=True)  # SuperLU can crash on a structural singularity

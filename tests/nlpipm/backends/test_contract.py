@@ -10,7 +10,7 @@ from problems.custom_backend import Eigen
 RANDOM = np.random.default_rng(7)
 
 
-@pytest.fixture(params=["pardiso", "superlu", Eigen])
+@pytest.fixture(params=["pardiso", "portable", "superlu", Eigen])
 def backend(request):
     if request.param == "pardiso":
         pytest.importorskip("pypardiso")
