@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from powerflow_models.analyses.opf import OpfSolution, solve_opf
     from powerflow_models.analyses.power_flow import PowerFlowSolution, solve_power_flow
     from powerflow_models.case import Branch, Bus, Case, Cost, DcLine, Gen
-    from powerflow_models.errors import CaseError
+    from powerflow_models.errors import CaseError, CaseWarning
     from powerflow_models.io import load_case, named_cases, save_case
     from powerflow_models.model.builder import Model
     from powerflow_models.model.expressions import Expression
@@ -22,6 +22,7 @@ _HOMES = {
     "Bus": "case",
     "Case": "case",
     "CaseError": "errors",
+    "CaseWarning": "errors",
     "Cost": "case",
     "DcLine": "case",
     "Diagnosis": "network.relaxations",
@@ -47,6 +48,7 @@ __all__ = [
     "Bus",
     "Case",
     "CaseError",
+    "CaseWarning",
     "Cost",
     "DcLine",
     "Diagnosis",

@@ -150,6 +150,8 @@ class Origin:
     path: str
     field_lines: dict[str, int] = field(default_factory=dict)
     row_lines: dict[str, NDArray[np.intp]] = field(default_factory=dict)
+    files: tuple[str, ...] = ()
+    """The full path of each file that was read."""
 
     def place(self, name: str = "", row: int | None = None, rows: int = 0) -> str:
         """The file, with the line of a field or of one of its `rows` rows where that is known."""

@@ -3,11 +3,13 @@
 import argparse
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
 from powerflow_models.cli.terminal import complain, prepare_streams
+from powerflow_models.errors import CaseWarning
 
 COMMANDS = {
     "solve": "solve the AC optimal power flow of a case",
@@ -17,6 +19,9 @@ COMMANDS = {
     "check": "validate and summarise a case without solving it",
     "cases": "list the named cases that are installed",
 }
+
+_INPUT_FILES = ("case", "profile", "storage", "outages", "scenarios")
+"""The arguments whose files an output may replace only after keeping the original."""
 
 _BAD_INPUT, _INTERRUPTED, _CLOSED_PIPE = 2, 130, 141  # the last two as shells report signals
 
@@ -70,7 +75,24 @@ def _run(argv: list[str]) -> int:
         return 0
     if not arguments.command:
         parser.error(f"give a command: {', '.join(COMMANDS)}")
-    return arguments.run(arguments)
+    from powerflow_models.io.atomic import keeping_originals
+
+    inputs = [path for name in _INPUT_FILES if isinstance(path := vars(arguments).get(name), str)]
+    with keeping_originals(map(os.path.expanduser, inputs)), warnings.catch_warnings():
+        _show_each_warning_once()
+        return arguments.run(arguments)
+
+
+def _show_each_warning_once() -> None:
+    shown: set[str] = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            complain(f"warning: {message}")
+
+    warnings.simplefilter("always", CaseWarning)
+    warnings.showwarning = show
 
 
 class _Parser(argparse.ArgumentParser):

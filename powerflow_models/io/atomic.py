@@ -1,12 +1,29 @@
-"""Writing a file so that a failure leaves the old one whole."""
+"""Writing a file so that a failure leaves the old one whole, and no input is ever lost."""
 
 import errno
+import itertools
 import os
+import shutil
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO
+
+from powerflow_models.network.validation import warn
+
+_INPUTS: ContextVar[tuple[str, ...]] = ContextVar("inputs", default=())
+
+
+@contextmanager
+def keeping_originals(inputs: Iterable[str]) -> Iterator[None]:
+    """Within the block, a write that replaces one of these files first copies it aside."""
+    token = _INPUTS.set((*_INPUTS.get(), *map(os.path.realpath, inputs)))
+    try:
+        yield
+    finally:
+        _INPUTS.reset(token)
 
 
 @contextmanager
@@ -38,10 +55,27 @@ def _replacing(target: str) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
+        if any(_same_file(target, given) for given in _INPUTS.get()):
+            warn(target, f"the output replaces this input; the original is {_set_aside(target)}")
         os.replace(draft, target)
     finally:
         with suppress(OSError):
             os.unlink(draft)
+
+
+def _same_file(first: str, second: str) -> bool:
+    return os.path.isfile(first) and os.path.isfile(second) and os.path.samefile(first, second)
+
+
+def _set_aside(target: str) -> str:
+    """Copy a file to the first free one of NAME_original, NAME_original2 and so on."""
+    stem, suffix = os.path.splitext(target)
+    names = (f"{stem}_original{n if n > 1 else ''}{suffix}" for n in itertools.count(1))
+    name = next(name for name in names if not os.path.lexists(name))
+    with open(target, "rb") as original, _replacing(name) as copy:
+        shutil.copymode(target, copy.name)
+        shutil.copyfileobj(original, copy)
+    return name
 
 
 def check_writable(target: Path) -> None:

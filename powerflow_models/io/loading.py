@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,12 @@ def load_case(source: CaseSource) -> Case:
         raise CaseError(f"a case is a path, a name or a dict, not a {type(source).__name__}")
     path = find_case(source)
     shown = str(path) if str(path).isprintable() else repr(str(path))
+    case = _read(path, shown)
+    case.origin = replace(case.origin or Origin(shown), files=(os.path.realpath(path),))
+    return case
+
+
+def _read(path: Path, shown: str) -> Case:
     data = _read_bytes(path, shown)
     if path.suffix.lower() == ".mat" or data.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")):
         from powerflow_models.io.mat_reader import read_mat  # scipy.io is slow to import

@@ -38,11 +38,13 @@ class BranchEnds:
     def of(cls, branches: Branches) -> Self:
         series, tap = branches.series.conj(), branches.tap
         own = series - 0.5j * branches.charging
-        return cls(
-            np.concatenate([branches.from_bus, branches.to_bus]),
-            np.concatenate([own / (tap.real**2 + tap.imag**2), own]),
-            np.concatenate([-series / tap, -series / tap.conj()]),
-        )
+        own = np.concatenate([own / (tap.real**2 + tap.imag**2), own])
+        mutual = np.concatenate([-series / tap, -series / tap.conj()])
+        if (loops := branches.from_bus == branches.to_bus).any():
+            # With both ends at one bus, T depends on |V_i| alone, like the first term.
+            loops = np.tile(loops, 2)
+            own, mutual = own + mutual * loops, mutual * ~loops
+        return cls(np.concatenate([branches.from_bus, branches.to_bus]), own, mutual)
 
     def select(self, branches: Indices) -> Self:
         ends = np.concatenate([branches, branches + self.branches])

@@ -274,15 +274,19 @@ def _segments(rows: Rows, data: Vector, units: Indices) -> tuple[Indices, Vector
     problem = "a piecewise-linear cost needs at least 2 points, but n is {}"
     rows.take(units).require(points >= 2, problem, points)
     which, piece = (np.arange(len(data) // 2) < points[:, None] - 1).nonzero()
-    owner = units[which]
-    x0, y0, x1, y1 = (data[2 * piece + offset, owner] for offset in range(4))
+    corners = np.array([data[2 * piece + offset, units[which]] for offset in range(4)])
+    # A repeated point adds no piece. A curve that is one point is a constant: a level piece.
+    kept = (corners[:2] != corners[2:]).any(axis=0)
+    constant = (np.bincount(which, kept)[which] == 0) & (piece == 0)
+    corners[2, constant] += 1
+    owner, (x0, y0, x1, y1) = units[which[kept | constant]], corners[:, kept | constant]
     pieces = Rows(rows.case, rows.name, rows.table, rows.index[owner], rows.columns[:, owner])
     pieces.require(x1 > x0, "the points of a cost must increase, but {} follows {}", x1, x0)
     with np.errstate(over="ignore", invalid="ignore"):
         slope = (y1 - y0) / (x1 - x0)
         intercept = y0 - slope * x0
     pieces.require(np.isfinite(intercept), "the cost is vertical at {}", x0)
-    before = np.where(piece == 0, slope, np.roll(slope, 1))
+    before = np.where(np.diff(owner, prepend=-1) > 0, slope, np.roll(slope, 1))
     convex = slope >= before - _CONVEXITY_TOLERANCE * np.maximum(1, np.abs(before))
     problem = "the piecewise-linear cost is not convex: at {} its slope falls from {} to {}"
     pieces.require(convex, problem, x0, before, slope)

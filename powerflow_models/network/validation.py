@@ -4,6 +4,7 @@ They run inside every solve, so each tests whole columns at once and builds its 
 failure.
 """
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -13,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from powerflow_models.case import STANDARD_WIDTH, Branch, Bus, Case, DcLine, Gen, Origin, Table
-from powerflow_models.errors import CaseError
+from powerflow_models.errors import CaseError, CaseWarning
 from powerflow_models.network.elements import Indices, Vector
 
 COLUMN_NAMES = {
@@ -28,10 +29,12 @@ COLUMN_NAMES = {
 _UNMODELLED_IN_OPF = {
     "user-defined costs": ("N", "Cw", "H", "fparm", "user_costs"),
     "user-defined nonlinear constraints": ("user_constraints",),
-    "reserve requirements": ("reserves",),
-    "interface flow limits": ("if",),
-    "MATPOWER's soft limits": ("softlims",),
     "callback functions": ("userfcn",),
+}
+_IDLE_WITHOUT_CALLBACKS = {
+    "reserves": "reserve requirements",
+    "if": "interface flow limits",
+    "softlims": "MATPOWER's soft limits",
 }
 _UNMODELLED_EQUIPMENT = {
     "a meshed DC grid": ("busdc", "convdc", "branchdc", "dcbus", "dcconv", "dcbranch"),
@@ -49,13 +52,28 @@ _UNMODELLED_EQUIPMENT = {
 
 def refuse(case: Case, name: str, problem: str) -> NoReturn:
     """Refuse a field as a whole."""
-    raise CaseError(f"{(case.origin or Origin(case.name)).place(name)}: {problem}")
+    raise CaseError(f"{place_of(case, name)}: {problem}")
+
+
+def warn(place: str, remark: str) -> None:
+    """Say what was ignored or assumed. Python shows each wording once."""
+    warnings.warn(f"{place}: {remark}", CaseWarning, stacklevel=1)
+
+
+def place_of(case: Case, name: str = "") -> str:
+    return (case.origin or Origin(case.name)).place(name)
 
 
 def refuse_unmodelled(case: Case) -> None:
     """Refuse the fields that would change an optimal power flow but have no model here."""
+    idle = [name for name in _IDLE_WITHOUT_CALLBACKS if not _is_empty(case.fields.get(name))]
+    if not _is_empty(case.fields.get("userfcn")):
+        _refuse_fields(case, {_IDLE_WITHOUT_CALLBACKS[name]: (name,) for name in idle})
     _refuse_fields(case, _UNMODELLED_IN_OPF)
     refuse_unmodelled_equipment(case)
+    for name in idle:
+        remark = f"the field '{name}' ({_IDLE_WITHOUT_CALLBACKS[name]}) is ignored"
+        warn(place_of(case, name), f"{remark}, as it is by MATPOWER until a toggle switches it on")
 
 
 def refuse_unmodelled_equipment(case: Case) -> None:
@@ -128,6 +146,16 @@ class Rows:
             problem = f"{self._label(column)} is {{}}, but must be a finite number"
             self.require(np.isfinite(values), problem, values)
 
+    def assume(self, defaults: Mapping[int, float], meaning: str = "{}") -> None:
+        """Fill each gap (NaN) in these columns, with a warning. The case stays as it is."""
+        if not np.isnan(self.columns).any():
+            return
+        for column, value in defaults.items():
+            if len(gaps := np.flatnonzero(np.isnan(self.columns[column]))):
+                self.columns[column, gaps] = value
+                taken = meaning.format(_show(value))
+                self.warn(gaps, f"{self._label(column)} is NaN, and is taken as {taken}")
+
     def require_range(self, lower: int, upper: int) -> None:
         """Two columns must leave room for a finite value."""
         low, high = self.columns[lower], self.columns[upper]
@@ -139,13 +167,22 @@ class Rows:
             self.require(valid, f"no value lies between {first} and {second}", low, high)
 
     def refuse(self, at: int, problem: str) -> NoReturn:
+        raise CaseError(f"{self._subject(at)}: {problem}")
+
+    def warn(self, at: Indices, remark: str) -> None:
+        """One warning serves all these rows."""
+        if len(at):
+            others = f" (and likewise in {len(at) - 1} more)" if len(at) > 1 else ""
+            warn(self._subject(at[0]), remark + others)
+
+    def _subject(self, at: int) -> str:
         row = int(self.index[at])
         place = (self.case.origin or Origin(self.case.name)).place(self.name, row, len(self.table))
         first, second = map(_show, self.table[row, :2])
         ends = f" (bus {first} to {second})"
         which = {"bus": f" (bus {first})", "gen": f" (at bus {first})", "branch": ends}
         subject = f"{self.name} row {row + 1}{(which | {'dcline': ends}).get(self.name, '')}"
-        raise CaseError(f"{place}: {subject}: {problem}")
+        return f"{place}: {subject}"
 
     def _label(self, column: int) -> str:
         return COLUMN_NAMES[self.name].split()[column]
@@ -198,6 +235,7 @@ def check_buses(buses: Rows) -> None:
     """This check and those below are for equipment in service only."""
     if not len(buses):
         refuse(buses.case, "bus", "every bus is out of service (type 4)")
+    buses.assume({Bus.VM: 1, Bus.VA: 0})
     buses.require_finite(Bus.PD, Bus.QD, Bus.GS, Bus.BS, Bus.VM, Bus.VA)
     buses.require_range(Bus.VMIN, Bus.VMAX)
     vm_max = buses.columns[Bus.VMAX]
@@ -205,6 +243,8 @@ def check_buses(buses: Rows) -> None:
 
 
 def check_generators(units: Rows) -> None:
+    units.assume({Gen.PG: 0, Gen.QG: 0, Gen.VG: 1})
+    units.assume(dict.fromkeys(range(Gen.PC1, Gen.QC2MAX + 1), 0))
     units.require_finite(Gen.PG, Gen.QG, Gen.VG, *range(Gen.PC1, Gen.QC2MAX + 1))
     units.require_range(Gen.PMIN, Gen.PMAX)
     units.require_range(Gen.QMIN, Gen.QMAX)
@@ -213,6 +253,7 @@ def check_generators(units: Rows) -> None:
 
 
 def check_branches(branches: Rows) -> None:
+    branches.assume({Branch.RATE_A: 0, Branch.ANGMIN: -360, Branch.ANGMAX: 360}, "no limit")
     branches.require_finite(Branch.R, Branch.X, Branch.B, Branch.TAP, Branch.SHIFT)
     columns = branches.columns
     r, x, rating = columns[Branch.R], columns[Branch.X], columns[Branch.RATE_A]
@@ -224,11 +265,12 @@ def check_branches(branches: Rows) -> None:
     )
     branches.require(rating >= 0, "rateA is {}, but must be positive, or 0 for no limit", rating)
     branches.require_range(Branch.ANGMIN, Branch.ANGMAX)
-    distinct = columns[Branch.FROM_BUS] != columns[Branch.TO_BUS]
-    branches.require(distinct, "both ends are at the same bus")
+    loops = (columns[Branch.FROM_BUS] == columns[Branch.TO_BUS]).nonzero()[0]
+    branches.warn(loops, "both ends are at the same bus, so the branch acts as a shunt")
 
 
 def check_dc_lines(lines: Rows) -> None:
+    lines.assume({DcLine.PF: 0, DcLine.VF: 1, DcLine.VT: 1})
     lines.require_finite(DcLine.PF, DcLine.VF, DcLine.VT, DcLine.LOSS0, DcLine.LOSS1)
     lines.require_range(DcLine.PMIN, DcLine.PMAX)
     lines.require_range(DcLine.QMINF, DcLine.QMAXF)

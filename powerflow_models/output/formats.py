@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from powerflow_models.case import Case
-from powerflow_models.io.atomic import check_writable
+from powerflow_models.io.atomic import check_writable, keeping_originals
 from powerflow_models.output.json_file import document
 from powerflow_models.output.solved_case import solved_case
 from powerflow_models.results.base import Results
@@ -36,7 +36,8 @@ class Solution(Results):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write .json, .csv tables, a solved .m or .mat case, or an .html report, by the suffix."""
         target = Path(path).expanduser()
-        _writer(target)(self, target)
+        with keeping_originals(self.case.origin.files if self.case.origin else ()):
+            _writer(target)(self, target)
 
 
 def check_destination(path: str | os.PathLike[str]) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from powerflow_models.case import STANDARD_WIDTH, Branch, Bus, Case, DcLine, Gen
 from powerflow_models.io import save_case
+from powerflow_models.network.dc import is_dc
 from powerflow_models.network.elements import Vector
 from powerflow_models.network.relaxations import relax
 from powerflow_models.results.base import Results
@@ -14,6 +15,12 @@ from powerflow_models.results.table import Table
 
 _HEADINGS = {"LAM_P": "lmp", "LAM_Q": "lmp_q"}
 _INPUTS = ("BUS", "FROM_BUS", "TO_BUS", "PD", "QD")
+_RESULT_FIELDS = {  # of MATPOWER's results struct, by the struct that holds them
+    "": "f x var mu raw success et iterations order om lin nln nle nli qdc nlc cost g dg",
+    "reserves": "R Rmin Rmax mu prc totalcost",
+    "if": "P mu",
+}
+_SIGNS_OF_RESULTS = {"f", "success", "raw", "var", "mu"}
 
 
 class NoSolutionError(ValueError):
@@ -32,15 +39,31 @@ def solved_case(solution: Results) -> Case:
     off = ~solution.buses.in_service
     for column in (Bus.VM, Bus.VA):
         case.bus[off, column] = solution.case.bus[off, column]
-    # With these set points, a power flow of the solved case finds the same state.
+    if case.dcline is not None and solution.dc_lines.in_service.any():
+        case.dcline = _filled(case.dcline, "dcline", DcLine, solution.dc_lines)
+    if not is_dc(solution._network):
+        _set_voltages(case, solution)
+    if _SIGNS_OF_RESULTS & set(case.fields):
+        _drop_earlier_results(case)
+    return case
+
+
+def _set_voltages(case: Case, solution: Results) -> None:
+    """With these set points, a power flow of the solved case finds the same state."""
     vm = dict(zip(solution.buses.bus.tolist(), solution.buses.vm.tolist(), strict=True))
     units, lines = solution.generators, solution.dc_lines
     case.gen[units.in_service, Gen.VG] = [vm[bus] for bus in units.bus[units.in_service]]
-    if case.dcline is not None and lines.in_service.any():
-        case.dcline = _filled(case.dcline, "dcline", DcLine, lines)
+    if case.dcline is not None:
         for setpoint, buses in ((DcLine.VF, lines.from_bus), (DcLine.VT, lines.to_bus)):
             case.dcline[lines.in_service, setpoint] = [vm[bus] for bus in buses[lines.in_service]]
-    return case
+
+
+def _drop_earlier_results(case: Case) -> None:
+    for holder, names in _RESULT_FIELDS.items():
+        struct = case.fields.get(holder) if holder else case.fields
+        if isinstance(struct, dict):
+            for name in names.split():
+                struct.pop(name, None)
 
 
 def write(solution: Results, path: Path) -> None:

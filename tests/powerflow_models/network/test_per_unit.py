@@ -109,7 +109,6 @@ def test_islands_match_scipy_and_each_has_a_reference(data):
         ("branch", 1, Branch.X, 0, r"line 15: branch row 2 \(bus 30 to 20\): r is 0 and x is 0"),
         ("branch", 0, Branch.RATE_A, -5, "line 14: .*rateA is -5"),
         ("branch", 0, Branch.ANGMIN, 50, "line 14: .*angmin 50 is above angmax 45"),
-        ("branch", 0, Branch.TO_BUS, 10, "line 14: .*same bus"),
         ("gencost", 0, Cost.MODEL, 3, "line 18: gencost row 1: the model is 3"),
         ("gencost", 0, Cost.DATA, INF, "line 18: .*holds Inf"),
         ("gencost", 1, Cost.COUNT, 4, "line 19: .*needs 8 values"),
@@ -145,7 +144,7 @@ def test_no_line_is_claimed_once_rows_have_been_added(small):
 def test_unmodelled_fields_are_refused_by_name(read, small_text, field):
     refuse_unmodelled(read(f"{small_text}mpc.N = []; mpc.areas = [1 10];"))
     with pytest.raises(CaseError, match=f"line 21: the field '{field.split('.')[0]}'"):
-        refuse_unmodelled(read(f"{small_text}mpc.{field} = 1;"))
+        refuse_unmodelled(read(f"{small_text}mpc.{field} = 1; mpc.userfcn = 1;"))
 
 
 def test_unmodelled_equipment_stops_a_power_flow_too(read, small_text):
