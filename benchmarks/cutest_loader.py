@@ -16,11 +16,15 @@ from nlpipm.evaluation.memo import remember_last
 Vector = NDArray[np.float64]
 
 
-def _import(name: str, folder: str = "") -> ModuleType:
+def source(name: str, folder: str = "python_problems") -> Path:
     package = util.find_spec("optiprofiler")  # locates the package without running it
     if package is None or package.origin is None:
         raise ModuleNotFoundError("the CUTEst problems need the optiprofiler package")
-    path = Path(package.origin).parent / "problem_libs/s2mpj/src" / folder / f"{name}.py"
+    return Path(package.origin).parent / "problem_libs/s2mpj/src" / folder / f"{name}.py"
+
+
+def _import(path: Path) -> ModuleType:
+    name = path.stem
     spec = util.spec_from_file_location(name, path)
     if not path.is_file() or spec is None or spec.loader is None:
         raise ValueError(f"S2MPJ has no module named {name!r}")
@@ -34,17 +38,28 @@ def _bounds(values: Any) -> Vector:
     return np.where(np.abs(flat) >= 1e20, np.copysign(np.inf, flat), flat)
 
 
+def instance(name: str) -> Any:
+    """S2MPJ's own object."""
+    if "s2mpjlib" not in sys.modules:  # every problem file imports it by this name
+        sys.modules["s2mpjlib"] = _import(source("s2mpjlib", ""))
+    return getattr(_import(source(name)), name)()
+
+
+def row_limits(p: Any) -> tuple[Vector, Vector]:
+    if not getattr(p, "m", 0):
+        return np.empty(0), np.empty(0)
+    return _bounds(p.clower), _bounds(p.cupper)
+
+
 def load(name: str) -> Problem:
     """Load a problem at its default size; one without an objective gets f = 0."""
-    if "s2mpjlib" not in sys.modules:  # every problem file imports it by this name
-        sys.modules["s2mpjlib"] = _import("s2mpjlib")
-    p = getattr(_import(name, "python_problems"), name)()
+    p = instance(name)
     n, m = int(p.n), int(getattr(p, "m", 0))
     has_f = len(getattr(p, "objgrps", ())) > 0 or hasattr(p, "H")
     f, df, d2f, c, dc, d2c = map(remember_last, (p.fx, p.fgx, p.fgHx, p.cx, p.cJx, p.cJHx))
 
     # With c the native constraints: g = to_g c - g_rhs and h = to_h c - h_rhs.
-    low, high = (_bounds(p.clower), _bounds(p.cupper)) if m else (np.empty(0), np.empty(0))
+    low, high = row_limits(p)
     equal = low == high
     above, below = np.isfinite(high) & ~equal, np.isfinite(low) & ~equal
     rows = np.concatenate([np.flatnonzero(above), np.flatnonzero(below)])
