@@ -1,0 +1,88 @@
+"""Find the header and the columns of a time series, below any title."""
+
+import re
+from typing import NamedTuple
+
+from powerflow_models.io.sheets import Row, Sheet
+from powerflow_models.io.spreadsheet import BadCell
+
+_NUMBER = re.compile(r"[-+(\u2212]?[\d.,'\s]*\d[.,]?([eE][-+]?\d+)?\s?[%)]?")
+_MOMENT = re.compile(r"\d[:h]\d\d|\d[-/.]\w+[-/.]\d|\d.*\b\d{4}$")
+_UNIT = re.compile(r"[(\[]?([kmg]w|mvar|p\.?u\.?|%|-|h|utc)?[)\]]?", re.IGNORECASE)
+_HEADER_WITHIN = 100  # rows
+
+
+class Column(NamedTuple):
+    heading: str
+    header_row: int
+    rows: list[int]
+    cells: list[str]
+
+    @property
+    def words(self) -> list[str]:
+        """Of the heading, in lower case: "LoadScale (bus5)" has load, scale, bus and 5."""
+        heading = re.sub(r"^Unnamed: \d+$|(?<=\d)\.0$|(?<=\b[pP])\.", "", self.heading)
+        heading = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", heading)
+        return re.findall(r"[^\W\d_]+|\d+|%", heading.lower())
+
+
+def is_number(cell: str) -> bool:
+    return len(cell) < 50 and bool(_NUMBER.fullmatch(cell))
+
+
+def is_moment(cell: str) -> bool:
+    return len(cell) < 80 and bool(_MOMENT.search(cell))
+
+
+def columns_of(sheet: Sheet) -> list[Column]:
+    """Those that have a heading or a value. A table without a header gets empty headings."""
+    (header_row, headings), first = (sheet.rows[0], 1) if sheet.has_header else _header(sheet.rows)
+    body = sheet.rows[first:]
+    if not body:
+        raise BadCell(header_row, "there are no periods below the header")
+    width = len(headings) or len(body[0][1])
+    for row, cells in body:
+        for cell in filter(None, cells[width:]):
+            raise BadCell(row, f"{cell!r} is under no heading; is a separator inside a cell?")
+    rows = [row for row, _ in body]
+    columns = [
+        Column(heading, header_row, rows, [c[at] if at < len(c) else "" for _, c in body])
+        for at, heading in enumerate(headings or [""] * width)
+    ]
+    return [column for column in columns if column.heading or any(column.cells)]
+
+
+def _header(rows: list[Row]) -> tuple[Row, int]:
+    """The header, and the place of the first period. Bus numbers make a header look like data."""
+    at = next((at for at, (_, cells) in enumerate(rows[:_HEADER_WITHIN]) if _is_data(cells)), None)
+    if at is None:
+        if len(rows) == 1:
+            return rows[0], 1
+        raise BadCell(rows[0][0], "no rows of numbers were found, as below time,load_scale")
+    number, cells = rows[at]
+    if at and _heads(above := rows[at - 1][1], cells):
+        if at > 1 and all(map(_UNIT.fullmatch, above)) and _heads(rows[at - 2][1], cells):
+            joined = [" ".join(pair).strip() for pair in zip(rows[at - 2][1], above, strict=False)]
+            return (rows[at - 2][0], joined), at
+        return rows[at - 1], at
+    filled = [cell for cell in cells if cell]
+    below = rows[at + 1][1] if at + 1 < len(rows) else [""]
+    counts = cells[0] in ("0", "1") and below[0] == str(int(cells[0]) + 1) and len(filled) == 2
+    if filled == ["0"] or (len(cells) > 1 and all(map(str.isdecimal, filled)) and not counts):
+        return rows[at], at + 1  # pandas calls a column without a name 0
+    return (number, []), at
+
+
+def _is_data(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    if all(map(is_number, filled)):
+        return True
+    numbers = [cell for cell in filled if is_number(cell)]
+    is_timed = any(map(is_moment, filled[:3])) or is_number(filled[0])
+    return bool(numbers) and (is_timed or not all(map(str.isdecimal, numbers)))
+
+
+def _heads(above: list[str], cells: list[str]) -> bool:
+    """A title has one cell, whereas a header covers the values."""
+    filled = [at for at, cell in enumerate(cells) if cell]
+    return sum(map(bool, above)) > 1 or (filled[-1] < len(above) and bool(above[filled[-1]]))

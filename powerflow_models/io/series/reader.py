@@ -1,0 +1,158 @@
+"""Read a time series, and apply one of its periods to a case."""
+
+import math
+import os
+from collections import Counter
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from powerflow_models.case import Bus, Case, Gen, snapshot
+from powerflow_models.errors import CaseError
+from powerflow_models.io.series.layout import Column, columns_of
+from powerflow_models.io.series.targets import KINDS, Target, targets_of
+from powerflow_models.io.series.timeline import role_of, timeline
+from powerflow_models.io.sheets import Sheet, open_sheet
+from powerflow_models.io.spreadsheet import BadCell, Numbers
+from powerflow_models.network.elements import Vector
+
+_MEANINGS = {
+    "system": "all the load",
+    "zone": "the load of {} zone{s}",
+    "area": "the load of {} area{s}",
+    "bus": "the load of {} bus{es}",
+    "reactive": "the reactive load of {} bus{es}",
+    "generator": "the availability of {} generator{s}",
+}
+_LOAD = [Bus.PD, Bus.QD]
+
+
+@dataclass(frozen=True, eq=False)
+class TimeSeries:
+    labels: tuple[str, ...]
+    """A name for each period: its time as 2031-01-14 05:00, or else its number."""
+    hours: Vector
+    targets: tuple[Target, ...]
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    @property
+    def meaning(self) -> str:
+        """How the columns were read, in words."""
+        counts = Counter((target.kind, target.is_factor) for target in self.targets)
+        return "; ".join(
+            _MEANINGS[kind].format(count, s="s" * (count > 1), es="es" * (count > 1))
+            + (" as factors" if is_factor else " in MVAr" if kind == "reactive" else " in MW")
+            for (kind, is_factor), count in counts.items()
+        )
+
+    def warnings(self, case: Case) -> list[str]:
+        """The columns that have no effect."""
+        return [
+            f"generator {target.rows[0] + 1} is out of service, so its availability has no effect"
+            if target.kind == "generator"
+            else f"bus {case.bus[target.rows[0], Bus.NUMBER]:.0f} has no load to be multiplied"
+            for target in self.targets
+            if (target.kind == "generator" and case.gen[target.rows[0], Gen.STATUS] <= 0)
+            or (
+                target.kind == "bus"
+                and target.is_factor
+                and not case.bus[target.rows][:, _LOAD].any()
+            )
+        ]
+
+    def applied(self, case: Case, period: int) -> Case:
+        """A copy of the case in a period, from 0. Factors multiply; then values in MW are set.
+
+        A load keeps its power factor. A unit's Pmin gives way to a lower availability.
+        """
+        now = snapshot(case)
+        now.bus, now.gen = np.asarray(now.bus, np.float64), np.asarray(now.gen, np.float64)
+        loads = now.bus[:, Bus.PD : Bus.QD + 1]
+        for target in self.targets:
+            rows, value = target.rows, target.values[period]
+            if target.kind == "generator":
+                most = value * target.base(case) if target.is_factor else value
+                now.gen[rows, Gen.PMAX] = most
+                now.gen[rows, Gen.PMIN] = np.minimum(now.gen[rows, Gen.PMIN], most)
+            elif target.kind == "reactive":
+                loads[rows, 1] = value * target.base(case) if target.is_factor else value
+            elif target.is_factor:
+                loads[rows] *= value
+            elif base := target.base(case):
+                loads[rows] = case.bus[rows, Bus.PD : Bus.QD + 1] * (value / base)
+            else:
+                loads[rows, 0] = value
+        return now
+
+
+def read_time_series(
+    source: Any, case: Case, *, hours: float | None = None, day_first: bool | None = None
+) -> TimeSeries:
+    """From a .csv or .xlsx file, a DataFrame, a dict of columns or a list of factors.
+
+    A list of files or frames with the same periods is read as one table.
+    hours: the length of a period, for a table that has no times; 1 by default.
+    day_first: whether 01/02/2031 is in February, where the dates themselves leave it open.
+    """
+    if hours is not None and not (isinstance(hours, Real) and 0 < hours < math.inf):
+        raise ValueError(
+            f"the length of a period must be a positive number of hours, not {hours!r}"
+        )
+    is_list = isinstance(source, list | tuple) and len(source) and all(map(_is_table, source))
+    parts = []
+    for each in source if is_list else [source]:
+        with open_sheet(each, "the profile") as sheet:
+            parts.append(part := _read(sheet, case, hours, day_first))
+            if part.labels != parts[0].labels or not np.array_equal(part.hours, parts[0].hours):
+                raise BadCell(sheet.rows[0][0], "its periods are not those of the first table")
+    targets = [target for part in parts for target in part.targets]
+    if len({(target.kind, target.rows[0]) for target in targets}) < len(targets):
+        raise CaseError("two of the profile's tables give the same load or generator")
+    targets.sort(key=lambda t: (t.kind == "reactive", not t.is_factor, KINDS.index(t.kind)))
+    return TimeSeries(parts[0].labels, parts[0].hours, tuple(targets))
+
+
+def _is_table(item: Any) -> bool:
+    return isinstance(item, str | os.PathLike) or hasattr(item, "to_numpy")
+
+
+def _read(sheet: Sheet, case: Case, hours: float | None, day_first: bool | None) -> TimeSeries:
+    columns = columns_of(sheet)
+    roles = [role_of(column, at == 0 and len(columns) > 1) for at, column in enumerate(columns)]
+    times = [(role, column) for role, column in zip(roles, columns, strict=True) if role]
+    others = [column for role, column in zip(roles, columns, strict=True) if not role]
+    if not others:
+        raise BadCell(sheet.rows[0][0], "there is no column of values, such as load_scale")
+    line = timeline(
+        times, columns[0].rows, lambda column: _numbers([column], sheet)[0], hours, day_first
+    )
+    targets = targets_of(others, _numbers(others, sheet), case)
+    return TimeSeries(tuple(line.labels), np.round(line.hours * 3600, 3) / 3600, tuple(targets))
+
+
+def _numbers(columns: list[Column], sheet: Sheet) -> list[Vector]:
+    for column in columns:
+        if "" in column.cells:
+            row = column.rows[column.cells.index("")]
+            raise BadCell(row, f"{column.heading or 'the value'} is empty, which leaves a gap")
+    if sheet.separator == "," and not any("_" in "".join(column.cells) for column in columns):
+        try:  # plain numbers are read twenty times as fast in bulk
+            values = np.array([column.cells for column in columns], np.float64)
+            if np.isfinite(values).all():
+                return list(values)
+        except ValueError:
+            pass
+    cells = (cell for column in columns for cell in _cells(column))
+    numbers = Numbers(cells, sheet.separator)
+    return [
+        np.array([numbers.read(row, c.heading or "the value", cell) for row, cell in _cells(c)])
+        for c in columns
+    ]
+
+
+def _cells(column: Column) -> list[tuple[int, str]]:
+    return list(zip(column.rows, column.cells, strict=True))

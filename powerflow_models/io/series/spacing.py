@@ -1,0 +1,97 @@
+"""The lengths of periods from their times, which may follow a change of clock but have no gap."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import numpy as np
+
+from powerflow_models.io.spreadsheet import BadCell
+from powerflow_models.network.elements import Vector
+
+_CLOCK_RULES = (
+    "Europe/Berlin",
+    "America/New_York",
+    "Europe/London",
+    "Europe/Helsinki",
+    "Australia/Sydney",
+    "Pacific/Auckland",
+    "America/Santiago",
+    "America/Mexico_City",
+    "Asia/Jerusalem",
+)
+"""One zone for each common rule. A skipped or repeated hour that fits none of them is an error."""
+_SECOND = 1 / 3600
+
+
+def even_steps(
+    marks: Vector, rows: Sequence[int], shown: Sequence[str], lengths: Vector | None = None
+) -> Vector:
+    """The step from each mark to the next, which must be the given lengths or else all alike."""
+    steps = np.diff(marks)
+    if lengths is None:
+        forward = np.sort(steps[steps > 0])
+        lengths = np.full(len(marks), forward[(len(forward) - 1) // 2] if len(forward) else 1.0)
+    wrong = np.flatnonzero(np.abs(steps - lengths[:-1]) > 0.5 * _SECOND)
+    if not len(wrong):
+        return lengths
+    at = int(wrong[0]) + 1
+    now, before = repr(shown[at]), f"{shown[at - 1]!r} in row {rows[at - 1]}"
+    if len(same := np.flatnonzero(marks[:at] == marks[at])):
+        raise BadCell(rows[at], f"the time {now} is repeated from row {rows[same[0]]}")
+    if steps[at - 1] < 0 or (marks[at:] < marks[at]).any():
+        raise BadCell(rows[at], f"{now} is out of order after {before}; sort the rows by time")
+    fault = "there is a gap" if steps[at - 1] > lengths[at - 1] else "the step is too short"
+    advice = "a column named hours can give periods of unequal length"
+    raise BadCell(rows[at], f"{fault} between {before} and {now}; {advice}")
+
+
+def spaced(
+    times: list[datetime], rows: Sequence[int], shown: Sequence[str], lengths: Vector | None
+) -> tuple[list[datetime], Vector]:
+    """The hours of each period, and the times, with their offsets if the clock changes."""
+    for row, text, time in zip(rows, shown, times, strict=True):
+        if (time.tzinfo is None) != (times[0].tzinfo is None):
+            raise BadCell(row, f"of {text!r} and {shown[0]!r}, only one has a time zone")
+    try:
+        return times, even_steps(_hours(times), rows, shown, lengths)
+    except BadCell as error:
+        furthest = error
+    if lengths is None and (calendar := _by_the_calendar(times)) is not None:
+        return times, calendar
+    for name in _CLOCK_RULES if times[0].tzinfo is None and times[0].year > 1 else ():
+        with suppress(ZoneInfoNotFoundError):
+            local = _localised(times, ZoneInfo(name))
+            try:
+                return local, even_steps(_hours(local), rows, shown, lengths)
+            except BadCell as error:
+                furthest = max(furthest, error, key=lambda found: found.row)
+    raise furthest
+
+
+def _hours(times: Sequence[datetime]) -> Vector:
+    zero = datetime(2000, 1, 1, tzinfo=times[0].tzinfo and UTC)
+    return np.array([(time - zero).total_seconds() for time in times]) / 3600
+
+
+def _localised(times: Sequence[datetime], zone: ZoneInfo) -> list[datetime]:
+    """A time that is no later than one before it lies in the second pass of a repeated hour."""
+    latest, local = datetime.min, []
+    for time in times:
+        local.append(time.replace(tzinfo=zone, fold=int(time <= latest)))
+        latest = max(latest, time)
+    return local
+
+
+def _by_the_calendar(times: list[datetime]) -> Vector | None:
+    """Days and months follow each other without being of one length."""
+    if len({time.time() for time in times}) > 1:
+        return None
+    last = times[-1]
+    if set(np.diff([time.toordinal() for time in times])) == {1}:
+        return np.diff(_hours([*times, last + timedelta(1)]))
+    months = [12 * time.year + time.month for time in times]
+    if set(np.diff(months)) == {1} and {time.day for time in times} == {1}:
+        return np.diff(_hours([*times, (last + timedelta(31)).replace(day=1)]))
+    return None

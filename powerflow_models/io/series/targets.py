@@ -1,0 +1,185 @@
+"""What each column of values stands for: whose load or availability, in MW or as a factor."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from powerflow_models.case import Bus, Case, Gen
+from powerflow_models.io.series.layout import Column
+from powerflow_models.io.spreadsheet import BadCell
+from powerflow_models.network.elements import Indices, Vector
+
+KINDS = ("system", "zone", "area", "bus", "reactive", "generator")
+"""From the widest to the narrowest, which is the order in which they apply."""
+_KIND_OF = {"zone": "zone", "area": "area", "region": "area", "bus": "bus", "node": "bus"}
+_KIND_OF |= dict.fromkeys(("qd", "q", "mvar"), "reactive")
+_KIND_OF |= dict.fromkeys(("gen", "generator", "unit", "g", "pmax"), "generator")
+_SUPPLY = {"availability", "available", "avail", "wind", "solar", "pv", "hydro", "max", "cf"}
+_LOAD = {"load", "loads", "demand", "pd", "p", "total", "system", "profile", "value", "at", "of"}
+_FACTOR = {"scale", "scaling", "factor", "factors", "multiplier", "pu", "share", "loadscale", "cf"}
+_MEGAWATTS = {"mw": 1.0, "mvar": 1.0, "kw": 1e-3, "gw": 1e3}
+_PERCENT = {"%", "percent", "pct"}
+_KNOWN = {*_KIND_OF, *_SUPPLY, *_LOAD, *_FACTOR, *_MEGAWATTS, *_PERCENT, "u", "in"}
+_NO_LOAD = {"price", "cost", "lmp", "temperature", "pmin", "status", "mwh", *_SUPPLY, *_KIND_OF}
+_COLUMN = {"zone": Bus.ZONE, "area": Bus.AREA, "bus": Bus.NUMBER, "reactive": Bus.NUMBER}
+_USUAL_PEAK = (0.2, 3.0)
+"""Of a load, as a multiple of the case's. A wider range would leave more files ambiguous."""
+
+
+class Target(NamedTuple):
+    kind: str
+    rows: Indices
+    """Of the case's generators, or else of its buses."""
+    values: Vector
+    is_factor: bool | None
+
+    def base(self, case: Case) -> float:
+        """What a factor of 1 comes to."""
+        if self.kind == "generator":
+            return float(case.gen[self.rows, Gen.PMAX].sum())
+        buses = case.bus[self.rows]
+        live = buses[buses[:, Bus.TYPE] != 4] if self.kind in KINDS[:3] else buses
+        return float(live[:, Bus.QD if self.kind == "reactive" else Bus.PD].sum())
+
+
+def targets_of(columns: list[Column], values: list[Vector], case: Case) -> list[Target]:
+    names, bare = _names(case), _bare_kind(columns, values, case)
+    targets = [
+        _target(column, numbers, case, names, bare, len(columns) == 1)
+        for column, numbers in zip(columns, values, strict=True)
+    ]
+    groups: dict[str, list[int]] = defaultdict(list)
+    seen: dict[tuple[str, int], str] = {}
+    for at, (column, target) in enumerate(zip(columns, targets, strict=True)):
+        if (key := (target.kind, int(target.rows[0]))) in seen:
+            problem = f"the columns {seen[key]!r} and {column.heading!r} give the same thing"
+            raise BadCell(column.header_row, problem)
+        seen[key] = column.heading
+        if target.is_factor is None:
+            groups[target.kind].append(at)
+    for members in groups.values():
+        is_factor = _are_factors([targets[at] for at in members], columns[members[0]], case)
+        for at in members:
+            targets[at] = targets[at]._replace(is_factor=is_factor)
+    for column, target in zip(columns, targets, strict=True):
+        _check(column, target, case)
+    return targets
+
+
+def _names(case: Case) -> dict[str, list[tuple[str, int]]]:
+    found = defaultdict(list)
+    for kind, table in (("bus", "bus"), ("generator", "gen")):
+        names = np.array(case.fields.get(f"{table}_name", ()), object, ndmin=1)
+        if len(names) == len(getattr(case, table)) > 0:
+            for row, name in enumerate(names.reshape(len(names), -1)[:, 0]):
+                found[" ".join(str(name).casefold().split())].append((kind, row))
+    return found
+
+
+def _bare_kind(columns: list[Column], values: list[Vector], case: Case) -> str:
+    """Headings that are only numbers are buses, unless they are just the case's areas."""
+    bare = [at for at, c in enumerate(columns) if len(c.words) == 1 and c.words[0].isdecimal()]
+    numbers = {float(columns[at].words[0]) for at in bare}
+    loaded = case.bus[case.bus[:, Bus.PD] != 0]
+    areas = set(case.bus[:, Bus.AREA])
+    if not numbers or not numbers <= areas:
+        return "bus"
+    if not numbers <= set(case.bus[:, Bus.NUMBER]):
+        return "area"
+    if not numbers >= set(loaded[:, Bus.AREA]):
+        return "bus"
+    if not numbers <= set(loaded[:, Bus.NUMBER]):
+        return "area"
+    peak, fits = sum(values[at] for at in bare).max(), []  # type: ignore[union-attr]
+    for kind in ("bus", "area"):
+        base = loaded[np.isin(loaded[:, _COLUMN[kind]], list(numbers)), Bus.PD].sum()
+        fits += [kind] * bool(_USUAL_PEAK[0] * base <= peak <= _USUAL_PEAK[1] * base)
+    if len(fits) != 1:
+        first = columns[bare[0]]
+        problem = f"the column {first.heading!r} could be a bus or an area"
+        raise BadCell(first.header_row, f"{problem}; write bus {first.heading} or area …")
+    return fits[0]
+
+
+def _target(
+    column: Column,
+    values: Vector,
+    case: Case,
+    names: dict[str, list[tuple[str, int]]],
+    bare: str,
+    is_alone: bool,
+) -> Target:
+    def refuse(problem: str) -> BadCell:
+        return BadCell(column.header_row, f"the column {column.heading!r} {problem}")
+
+    words, every = set(column.words), np.arange(len(case.bus))
+    is_factor = None
+    if words & (_FACTOR | _PERCENT) or any(cell.endswith("%") for cell in column.cells):
+        is_factor = True
+        if words & _PERCENT:
+            values = np.where([cell.endswith("%") for cell in column.cells], values, values / 100)
+    elif units := words & _MEGAWATTS.keys():
+        is_factor, values = False, values * _MEGAWATTS[min(units)]
+
+    name = " ".join(column.heading.casefold().split())
+    named = names.get(name) or names.get(name.rpartition(" (")[0], [])
+    if named and not name.isdecimal():
+        if len(named) > 1:
+            raise refuse("is the name of several buses or generators; give its number instead")
+        return Target(named[0][0], np.array([named[0][1]]), values, is_factor)
+    numbers = [float(word) for word in column.words if word.isdecimal()]
+    unknown = {word for word in words if not word.isdecimal()} - _KNOWN
+    is_unnamed = column.heading == "0" and 0 not in case.bus[:, Bus.NUMBER]
+    if not words & _NO_LOAD and (is_alone or not unknown) and (is_unnamed or not numbers):
+        return Target("system", every, values, is_factor)
+    if unknown or len(numbers) != 1:
+        raise refuse("is not understood; write load_scale, bus 5, area 2 or gen 3, with any (MW)")
+
+    kinds, number = {_KIND_OF[word] for word in words & _KIND_OF.keys()}, numbers[0]
+    kind = max(kinds, key=KINDS.index, default="bus" if len(words) > 1 else bare)
+    if kind == "generator" or words & _SUPPLY:
+        if "bus" in kinds:
+            rows = np.flatnonzero(case.gen[:, Gen.BUS] == number)
+        elif kinds == {"generator"}:
+            rows = np.flatnonzero(np.arange(1, len(case.gen) + 1) == number)
+        else:
+            raise refuse("could be a generator's row or its bus; add the word gen or bus")
+        if len(rows) != 1:
+            raise refuse(f"matches {len(rows)} generators; their rows are 1 to {len(case.gen)}")
+        return Target("generator", rows, values, is_factor)
+    if not len(rows := np.flatnonzero(case.bus[:, _COLUMN[kind]] == number)):
+        what = "bus" if kind == "reactive" else kind
+        raise refuse(f"is for {what} {number:.15g}, which {case.name} does not have")
+    return Target(kind, rows, values, is_factor)
+
+
+def _are_factors(targets: list[Target], first: Column, case: Case) -> bool:
+    """Columns without a unit are read in the one way that comes near the case's own values."""
+    sizes, bases = np.abs([t.values for t in targets]), np.abs([t.base(case) for t in targets])
+    low, high = _USUAL_PEAK
+    if targets[0].kind == "generator":
+        low, high = 0.0, 1.05
+        as_power = bool(sizes.max() > high or (bases < 2).all())
+    else:
+        as_power = bool(low * bases.sum() <= sizes.sum(axis=0).max() <= high * bases.sum())
+    as_factors = bool(low <= sizes.max() <= high and bases.any())
+    if as_power != as_factors:
+        return as_factors
+    if not as_power and (sizes.max() <= high or targets[0].kind in KINDS[3:]):
+        return bool(sizes.max() <= high and bases.any())
+    name = first.heading or "load"
+    advice = f"head it {name} (MW), {name} (factor) or {name} (%)"
+    raise BadCell(first.header_row, f"the unit of {name!r} is not clear from its size; {advice}")
+
+
+def _check(column: Column, target: Target, case: Case) -> None:
+    name = column.heading or "the value"
+    if target.is_factor or target.kind == "generator":
+        for at in np.flatnonzero(target.values < 0):
+            raise BadCell(column.rows[at], f"{name} is {column.cells[at]!r}, but cannot be below 0")
+    base = target.base(case)
+    if target.is_factor and not np.isfinite(base):
+        raise BadCell(column.header_row, f"{name} is a factor of no finite value; give it in MW")
+    if not target.is_factor and target.kind in KINDS[:3] and base == 0:
+        raise BadCell(column.header_row, f"{name} has no load in the case to share its MW by")

@@ -1,0 +1,164 @@
+"""A table as rows of text, from a CSV file, a workbook, a DataFrame or a dict of columns."""
+
+import io
+import os
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
+from datetime import date, time, timedelta
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from powerflow_models.errors import CaseError
+from powerflow_models.io.decoding import decode
+from powerflow_models.io.spreadsheet import BadCell, rows
+
+MAX_BYTES = 64 * 2**20
+"""Of a file, and of a workbook once decompressed."""
+MAX_ROWS, MAX_CELLS = 1_000_000, 10_000_000
+
+Row = tuple[int, list[str]]
+
+
+class Sheet(NamedTuple):
+    rows: list[Row]
+    """Those that are not blank, each with the number that a spreadsheet shows beside it."""
+    separator: str = ","
+    has_header: bool = False
+    """Whether the first row is known to be the header."""
+
+
+@contextmanager
+def open_sheet(source: Any, what: str) -> Iterator[Sheet]:
+    """Within the block, a `BadCell` becomes a `CaseError` that names the source and the row."""
+    is_file = isinstance(source, str | os.PathLike)
+    shown = os.fspath(source) if is_file else what
+    try:
+        sheet = _of_file(shown) if is_file else Sheet(_kept(_records(source, what)), ",", True)
+        if not sheet.rows:
+            raise CaseError(f"{shown}: the table is empty")
+        yield sheet
+    except BadCell as error:
+        raise CaseError(f"{shown}, row {error.row}: {error}") from None
+
+
+def _of_file(path: str) -> Sheet:
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            data = b"" if size > MAX_BYTES else file.read(MAX_BYTES + 1)  # a pipe has no size
+    except OSError as error:
+        raise CaseError(f"{path}: cannot read the file: {error.strerror}") from None
+    _check_size(max(size, len(data)), path)
+    if data.startswith(b"PK\x03\x04"):
+        return Sheet(_workbook(data, path))
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise CaseError(f"{path}: this is an old or encrypted Excel file; save it as .xlsx or .csv")
+    text = decode(data, path, "a CSV file")
+    if text.count("\n") > MAX_ROWS:
+        raise CaseError(f"{path}: the file has more than the limit of {MAX_ROWS:,} rows")
+    separator = _separator(text)
+    return Sheet(_kept(rows(text, separator)), separator)
+
+
+def _check_size(size: int, path: str) -> None:
+    if size > MAX_BYTES:
+        raise CaseError(f"{path}: the table is larger than the limit of {MAX_BYTES // 2**20} MiB")
+
+
+def _separator(text: str) -> str:
+    """The first that splits most rows. A comma comes last, as it may be a decimal mark."""
+    lines = [line for line in text[:1_000_000].split("\n", 200)[:200] if line.strip()]
+    for separator in "\t;|":
+        if 2 * sum(separator in line for line in lines) > len(lines):
+            return separator
+    with suppress(BadCell):
+        split = [cells for _, cells in islice(rows(text, ","), 200) if len(cells) > 1]
+        numbers = [cells for cells in split if re.fullmatch(r"-?\d+,\d+ ?%?", ",".join(cells))]
+        headed = split and numbers and split.index(numbers[0]) > 0
+        # "0,773" alone on each row is one number, unless a header or a count shows two columns.
+        counted = len(numbers) > 2 and set(np.diff([int(cells[0]) for cells in numbers])) == {1}
+        if numbers and not headed and not counted and set(map(len, split)) == {2}:
+            return ";"
+    return ","
+
+
+def _workbook(data: bytes, path: str) -> list[Row]:
+    """The first sheet that shows anything."""
+    try:
+        import openpyxl
+    except ImportError:
+        raise CaseError(f'{path}: reading .xlsx needs: pip install "nlpipm[excel]"') from None
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            _check_size(sum(member.file_size for member in archive.infolist()), path)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions that are not read
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            with closing(book):
+                for sheet in book.worksheets:
+                    sheet.reset_dimensions()
+                    if sheet.sheet_state == "visible" and (found := _kept(_texts(sheet.values))):
+                        return found
+    except (CaseError, BadCell, MemoryError):
+        raise
+    except Exception as error:  # a damaged archive fails in ways without number
+        raise CaseError(f"{path}: this is not a readable .xlsx workbook ({error})") from None
+    return []
+
+
+def _records(source: Any, what: str) -> Iterator[Row]:
+    if hasattr(source, "to_frame"):  # a pandas Series
+        source = source.to_frame("value" if source.name is None else source.name)
+    if hasattr(source, "itertuples"):
+        header = [name or "" for name in source.index.names] + list(source.columns)
+        body = (
+            (*row[0], *row[1:]) if isinstance(row[0], tuple) else row
+            for row in source.itertuples(name=None)
+        )
+    elif isinstance(source, Mapping):
+        columns = [np.atleast_1d(np.array(column, object)) for column in source.values()]
+        if len(set(map(len, columns))) > 1:
+            raise CaseError(f"{what}: the columns differ in length")
+        header, body = list(source), (row for row in zip(*columns, strict=True))
+    elif not isinstance(source, list | tuple | np.ndarray):
+        raise CaseError(f"{what} is a path, a DataFrame, a dict or a list, not {source!r}")
+    elif len(source) and all(isinstance(row, Mapping) for row in source):
+        header = list(dict.fromkeys(name for row in source for name in row))
+        body = (tuple(map(row.get, header)) for row in source)
+    else:
+        header, body = ["value"], ((value,) for value in source)
+    yield 1, [_text(name) for name in header]
+    for number, row in enumerate(body, 2):
+        yield number, [_text(value) for value in row]
+
+
+def _texts(records: Iterable[Iterable[Any]]) -> Iterator[Row]:
+    seen = 0
+    for number, values in enumerate(records, 1):
+        cells = [_text(value) for value in values]
+        if any(cells) or (seen := seen + len(cells) + 1) > MAX_CELLS:  # blanks take time too
+            yield number, cells
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, timedelta) and value == value:
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    text = value.isoformat() if isinstance(value, date | time) else str(value).strip()
+    return "" if value is None or text in ("nan", "NaT", "<NA>") else text
+
+
+def _kept(found: Iterable[Row]) -> list[Row]:
+    kept, cells = [], 0
+    for row in found:
+        if (cells := cells + len(row[1])) > MAX_CELLS or row[0] > MAX_ROWS:
+            limits = f"{MAX_ROWS:,} rows and {MAX_CELLS:,} cells"
+            raise BadCell(row[0], f"the table goes on beyond the limits of {limits}")
+        kept.append(row)
+    return kept
