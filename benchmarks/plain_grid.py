@@ -21,9 +21,9 @@ class PlainGrid:
 
         at, f, t = locate(case.gen[:, 0]), locate(case.branch[:, 0]), locate(case.branch[:, 1])
         self.live_gen = (case.gen[:, 7] > 0) & (at >= 0)
-        live_branch = (case.branch[:, 10] != 0) & (f >= 0) & (t >= 0)
-        gen, branch = case.gen[self.live_gen], case.branch[live_branch]
-        self.at, self.f, self.t = at[self.live_gen], f[live_branch], t[live_branch]
+        self.live_branch = (case.branch[:, 10] != 0) & (f >= 0) & (t >= 0)
+        gen, branch = case.gen[self.live_gen], case.branch[self.live_branch]
+        self.at, self.f, self.t = at[self.live_gen], f[self.live_branch], t[self.live_branch]
 
         self.cost = np.zeros((len(gen), 3))
         for coefficients, row in zip(self.cost, case.gencost[self.live_gen], strict=True):
