@@ -17,11 +17,11 @@ from benchmarks.reporting import hardware, markdown_table, publish_page
 CHECKED_UP_TO = 3200
 PAGE = """# PGLib-OPF under the DC model
 
-`python -m benchmarks.dc --write` writes this page. Each case is solved with `model="dc"` and default
-options. A verdict is `optimal` at a point that an independent statement of the model accepts
-within 1e-5 p.u., or `infeasible` with a remedy. Up to {checked:,} buses, HiGHS checks it too: an
-infeasible case must be infeasible there, and no feasible point may undercut an optimum by 1e-5 of
-its cost along the cost's gradient.
+`python -m benchmarks.dc --write` writes this page. Each case is solved with `model="dc"` and
+default options. A verdict is `optimal` at a point that an independent statement of the model
+accepts within 1e-5 p.u., or `infeasible` with a remedy. Up to {checked:,} buses, HiGHS checks it
+too: an infeasible case must be infeasible there, and no feasible point may undercut an optimum by
+1e-5 of its cost along the cost's gradient.
 
 {summary}
 
