@@ -66,6 +66,9 @@ class Structure:
     """Whether iterates may leave the bounds on the way, which often allows longer steps."""
     multiplier_guess: Vector | None = None
     """A first value for lam. Without one, the solver fits it by least squares."""
+    limit_sizes: Vector | None = None
+    """For each inequality that seldom binds, how far below zero it lies when nothing presses on
+    it; infinite for the others. Such a row is left out until the iterates approach it."""
 
 
 class StructuredProblem(Protocol):

@@ -11,7 +11,9 @@ from nlpipm.evaluation.callbacks import CallbackProblem
 from nlpipm.evaluation.clock import Clock
 from nlpipm.evaluation.finite_differences import complete
 from nlpipm.evaluation.scaled_problem import ScaledProblem
+from nlpipm.evaluation.screened_problem import screened
 from nlpipm.iteration.history import History
+from nlpipm.iteration.screening import caught_up
 from nlpipm.iteration.stepper import Setup
 from nlpipm.iteration.stopping_tests import hides_a_drop
 from nlpipm.kkt.condensed import CondensedMatrix
@@ -77,6 +79,7 @@ class Solver:
         # Overflow at a trial point is expected, and is answered with a shorter step.
         with np.errstate(all="ignore"):
             structured, approximated = _structured(problem)
+            structured, warm_start = screened(structured, warm_start)
             scaled = ScaledProblem(structured, clock)
             outcome = resume(setup, scaled, self._matrix, warm_start) if warm_start else None
             if outcome is None:
@@ -85,6 +88,7 @@ class Solver:
             status, point = outcome
             if status.success:
                 status, point = leave_saddles(setup, scaled, self._matrix, status, point)
+            point = caught_up(scaled, point)
             if status.success and "gradient" in approximated and hides_a_drop(scaled, point):
                 status = Status.NUMERICAL_FAILURE
             multipliers = unscaled_multipliers(scaled, point)

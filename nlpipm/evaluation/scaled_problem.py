@@ -9,7 +9,8 @@ from nlpipm.evaluation.bounds import NO_BOUND, check_bounds, fixed_variables, nu
 from nlpipm.evaluation.clock import Clock
 from nlpipm.evaluation.coordinates import Coordinates
 from nlpipm.evaluation.iterate import Derivatives, Iterate, Values
-from nlpipm.evaluation.sizes import choose_scales
+from nlpipm.evaluation.screened_problem import ScreenedProblem
+from nlpipm.evaluation.sizes import choose_scales, row_scales
 from nlpipm.problem import Pattern, StructuredProblem
 
 
@@ -38,6 +39,7 @@ class ScaledProblem:
         self, problem: StructuredProblem, clock: Clock, is_always_feasible: bool = False
     ) -> None:
         self.source, self.clock, self.is_always_feasible = problem, clock, is_always_feasible
+        self.screen = problem if isinstance(problem, ScreenedProblem) else None
         self.x0 = np.asarray(problem.x0, np.float64)
         self.lower = np.asarray(problem.lower, np.float64)
         self.upper = np.asarray(problem.upper, np.float64)
@@ -113,6 +115,20 @@ class ScaledProblem:
         if point.x is self._first_x:
             _require_finite("hessian", values)
         return Coordinates(*self._hessian, values)
+
+    def room(self, x: Vector) -> Vector:
+        """The share of its limit that each row left out has free."""
+        return np.empty(0) if self.screen is None else self.clock.run("model", self.screen.room, x)
+
+    def add_rows(self, x: Vector) -> None:
+        """Take on the inequalities that the source has gained, scaled by their slopes at x."""
+        had, self.inequalities = len(self.row_scale), self.source.structure.inequalities
+        self.row_scale = np.pad(self.row_scale, (0, self.equalities + self.inequalities - had))
+        jacobian, (rows, columns) = self._raw_derivatives(x)[1], self._jacobian
+        new, slopes = np.flatnonzero(rows >= had), np.zeros(len(self.row_scale))
+        np.maximum.at(slopes, rows[new], np.abs(jacobian[new]) * self.movable[columns[new]])
+        self.row_scale[had:] = row_scales(slopes[had:], slopes[had:])
+        self._entry_scale = self.row_scale[rows]
 
     def _raw_values(self, x: Vector) -> tuple[float, Vector]:
         f, c = self.clock.run("model", self.source.values, x)

@@ -25,7 +25,11 @@ def choose_scales(
     if sizes[0] < 1 or lowest(sizes, 1.0) < FLATTEST_ROW:
         sizes = np.fmax(sizes, secants())
     objective = slopes[0] if slopes[0] >= 1 else min(sizes[0], 1.0) if sizes[0] > 1e-100 else 1.0
-    rows = STEEPEST_ROW / slopes[1:].clip(STEEPEST_ROW, STEEPEST_ROW / MOST_SHRINKING)
-    flat = ((sizes[1:] < FLATTEST_ROW) & (sizes[1:] > NOISE)).nonzero()[0]
-    rows[flat] = FLATTEST_ROW / sizes[1:][flat]
-    return max(1 / float(objective), MOST_SHRINKING), rows
+    return max(1 / float(objective), MOST_SHRINKING), row_scales(slopes[1:], sizes[1:])
+
+
+def row_scales(slopes: Vector, sizes: Vector) -> Vector:
+    rows = STEEPEST_ROW / slopes.clip(STEEPEST_ROW, STEEPEST_ROW / MOST_SHRINKING)
+    flat = ((sizes < FLATTEST_ROW) & (sizes > NOISE)).nonzero()[0]
+    rows[flat] = FLATTEST_ROW / sizes[flat]
+    return rows

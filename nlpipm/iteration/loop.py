@@ -25,11 +25,10 @@ def run(
     record: Callable[[Step], bool],
 ) -> LoopEnd:
     """Iterate from `point`. `record` sees each step, and says whether to go on."""
+    point = stepper.admit(point)
     while not (status := progress.verdict(point) or history.limit_reached()):
         step = stepper.step(point)
-        if step is None:
-            break
-        point = step.point
-        if not record(step):
+        point = stepper.admit(step.point if step else point)
+        if step is None or not record(step):
             break
     return LoopEnd(status, point)

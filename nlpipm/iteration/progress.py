@@ -7,6 +7,7 @@ import numpy as np
 from nlpipm.arrays import highest, largest
 from nlpipm.evaluation.iterate import Iterate
 from nlpipm.evaluation.scaled_problem import ScaledProblem
+from nlpipm.iteration.screening import caught_up
 from nlpipm.iteration.stopping_tests import StoppingRule, violation
 from nlpipm.result import Status
 
@@ -55,7 +56,8 @@ class Progress:
     @property
     def best(self) -> Iterate:
         """The nearest to optimal if that is near, else the first by rank."""
-        return self._nearest if self.has_acceptable_point else self._most_feasible
+        best = self._nearest if self.has_acceptable_point else self._most_feasible
+        return caught_up(self._problem, best)
 
     def _remember(self, point: Iterate, error: float) -> None:
         self._since_error_fell += 1
@@ -91,4 +93,5 @@ class Progress:
             far is not None
             and far.f < point.f - 0.5 * stretch * (previous.f - point.f)
             and highest(far.h, largest(far.g)) <= 1e-11 * reach
+            and (problem.room(far.x) > 0).all()
         )

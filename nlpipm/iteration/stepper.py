@@ -13,6 +13,7 @@ from nlpipm.evaluation.hessians import Hessian, hessian_source
 from nlpipm.evaluation.iterate import Iterate
 from nlpipm.evaluation.scaled_problem import ScaledProblem
 from nlpipm.iteration.history import History
+from nlpipm.iteration.screening import admitted, oversteps
 from nlpipm.iteration.stopping_tests import StoppingRule
 from nlpipm.kkt.condensed import CondensedMatrix
 from nlpipm.kkt.regularisation import Regulariser
@@ -74,9 +75,18 @@ class Stepper:
         self._has_stumbled = False
         self._count = self._shifted = 0
 
+    def admit(self, point: Iterate, ahead: Iterate | None = None) -> Iterate:
+        """Every point passes through here before it is judged, so none breaks a row left out."""
+        if (wider := admitted(self._problem, point, ahead)) is not point:
+            self._line_search.restart(wider)
+        return wider
+
     def step(self, point: Iterate) -> Step | None:
         allowed = self._guard.allowed_range(point, self._rule.smallest_barrier(point))
         step = self._attempt(point, allowed, 0.0)
+        while step and oversteps(self._problem, step.point):
+            point = self.admit(point, step.point)
+            step = self._attempt(point, allowed, 0.0)
         if step is None and self._hessians.forget():
             step = self._attempt(point, allowed, 0.0)
         for shift in RESCUE_SHIFTS:

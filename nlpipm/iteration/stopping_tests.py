@@ -47,9 +47,9 @@ def hides_a_drop(problem: ScaledProblem, point: Iterate) -> bool:
 
 def violation(problem: ScaledProblem, point: Iterate) -> float:
     """The largest violation of a constraint or bound, in the problem's own scale."""
-    count = problem.inequalities
-    rows = np.concatenate([np.abs(point.g), point.h[:count]]) / problem.row_scale
-    return highest(rows, point.violation)
+    count = len(point.h) - len(problem.bounded)  # an older point may lack the latest rows
+    rows = np.concatenate([np.abs(point.g), point.h[:count]])
+    return highest(rows / problem.row_scale[: len(rows)], point.violation)
 
 
 class KktTest:

@@ -47,9 +47,10 @@ class CondensedMatrix:
         return self._layout
 
     def prepare(self, shape: Shape) -> None:
-        if self._layout is None or not shape.matches(self._layout.shape):
-            self._layout, self._analysed = self.clock.run("assembly", Layout, shape), False
-        self._layout.shape = shape  # so that the next comparison is one of identity
+        layout, run = self._layout, self.clock.run
+        if not (layout and (shape.matches(layout.shape) or run("assembly", layout.adopt, shape))):
+            self._layout, self._analysed = run("assembly", Layout, shape), False
+        self.layout.shape = shape  # so that the next comparison is one of identity
 
     def renew_pivots(self) -> bool:
         """Ask for pivots that suit the present values. False if they already do."""

@@ -73,6 +73,14 @@ def _compress(rows: Indices, columns: Indices, size: int) -> tuple[Indices, Indi
     )
 
 
+def _products(jh: Pattern, entries: Indices, lengths: Indices) -> tuple[Indices, Indices]:
+    """The pairs of `entries` whose products make up one triangle of Jh'W Jh."""
+    first, second = pairs_within_rows(jh.rows, entries, lengths)
+    # Two entries at one position meet on the diagonal, where their product counts twice.
+    twice = np.flatnonzero((jh.columns[first] == jh.columns[second]) & (first != second))
+    return np.concatenate([first, first[twice]]), np.concatenate([second, second[twice]])
+
+
 class Layout:
     """Index maps from the derivatives' values into `matrix`, built once for a shape.
 
@@ -92,20 +100,12 @@ class Layout:
         in_long_row = is_long[jh_rows]
         self.kept_entries = np.flatnonzero(in_long_row)
         kept_unknown = size + shape.equalities + np.cumsum(is_long) - 1
-        self.first, self.second = pairs_within_rows(jh_rows, np.flatnonzero(~in_long_row), lengths)
-        first_column, second_column = jh_columns[self.first], jh_columns[self.second]
-        # Two entries at one position meet on the diagonal, where their product counts twice.
-        twice = np.flatnonzero((first_column == second_column) & (self.first != self.second))
-        if len(twice):
-            self.first, self.second, first_column, second_column = (
-                np.concatenate([part, part[twice]])
-                for part in (self.first, self.second, first_column, second_column)
-            )
+        self.first, self.second = _products(shape.jh, np.flatnonzero(~in_long_row), lengths)
 
         patterns = (
             shape.hessian,
             Pattern(size + shape.jg.rows, shape.jg.columns),
-            Pattern(first_column, second_column),
+            Pattern(jh_columns[self.first], jh_columns[self.second]),
             Pattern(kept_unknown[jh_rows[self.kept_entries]], jh_columns[self.kept_entries]),
         )
         rounds = self._place_unknowns(patterns)
@@ -121,6 +121,42 @@ class Layout:
             Fold(each, self.diagonal[each.variables], self.diagonal[each.links.rows], links, fill)
             for each, links, fill in zip(rounds, folding[::2], folding[1::2], strict=True)
         ]
+
+    def adopt(self, shape: Shape) -> bool:
+        """Serve a shape with other inequalities, if the matrix already has a place for them."""
+        if not shape._replace(jh=self.shape.jh, slacks=self.shape.slacks).matches(self.shape):
+            return False
+        rows, columns = shape.jh
+        lengths = np.bincount(rows, minlength=1)
+        if len(self.kept_rows) or lengths.max() > LONGEST_CONDENSED_ROW:
+            return False
+        first, second = _products(shape.jh, np.arange(len(rows)), lengths)
+        slots = self.diagonal[columns[first]]
+        apart = np.flatnonzero(first != second)
+        slots[apart] = self._find_slots(columns[first[apart]], columns[second[apart]])
+        if (slots < 0).any():
+            return False
+        self.shape, self.first, self.second, self.products = shape, first, second, slots
+        return True
+
+    def _find_slots(self, rows: Indices, columns: Indices) -> Indices:
+        """The slot of each of these entries, or -1 where there is none."""
+        block, matrix = self.block, self.matrix
+        i, j = self.position[rows], self.position[columns]
+        low, high = np.minimum(i, j), np.maximum(i, j)
+        inside, slots = high < self.order, np.full(len(rows), -1)
+        if inside.any():
+            low, high, blocks = low[inside], high[inside], self.order // block
+            numbers = np.arange(1, len(matrix.indices) + 1)
+            graph = sparse.csr_array((numbers, matrix.indices, matrix.indptr), (blocks, blocks))
+            found = graph[low // block, high // block] - 1
+            slots[inside] = (found * block + low % block) * block + high % block
+        rows, columns = rows[~inside], columns[~inside]
+        keys = np.minimum(rows, columns) * self.unknowns + np.maximum(rows, columns)
+        at = self._outside.searchsorted(keys)
+        is_there = np.append(self._outside, -1)[at] == keys
+        slots[~inside] = np.where(is_there, matrix.data.size + at, -1)
+        return slots
 
     def _place_unknowns(self, patterns: tuple[Pattern, ...]) -> list[Round]:
         """Number the unknowns that stay in the matrix, and give the rounds that fold the rest."""
@@ -176,9 +212,9 @@ class Layout:
         stored = len(block_columns) * block**2
         rows, columns = rows[outside], columns[outside]
         keys = np.minimum(rows, columns) * self.unknowns + np.maximum(rows, columns)
-        distinct, numbers = np.unique(keys, return_inverse=True)
+        self._outside, numbers = np.unique(keys, return_inverse=True)
         slots[outside] = stored + numbers
-        self.data = np.zeros(stored + len(distinct))
+        self.data = np.zeros(stored + len(self._outside))
         self.matrix = sparse.bsr_array(
             (self.data[:stored].reshape(-1, block, block), block_columns, starts),
             shape=(self.order, self.order),

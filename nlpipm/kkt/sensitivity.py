@@ -42,12 +42,15 @@ class SolvedSystem:
         g_scale, h_scale = np.split(problem.row_scale, [problem.equalities])
         g = _change("equalities", equalities, problem.equalities) * g_scale
         h = np.zeros(len(point.s))
-        h[:count] = _change("inequalities", inequalities, count) * h_scale
+        screen = problem.screen
+        given = _change("inequalities", inequalities, screen.rows if screen else count)
+        h[:count] = (given[screen.kept] if screen else given) * h_scale
         moved = self._factorised().solve(np.zeros(len(h)), None, -g, -h)
+        pi = (moved.z * point.z)[:count] * h_scale / scale
         return Sensitivity(
             x=moved.x,
             lam=moved.lam * g_scale / scale,
-            pi=(moved.z * point.z)[:count] * h_scale / scale,
+            pi=screen.spread(pi) if screen else pi,
             objective=-float(point.lam @ g + point.z @ h) / scale,
         )
 

@@ -7,6 +7,7 @@ from nlpipm.evaluation.iterate import Iterate
 from nlpipm.evaluation.scaled_problem import ScaledProblem
 from nlpipm.iteration.loop import LoopEnd, run
 from nlpipm.iteration.progress import Progress
+from nlpipm.iteration.screening import caught_up
 from nlpipm.iteration.stepper import Setup, Stepper
 from nlpipm.iteration.stopping_tests import stopping_rule, violation
 from nlpipm.kkt.condensed import CondensedMatrix
@@ -111,7 +112,8 @@ class _Attempt:
             if progress.has_been_feasible:
                 return status, point
             # The objective may run away along a ray even though no point is feasible.
-            verdict, nearest = restore(self._setup, self._problem, self._start, self._cautious, 0.0)
+            start = caught_up(self._problem, self._start)
+            verdict, nearest = restore(self._setup, self._problem, start, self._cautious, 0.0)
             return (status, point) if verdict is None else (verdict, nearest)
         if progress.has_acceptable_point:
             was_cut_short = status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT)

@@ -60,4 +60,5 @@ def unscaled_multipliers(problem: ScaledProblem, point: Iterate) -> Multipliers:
     remainder = np.where(problem.fixed, remainder / scale, 0.0)
     bounds = np.maximum(np.array([remainder, -remainder]), 0.0)
     bounds[(problem.bound_sign > 0).astype(np.intp), problem.bounded] = point.z[count:] / scale
-    return Multipliers(rows[: problem.equalities], rows[problem.equalities :], *bounds)
+    lam, pi = rows[: problem.equalities], rows[problem.equalities :]
+    return Multipliers(lam, problem.screen.spread(pi) if problem.screen else pi, *bounds)

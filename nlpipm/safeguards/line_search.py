@@ -36,6 +36,11 @@ class LineSearch:
     def forget(self) -> None:
         self._filter.clear()
 
+    def restart(self, point: Iterate) -> None:
+        """Go on from a point with more rows, whose merit cannot be compared with the old ones."""
+        self._merit = Merit.of(point.values, point.s)
+        self._filter.clear()
+
     def search(self, point: Iterate, system: NewtonSystem, proposal: Proposal) -> Step | None:
         barrier = proposal.barrier
         self._filter.set_barrier(barrier)

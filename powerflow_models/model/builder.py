@@ -37,6 +37,8 @@ class Rows:
     constant: Vector
     linear: list[Linear] = field(default_factory=list)
     terms: list[Term] = field(default_factory=list)
+    limit: Vector | float = np.inf
+    """What `screen` was given."""
 
     def add_linear(self, rows: ArrayLike, variables: ArrayLike, coefficients: ArrayLike) -> None:
         """Add coefficient * variable to each row; the three arguments broadcast."""
@@ -48,6 +50,14 @@ class Rows:
 
     def add_term(self, term: Term) -> None:
         self.terms.append(term)
+
+    def screen(self, limit: ArrayLike) -> None:
+        """Let the solver leave out each inequality while it has much of its `limit` to spare.
+
+        `limit` is how far below zero a row lies when nothing presses on it, such as a rating.
+        """
+        sizes = np.broadcast_to(np.asarray(limit, np.float64), len(self))
+        self.limit = np.where(sizes > 0, sizes, np.inf)
 
     def __len__(self) -> int:
         return len(self.constant)

@@ -61,14 +61,6 @@ def planted(seed: Seed, problem: OpfProblem) -> Result:
     )
 
 
-def has_same_equipment(seed: Seed, problem: OpfProblem) -> bool:
-    labels = _labels(problem.model)
-    return all(
-        name in seed and np.array_equal(np.asarray(seed[name].labels), labels[name])
-        for name in ("vm", "pg", "flow", "angle_max")
-    )
-
-
 def pairs(labels: Indices) -> Indices:
     """Two labels for each, as for the two balances of a bus or the two ends of a branch."""
     return 2 * labels[:, None] + np.arange(2)

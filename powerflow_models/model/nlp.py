@@ -27,6 +27,10 @@ class _Stack:
         self.count = row - first_row
         self._rows = slice(first_row, row)
         self._constant = np.concatenate([np.empty(0), *(b.constant for b in blocks.values())])
+        self.limits = np.empty(row)
+        for name, block in blocks.items():
+            self.limits[self.spans[name]] = block.limit
+        self.limits = self.limits[first_row:]
         self._linear = joined(part[:2] for part in linear)
         self._coefficients = np.concatenate([np.empty(0), *(part.coefficients for part in linear)])
         self.patterns = [self._linear] + [
@@ -68,6 +72,7 @@ class OpfProblem:
             groups=self._groups(),
             defined_outside_bounds=True,
             multiplier_guess=np.zeros(self._g.count),  # fitting them costs more than it saves
+            limit_sizes=self._h.limits,
         )
         self._x, self._key = self.x0, b""
 

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any, NamedTuple
 
+from nlpipm import Solver
 from powerflow_models.analyses.opf import TOLERANCE, OpfSolution, solve_built
 from powerflow_models.case import Case
-from powerflow_models.model.carry_over import Seed, has_same_equipment, planted
+from powerflow_models.model.carry_over import Seed, planted
 from powerflow_models.model.formulation import Formulation, Opf, build_opf
-from powerflow_models.studies.screening import ScreeningSolver
 
 
 class Settings(NamedTuple):
@@ -28,22 +28,19 @@ class Settings(NamedTuple):
         settings.solver().close()  # which refuses a bad option now
         return settings
 
-    def solver(self) -> ScreeningSolver:
-        return ScreeningSolver(**self.engine)
+    def solver(self) -> Solver:
+        return Solver(**self.engine)
 
 
 def resolve(
     case: Case,
     settings: Settings,
-    solver: ScreeningSolver,
+    solver: Solver,
     seed: Seed | None,
     like: Opf | None = None,
 ) -> tuple[Opf, OpfSolution]:
     """`like` is a model of a similar case, whose cold start is kept in reserve if it fits."""
     began = time.perf_counter()
     opf = build_opf(case, settings.formulation, like=like if seed else None)
-    # After an outage, the old flows say little about which limits will bind.
-    if seed and has_same_equipment(seed, opf.problem):
-        solver.screen(opf)
     start = planted(seed, opf.problem) if seed else None
     return opf, solve_built(opf, solver, warm_start=start, diagnose=settings.diagnose, began=began)

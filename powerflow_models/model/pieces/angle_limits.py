@@ -20,6 +20,7 @@ def angle_limits(model: Model) -> None:
         ("angle_max", above, 1.0, branches.angle_max),
     ):
         rows = model.add_inequalities(name, -sign * limit[chosen])
+        rows.screen(sign * limit[chosen])
         if len(chosen):
             ends = np.array([branches.from_bus[chosen], branches.to_bus[chosen]])
             rows.add_linear(np.arange(len(chosen)), model.va[ends], [[sign], [-sign]])

@@ -21,6 +21,7 @@ def dc_flow_limits(model: Model) -> None:
     """The power into each rated branch at its from end, then at its to end."""
     rated = rated_branches(model.network)
     rows = model.add_inequalities("flow", -np.tile(model.network.branches.rating[rated], 2))
+    rows.screen(-rows.constant)
     _add_flows(model, rows, np.arange(len(rows)).reshape(2, -1), rated)
 
 

@@ -16,6 +16,7 @@ def apparent_power_limits(model: Model) -> None:
     rated = rated_branches(model.network)
     rating = np.tile(model.network.branches.rating[rated], 2)
     rows = model.add_inequalities("flow", -0.5 * rating)
+    rows.screen(0.5 * rating)
     if len(rated):
         rows.add_term(_SquaredApparentPower(model.branches.select(rated), rating))
 

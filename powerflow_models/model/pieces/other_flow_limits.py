@@ -23,6 +23,7 @@ def _limit(model: Model, half_square: Callable[[Flows], end_functions.Expansion]
     rated = rated_branches(model.network)
     rating = np.tile(model.network.branches.rating[rated], 2)
     rows = model.add_inequalities("flow", -0.5 * rating)
+    rows.screen(0.5 * rating)
     if len(rated):
         state = model.branches.select(rated)
         rows.add_term(end_functions.EndFunction(state, half_square, 1 / rating))

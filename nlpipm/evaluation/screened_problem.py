@@ -1,0 +1,99 @@
+"""A problem without the inequalities that are far from binding.
+
+A solution that meets the rows left out is, with zero multipliers for them, a solution of the whole
+problem. Rows are only ever added, and at the end, so an older point holds the first few of them.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nlpipm.arrays import NO_INDICES, Indices, Vector
+from nlpipm.evaluation.bounds import push_inside
+from nlpipm.problem import Pattern, StructuredProblem
+from nlpipm.result import Result
+
+FEWEST_ROWS = 300
+"""With fewer rows to leave out, watching them costs more than they do."""
+NEAR, WATCHED = 0.3, 0.5
+"""Shares of a limit that are left free. Once a row has less than the first, all that have less than
+the second come in. More rows slow each iteration; a narrower gap brings them in more often."""
+
+
+def screened(
+    problem: StructuredProblem, warm_start: Result | None
+) -> tuple[StructuredProblem, Result | None]:
+    """Both without the rows that the start is far from, if that pays."""
+    sizes, count = problem.structure.limit_sizes, problem.structure.inequalities
+    if sizes is None:
+        return problem, warm_start
+    if np.shape(sizes) != (count,) or not (sizes > 0).all():
+        raise ValueError(f"limit_sizes must be {count} positive numbers, one for each inequality")
+    x = np.asarray(warm_start.x if warm_start else problem.x0, np.float64)
+    fits = x.shape == np.shape(problem.lower) and (not warm_start or len(warm_start.pi) == count)
+    if not fits or np.count_nonzero(sizes < np.inf) < FEWEST_ROWS:  # a misfit is reported later
+        return problem, warm_start
+    part = ScreenedProblem(problem, push_inside(x, problem.lower, problem.upper, 1e-6))
+    return part, warm_start and replace(warm_start, pi=warm_start.pi[part.kept])
+
+
+class ScreenedProblem:
+    """A `StructuredProblem` with those inequalities of `whole` that are `kept`, in that order."""
+
+    def __init__(self, whole: StructuredProblem, x: Vector) -> None:
+        """It begins with the rows that x is near."""
+        self.whole, self.x0, self.lower, self.upper = whole, whole.x0, whole.lower, whole.upper
+        sizes = whole.structure.limit_sizes
+        assert sizes is not None
+        self._sizes, self._inverse_size, self._offset = sizes, -1.0 / sizes, np.zeros(len(sizes))
+        self.rows, self.kept = len(sizes), NO_INDICES
+        self._last: tuple[Vector, Vector] | None = None
+        room = self.room(x)
+        wanted = ~(room >= WATCHED)  # a NaN is kept, and so reported
+        wanted[room.argmin()] = True  # without any row there would be no barrier parameter
+        self.keep(np.flatnonzero(wanted))
+
+    def room(self, x: Vector) -> Vector:
+        """The share of its limit that each row leaves free at x; infinite for those kept."""
+        if self._last is None or not (x is self._last[0] or np.array_equal(x, self._last[0])):
+            self._last = x, self.whole.values(x)[1]
+        assert self._last is not None
+        room = self._last[1][self.whole.structure.equalities :] * self._inverse_size
+        room += self._offset
+        return room
+
+    def keep(self, rows: Indices) -> None:
+        whole = self.whole.structure
+        self.kept = np.concatenate([self.kept, rows])
+        self._offset[rows], self.sizes = np.inf, self._sizes[self.kept]
+        self._rows = np.concatenate([np.arange(whole.equalities), whole.equalities + self.kept])
+        place = np.full(whole.equalities + whole.inequalities, -1)
+        place[self._rows] = np.arange(len(self._rows))
+        places = place[whole.jacobian.rows]
+        self._entries = np.flatnonzero(places >= 0)
+        self.structure = replace(
+            whole,
+            inequalities=len(self.kept),
+            jacobian=Pattern(places[self._entries], whole.jacobian.columns[self._entries]),
+            limit_sizes=None,
+        )
+
+    def spread(self, by_kept_row: Vector) -> Vector:
+        """A value for each inequality of the whole problem: zero for those left out."""
+        spread = np.zeros(self.rows)
+        spread[self.kept] = by_kept_row
+        return spread
+
+    def values(self, x: Vector) -> tuple[float, Vector]:
+        f, c = self.whole.values(x)
+        self._last = x, c
+        return f, c[self._rows]
+
+    def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
+        gradient, jacobian = self.whole.derivatives(x)
+        return gradient, jacobian[self._entries]
+
+    def hessian(self, x: Vector, objective_weight: float, multipliers: Vector) -> Vector:
+        count = self.structure.equalities
+        every = np.concatenate([multipliers[:count], self.spread(multipliers[count:])])
+        return self.whole.hessian(x, objective_weight, every)
