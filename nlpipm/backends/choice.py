@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from nlpipm.backends import mkl
 from nlpipm.backends.contract import Backend
 
-BACKENDS = ("pardiso", "portable", "superlu")
+BACKENDS = ("pardiso", "compiled", "portable", "superlu")
 
 
 def _why_no_pardiso() -> str | None:
@@ -45,6 +45,12 @@ def choose_backend(
         from nlpipm.backends.pardiso import Pardiso
 
         return name, partial(Pardiso, threads)
+    if name == "compiled":
+        if find_spec("numba") is None:
+            raise ValueError("the compiled back end needs Numba: pip install 'nlpipm[fast]'")
+        from nlpipm.backends.compiled.backend import Compiled
+
+        return name, partial(Compiled, lambda: choose_backend(None, threads)[1]())
     if name == "portable":
         if find_spec("feral") is None:
             raise ValueError("the portable back end needs the package feral-solver")

@@ -10,10 +10,12 @@ from problems.custom_backend import Eigen
 RANDOM = np.random.default_rng(7)
 
 
-@pytest.fixture(params=["pardiso", "portable", "superlu", Eigen])
+@pytest.fixture(params=["pardiso", "compiled", "portable", "superlu", Eigen])
 def backend(request):
     if request.param == "pardiso":
         pytest.importorskip("pypardiso")
+    if request.param == "compiled":
+        pytest.importorskip("numba")
     made = choose_backend(request.param, 1)[1]()
     yield made
     made.close()
