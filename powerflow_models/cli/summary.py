@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from powerflow_models.case import Bus
 from powerflow_models.network.elements import Vector
 from powerflow_models.results.base import Results
 from powerflow_models.results.binding import binding_limits
 from powerflow_models.results.opf import OpfResults
+from powerflow_models.results.power_flow import PowerFlowResults
 
 _MOST_LISTED = 10
 _GROUPS = {
@@ -19,6 +19,13 @@ _GROUPS = {
     "pg": "active power",
     "qg": "reactive power",
 }
+_BEYOND = {
+    ("vm",): "Buses outside their voltage limits",
+    ("flow",): "Branches above their rating",
+    ("angle",): "Branches outside their angle limits",
+    ("pg", "qg"): "Generators outside their limits",
+    ("dc_",): "DC lines outside their limits",
+}
 
 
 def opf_summary(solution: OpfResults) -> list[str]:
@@ -27,10 +34,10 @@ def opf_summary(solution: OpfResults) -> list[str]:
         certainty = (
             "This is proven." if diagnosis.proven else "This is a local result, not a proof."
         )
-        lines += ["", *_wrapped(f"{diagnosis.cause[0].upper()}{diagnosis.cause[1:]}. {certainty}")]
-        return lines + _section("To make it solvable", diagnosis.relaxations)
+        lines += ["", *wrapped(f"{diagnosis.cause[0].upper()}{diagnosis.cause[1:]}. {certainty}")]
+        return lines + section("To make it solvable", diagnosis.relaxations)
     if solution.status != "optimal":
-        lines += ["", *_wrapped(solution.result.message)]
+        lines += ["", *wrapped(solution.result.message)]
     if not solution.success:
         return lines
     priced = solution.minimised == "cost"
@@ -42,19 +49,24 @@ def opf_summary(solution: OpfResults) -> list[str]:
     label, per = ("Prices", "$/MWh") if priced else ("Marginal losses", "MW/MW")
     facts[label] = _range(solution, solution.buses.lmp, 2 if priced else 4, per)
     lines += ["", *aligned(facts), *_binding(solution, unit)]
-    return lines + _section("Soft limits: this dispatch holds only if you", solution.violations)
+    return lines + section("Soft limits: this dispatch holds only if you", solution.violations)
 
 
-def power_flow_summary(solution: Results) -> list[str]:
+def power_flow_summary(solution: PowerFlowResults) -> list[str]:
+    islands = section("Islands", solution.islands if len(solution.islands) > 1 else ())
     if not solution.success:
-        return [_verdict(solution), "", *_wrapped(solution.message)]
-    vm, limits = solution.buses.vm, solution.case.bus
-    outside = (vm < limits[:, Bus.VMIN] - 1e-6) | (vm > limits[:, Bus.VMAX] + 1e-6)
-    facts = _state(solution) | {
-        "Buses outside their voltage limits": f"{(outside & solution.buses.in_service).sum()}",
-        "Branches above their rating": f"{(solution.branches.loading > 1 + 1e-6).sum()}",
-    }
-    return [_verdict(solution, "converged"), "", *aligned(facts)]
+        return [_verdict(solution), "", *wrapped(solution.message), *islands]
+    facts, lists = _state(solution), []
+    if solution.q_limits:
+        facts["Units held at a reactive limit"] = (
+            f"{np.count_nonzero(solution.generators.at_q_limit)}"
+        )
+    for kinds, title in _BEYOND.items():
+        passed = [each for each in solution.violations if each.kind.startswith(kinds)]
+        if passed or kinds[0] in ("vm", "flow", "pg"):
+            facts[title] = f"{len({each.row for each in passed})}"
+        lists += section(title, passed)
+    return [_verdict(solution, "converged"), "", *aligned(facts), *islands, *lists]
 
 
 def aligned(facts: dict[str, str]) -> list[str]:
@@ -107,12 +119,12 @@ def _binding(solution: OpfResults, unit: str) -> list[str]:
     return ["", f"Binding limits: {', '.join(counts) or 'none'}{dearest}", *lines]
 
 
-def _section(title: str, items: Sequence[object]) -> list[str]:
+def section(title: str, items: Sequence[object]) -> list[str]:
     lines = [f"  {item}" for item in items[:_MOST_LISTED]]
     if len(items) > _MOST_LISTED:
         lines.append(f"  and {len(items) - _MOST_LISTED} more, which --json lists")
     return ["", f"{title}:", *lines] if lines else []
 
 
-def _wrapped(text: str) -> list[str]:
+def wrapped(text: str) -> list[str]:
     return textwrap.wrap(text, 100)

@@ -1,128 +1,164 @@
-"""Newton's method for the power flow, with MATPOWER's rules for bus types and for sharing."""
+"""The power flow of a network, with MATPOWER's rules for bus types and for sharing."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from nlpipm import Status
 from nlpipm.arrays import scatter_add
-from powerflow_models.network.elements import Complex, Indices, Network, State, Vector
-from powerflow_models.network.equations import BranchEnds, Injections, polar, sum_by_bus
+from powerflow_models.flow_solvers.circuit import circuit_of
+from powerflow_models.flow_solvers.duties import Sources, balancing
+from powerflow_models.flow_solvers.iteration import factorise, newton
+from powerflow_models.flow_solvers.reactive_limits import Converge, within_limits
+from powerflow_models.flow_solvers.system import System
+from powerflow_models.network.dc import is_dc
+from powerflow_models.network.elements import Network, State, Vector
+from powerflow_models.network.least_current import FIRM, least_current
 
 TOLERANCE = 1e-8
 MAX_ITERATIONS = 30
 
+COLLAPSED = 0.5
+"""No network runs below this voltage, in p.u., on whichever side of the nose it lies."""
+_SUSPECT = 0.85
+"""Below this voltage, one more factorisation tells whether it is the lower of two solutions."""
 
-class Outcome(NamedTuple):
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """A power flow as it ended. Its arrays follow the positions of the network."""
+
+    system: System
+    x: Vector
     status: Status
-    state: State
     iterations: int
-    mismatch: Complex
-    """At each bus, the part of its balance that nothing is free to make up."""
-    unsupplied: NDArray[np.bool_]
-    """The buses of islands without a generator, which are left out."""
+    collapsed: bool = False
+    """The equations hold, but at voltages where no network runs."""
+
+    @cached_property
+    def state(self) -> State:
+        return self.system.state(self.x)
+
+    @property
+    def mismatch(self) -> Vector:
+        """At each bus, the size of the part of its balance that nothing is free to make up."""
+        return np.hypot(*self.system.voltages(self.system.residual(self.x)))
+
+    def readings(self) -> dict[str, Vector]:
+        """Each quantity that has limits, with NaN for what is out of service or without supply."""
+        system, state, branches = self.system, self.state, self.system.network.branches
+        live, active = system.balancing.energised, system.balancing.active
+        closed = system.circuit.closed & live[branches.from_bus]
+        running, linked = active[: len(state.pg)], active[len(state.pg) :][: len(state.dc_pf)]
+        found = {
+            "flow": (system.circuit.carried(*system.voltages(self.x)), closed),
+            "angle": (state.va[branches.from_bus] - state.va[branches.to_bus], closed),
+            "vm": (state.vm, live),
+            **{name: (getattr(state, name), running) for name in ("pg", "qg")},
+            **{name: (getattr(state, name), linked) for name in ("dc_pf", "dc_qf", "dc_qt")},
+        }
+        return {name: np.where(used, values, np.nan) for name, (values, used) in found.items()}
 
 
 def newton_power_flow(
-    network: Network, tolerance: float = TOLERANCE, max_iterations: int = MAX_ITERATIONS
-) -> Outcome:
-    buses, units, lines = network.buses, network.generators, network.dc_lines
-    count, slack = len(buses), _slack_buses(network)
-    unsupplied = ~np.isin(buses.island, buses.island[slack])
-    held = buses.regulated.copy()
-    held[slack] = held[lines.from_bus] = held[lines.to_bus] = True
-
-    # Unknowns and equations both come in pairs, a bus: (va, vm) and (P, Q).
-    x = np.column_stack([buses.va, np.where(buses.vm > 0, buses.vm, 1.0)]).ravel()
-    va, vm = x[0::2], x[1::2]
-    source_bus = np.concatenate([units.bus, lines.from_bus, lines.to_bus])
-    setpoint = np.concatenate([units.vm_setpoint, lines.vm_from, lines.vm_to])
-    holding = held[source_bus] & (setpoint > 0)
-    vm[source_bus[holding]] = setpoint[holding]
-    free = np.column_stack([~unsupplied, ~unsupplied & ~held]).ravel()
-    free[2 * slack] = False
-
-    active = np.concatenate([units.pg, -lines.pf, lines.delivered(lines.pf)])
-    reactive = np.concatenate([units.qg, np.zeros(2 * len(lines))]) * ~held[source_bus]
-    scheduled = sum_by_bus(source_bus, active + 1j * reactive, count) - buses.load
-    status, iterations, shortfall = _iterate(network, scheduled, x, free, tolerance, max_iterations)
-
-    pg = units.pg.copy()
-    at_slack = np.flatnonzero(np.isin(units.bus, slack))
-    first = at_slack[np.unique(units.bus[at_slack], return_index=True)[1]]
-    pg[first] += shortfall.real[units.bus[first]]
-    lowest = np.concatenate([units.q_min, lines.qf_min, lines.qt_min])
-    highest = np.concatenate([units.q_max, lines.qf_max, lines.qt_max])
-    q = np.where(held[source_bus], _shares(shortfall.imag, source_bus, lowest, highest), reactive)
-    qg, qf, qt = np.split(q, [len(units), len(units) + len(lines)])
-    mismatch = (shortfall.view(np.float64) * free).view(np.complex128)
-    state = State(vm.copy(), va.copy(), pg, qg, lines.pf, qf, qt)
-    return Outcome(status, state, iterations, mismatch, unsupplied)
-
-
-def _slack_buses(network: Network) -> Indices:
-    """The references with a unit; failing those, an island's first PV bus, or any with a unit."""
-    buses, at = network.buses, network.generators.bus
-    declared = buses.references[np.isin(buses.references, at)]
-    candidates = np.concatenate([np.flatnonzero(buses.regulated), at])
-    candidates = candidates[~np.isin(buses.island[candidates], buses.island[declared])]
-    first = np.unique(buses.island[candidates], return_index=True)[1]
-    return np.concatenate([declared, candidates[first]])
-
-
-@np.errstate(all="ignore")
-def _iterate(
     network: Network,
-    scheduled: Complex,
-    x: Vector,
-    free: NDArray[np.bool_],
-    tolerance: float,
-    max_iterations: int,
-) -> tuple[Status, int, Complex]:
-    """Move `x` to the solution, or leave it at the best point that was met."""
-    ends = BranchEnds.of(network.branches)
-    injections = Injections(ends, network.buses.shunt)
-    pairs = np.arange(len(x))
-    bus, variable = injections.jacobian_pattern(pairs[0::2], pairs[1::2])
-    rows, columns = np.column_stack([2 * bus, 2 * bus + 1]).ravel(), variable.repeat(2)
-    kept, place = free[rows] & free[columns], free.cumsum() - 1
-    entries, shape = (place[rows[kept]], place[columns[kept]]), (place[-1] + 1,) * 2
-
-    status, best = Status.ITERATION_LIMIT, (np.inf, x.copy(), -scheduled)
-    for iteration in range(max_iterations + 1):
-        va, vm = x[0::2], x[1::2]
-        flows = ends.flows(vm, polar(vm, va))
-        shortfall = injections.power(vm, flows) - scheduled
-        residual = shortfall.view(np.float64)[free]
-        error = np.abs(residual).max(initial=0.0)
-        if error <= tolerance:
-            return Status.OPTIMAL, iteration, shortfall
-        if error < best[0]:
-            best = error, x.copy(), shortfall
-        if iteration == max_iterations:
-            break
-        values = injections.jacobian(vm, flows).view(np.float64)[kept]
-        try:
-            x[free] -= splu(sparse.csc_array((values, entries), shape)).solve(residual)
-        except RuntimeError:  # singular, or no longer finite
-            status = Status.NUMERICAL_FAILURE
-            break
-    x[:] = best[1]
-    return status, iteration, best[2]
+    tolerance: float = TOLERANCE,
+    max_iterations: int = MAX_ITERATIONS,
+    *,
+    q_limits: bool = False,
+    distributed: bool = False,
+) -> Flow:
+    """From the start with the smaller mismatch, and from the other if that leads nowhere."""
+    system, spent = system_of(network, distributed), 0
+    attempts: list[Flow] = []
+    for x in sorted(_starts(system), key=lambda x: np.linalg.norm(system.residual(x))):
+        converge = partial(newton, max_iterations=max_iterations)
+        attempts.append(flow := settle(system, x, tolerance, converge, q_limits, spent))
+        spent = flow.iterations
+        if flow.status is not Status.NUMERICAL_FAILURE:
+            return flow
+    best = min(attempts, key=lambda flow: flow.mismatch.max())
+    return Flow(best.system, best.x, best.status, spent, best.collapsed)
 
 
-def _shares(total: Vector, bus: Indices, lowest: Vector, highest: Vector) -> Vector:
-    """Put all the sources at a bus at the same fraction of their range."""
+def settle(
+    system: System, x: Vector, tolerance: float, converge: Converge, q_limits: bool, spent: int = 0
+) -> Flow:
+    """Solve from `x`, and refuse a root at which the voltage has collapsed."""
+    if q_limits and not is_dc(system.network):
+        system, (status, iterations) = within_limits(system, x, tolerance, converge)
+    else:
+        status, iterations = converge(system, x, tolerance)
+    if status.success and _has_collapsed(system, x):
+        return Flow(system, x, Status.NUMERICAL_FAILURE, spent + iterations, collapsed=True)
+    return Flow(system, x, status, spent + iterations)
 
-    def at_bus(values: Vector) -> Vector:
-        return scatter_add(bus, values, len(total))[bus]
 
-    limits = np.array([lowest, highest])
-    # An infinite limit stands in as one that is wide enough for anything at its bus.
-    wide = np.abs(total[bus]) + at_bus(np.where(np.isfinite(limits), np.abs(limits), 0).sum(axis=0))
-    lowest, highest = np.clip(limits, -wide, wide)
-    weight = np.where(at_bus(highest - lowest) > 0, highest - lowest, 1.0)
-    return lowest + (total[bus] - at_bus(lowest)) * weight / at_bus(weight)
+def system_of(network: Network, distributed: bool) -> System:
+    buses, sources, circuit = network.buses, Sources.of(network), circuit_of(network)
+    sharing = balancing(network, sources, np.ones(len(sources.bus), bool), distributed)
+    regulated, count = buses.regulated.copy(), len(network.generators)
+    regulated[sharing.references] = True
+    regulated[sources.bus[count:][sharing.active[count:]]] = True
+    regulated &= sharing.energised
+    setpoint = np.where(buses.vm > 0, buses.vm, 1.0)
+    given = sharing.active & (sources.setpoint > 0)
+    setpoint[sources.bus[given]] = sources.setpoint[given]
+    side = np.zeros(len(buses), np.intp)
+    return System(network, circuit, circuit.pattern(), sources, sharing, regulated, setpoint, side)
+
+
+def _starts(system: System) -> list[Vector]:
+    """The case's own voltages, and those that its ratios, shifts and dispatch suggest."""
+    network, sharing = system.network, system.balancing
+    buses, count = network.buses, len(network.buses)
+    starts = [(buses.va, np.where(buses.vm > 0, buses.vm, 1.0))]
+    if not is_dc(network):
+        references = np.zeros(count, bool)
+        references[sharing.references] = True
+        log_tap, firm = np.log(network.branches.tap), FIRM * (system.held | references)
+        log_vm = least_current(network.branches, log_tap.real, firm, np.log(system.setpoint))
+        va = least_current(
+            network.branches, log_tap.imag, FIRM * references, buses.va, _fed(system)
+        )
+        starts.append((np.where(references, buses.va, va), np.exp(log_vm)))
+    return [_point(system, va, vm) for va, vm in starts]
+
+
+def _fed(system: System) -> Vector:
+    """The active power into each bus, once the loads have absorbed each island's imbalance."""
+    buses, sources = system.network.buses, system.sources
+    fed = (
+        scatter_add(sources.bus, sources.p * system.balancing.active, len(buses)) - buses.load.real
+    )
+    weight = np.abs(buses.load.real) + TOLERANCE
+    return (
+        fed
+        - weight
+        * (np.bincount(buses.island, fed) / np.bincount(buses.island, weight))[buses.island]
+    )
+
+
+def _point(system: System, va: Vector, vm: Vector) -> Vector:
+    """With the imbalances that fit these voltages best."""
+    sharing, count = system.balancing, len(system.balancing.references)
+    x = np.concatenate([np.column_stack([va, vm]).ravel(), np.zeros(count)])
+    system.hold(x)
+    lack = system.shortfall(x).real[system.sources.bus]
+    sizes = scatter_add(sharing.duty, sharing.share**2, count)
+    x[-count:] = scatter_add(sharing.duty, sharing.share * lack, count) / np.where(sizes, sizes, 1)
+    return x
+
+
+def _has_collapsed(system: System, x: Vector) -> bool:
+    """Beyond the nose, more reactive power lowers the voltage where it is weakest."""
+    vm = np.where(system.voltages(system.free)[1], system.voltages(x)[1], np.inf)
+    if not COLLAPSED <= vm.min() < _SUSPECT:
+        return bool(vm.min() < COLLAPSED)
+    injected = np.zeros(len(x))
+    injected[weakest := 2 * vm.argmin() + 1] = 1.0
+    try:
+        return bool(factorise(system, x).solve(injected)[weakest] < 0)
+    except RuntimeError:
+        return True

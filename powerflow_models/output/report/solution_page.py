@@ -22,6 +22,7 @@ from powerflow_models.output.report.operating_charts import dispatch_figure, vol
 from powerflow_models.results.base import Results
 from powerflow_models.results.binding import BindingLimit, binding_limits
 from powerflow_models.results.opf import OpfResults
+from powerflow_models.results.power_flow import PowerFlowResults
 
 Fact = tuple[str, str, str]
 
@@ -39,6 +40,7 @@ _FIND_BUS = Html(
 
 
 def write(solution: Results, path: Path) -> None:
+    assert isinstance(solution, OpfResults | PowerFlowResults)
     parts = _opf(solution) if isinstance(solution, OpfResults) else _power_flow(solution)
     write_page(path, f"{solution.case.name}: {_status(solution)}", parts)
 
@@ -101,16 +103,25 @@ def _optimum(solution: OpfResults, effort: Fact) -> Iterator[Html]:
     yield _binding(solution, unit)
 
 
-def _power_flow(solution: Results) -> Iterator[Html]:
-    verdict, tone = ("Converged", "good") if solution.success else (_status(solution), "bad")
-    yield heading("AC power flow", solution.case.name, verdict, tone, solution.message)
+def _power_flow(solution: PowerFlowResults) -> Iterator[Html]:
+    tone = "warning" if solution.violations else "good"
+    verdict, tone = ("Converged", tone) if solution.success else (_status(solution), "bad")
+    kind = f"{solution.model.upper()} power flow"
+    yield heading(kind, solution.case.name, verdict, tone, solution.message)
     effort = "Iterations", str(solution.iterations), f"{solution.seconds:.3f} s"
     if solution.success:
         voltages = "Voltage", _span(solution, solution.buses.vm, 3), "p.u."
         yield tiles([_load(solution), _losses(solution), voltages, effort])
-        yield from _operating_point(solution, _by_voltage(solution))
+        if passed := solution.violations:
+            yield _changes("Limits passed", "The furthest first.", passed, "Limit")
+        yield from _operating_point(solution, _by_voltage(solution), passed)
     else:
         yield tiles([_size(solution), _load(solution), effort])
+    if len(solution.islands) > 1:
+        rows = [
+            [_capitalised(str(each)), f"{each.generation:,.1f} MW"] for each in solution.islands
+        ]
+        yield card("Islands", "No AC branch joins these.", table(["Island", "Generation"], rows))
 
 
 def _operating_point(
@@ -157,11 +168,11 @@ def _bar(price: float, highest: float) -> Html:
     return tag("span", f"{price:,.3f}", css="bar", style=f"--share: {price / highest:.1%}")
 
 
-def _changes(title: str, note: str, changes: Sequence[Relaxation]) -> Html:
+def _changes(title: str, note: str, changes: Sequence[Relaxation], what: str = "Change") -> Html:
     rows = [
         [_capitalised(str(change)), f"{change.amount:,.4g} {change.unit}"] for change in changes
     ]
-    return card(title, note, table(["Change", "Amount"], rows))
+    return card(title, note, table([what, "Amount"], rows))
 
 
 def _size(solution: Results) -> Fact:

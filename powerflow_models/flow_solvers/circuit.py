@@ -1,0 +1,69 @@
+"""The power that the buses send into the network, in the AC and in the DC model."""
+
+from typing import Self
+
+import numpy as np
+
+from nlpipm.arrays import scatter_add
+from powerflow_models.network.dc import DcBranches
+from powerflow_models.network.elements import Complex, Indices, Network, Vector
+from powerflow_models.network.equations import BranchEnds, Injections, polar
+
+
+class Circuit:
+    """The variables come in pairs, a bus: its angle and its voltage."""
+
+    def __init__(self, network: Network, ends: BranchEnds) -> None:
+        self._network, self.ends = network, ends
+        self._injections = Injections(ends, network.buses.shunt)
+        self.closed = ends.mutual[: ends.branches] != 0
+
+    def without(self, branches: Indices) -> Self:
+        """The pattern of the derivatives stays as it is."""
+        own, mutual = self.ends.own.copy(), self.ends.mutual.copy()
+        own.reshape(2, -1)[:, branches] = mutual.reshape(2, -1)[:, branches] = 0
+        return type(self)(self._network, BranchEnds(self.ends.bus, own, mutual))
+
+    def pattern(self) -> tuple[Indices, Indices]:
+        """The row (P and Q in turn) and the variable of each of the `derivatives`."""
+        pairs = np.arange(2 * len(self._network.buses))
+        bus, variable = self._injections.jacobian_pattern(pairs[0::2], pairs[1::2])
+        return np.column_stack([2 * bus, 2 * bus + 1]).ravel(), variable.repeat(2)
+
+    def power(self, va: Vector, vm: Vector) -> Complex:
+        return self._injections.power(vm, self.ends.flows(vm, polar(vm, va)))
+
+    def derivatives(self, va: Vector, vm: Vector) -> Vector:
+        return self._injections.jacobian(vm, self.ends.flows(vm, polar(vm, va))).view(np.float64)
+
+    def carried(self, va: Vector, vm: Vector) -> Vector:
+        """The apparent power of each branch, at the end where it is larger."""
+        return np.abs(self.ends.flows(vm, polar(vm, va)).power).reshape(2, -1).max(axis=0)
+
+
+class DcCircuit(Circuit):
+    def power(self, va: Vector, vm: Vector) -> Complex:
+        flows = self._flows(va)
+        sent = scatter_add(self.ends.bus, np.concatenate([flows, -flows]), len(va))
+        return self._network.buses.shunt + sent
+
+    def derivatives(self, va: Vector, vm: Vector) -> Vector:
+        each = np.tile(self._branches.susceptance * self.closed, 2)
+        own = scatter_add(self.ends.bus, each, len(va))
+        return np.concatenate([own, 0j * own, -each, 0j * each]).view(np.float64)
+
+    def carried(self, va: Vector, vm: Vector) -> Vector:
+        return np.abs(self._flows(va))
+
+    @property
+    def _branches(self) -> DcBranches:
+        assert isinstance(self._network.branches, DcBranches)
+        return self._network.branches
+
+    def _flows(self, va: Vector) -> Vector:
+        return self._branches.flows(va) * self.closed
+
+
+def circuit_of(network: Network) -> Circuit:
+    kind = DcCircuit if isinstance(network.branches, DcBranches) else Circuit
+    return kind(network, BranchEnds.of(network.branches))

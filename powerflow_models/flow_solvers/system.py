@@ -1,0 +1,141 @@
+"""The power-flow equations, in a shape that no outage or reactive limit changes.
+
+The unknowns x are the angle and the voltage of each bus in turn, then the imbalances. Each has a
+row: the bus's P, its Q, and a reference's angle. Where a variable is held, as the voltage of a PV
+bus is, its row only says that it stays. Any change thus alters a few rows of one Jacobian.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from nlpipm.arrays import scatter_add
+from powerflow_models.flow_solvers.circuit import Circuit
+from powerflow_models.flow_solvers.duties import Balancing, Mask, Sources
+from powerflow_models.network.dc import is_dc
+from powerflow_models.network.elements import Complex, Indices, Network, State, Vector
+from powerflow_models.network.equations import sum_by_bus
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    network: Network
+    circuit: Circuit
+    pattern: tuple[Indices, Indices]
+    """The circuit's, which every system of a network shares."""
+    sources: Sources
+    balancing: Balancing
+    regulated: Mask
+    """The buses whose sources hold a voltage while they can."""
+    setpoint: Vector
+    side: Indices
+    """1 at a bus whose sources are at their Qmax, -1 at their Qmin, and otherwise 0."""
+
+    def at_limits(self, side: Indices) -> "System":
+        return replace(self, side=side)
+
+    def voltages(self, x: Vector) -> tuple[Vector, Vector]:
+        """Views of the angles and the magnitudes."""
+        end = 2 * len(self.side)
+        return x[0:end:2], x[1:end:2]
+
+    @cached_property
+    def held(self) -> Mask:
+        return self.regulated & (self.side == 0)
+
+    @cached_property
+    def free(self) -> Mask:
+        """The rows that are a balance of power."""
+        free = np.zeros(2 * len(self.side) + len(self.balancing.references), bool)
+        p, q = self.voltages(free)  # type: ignore[arg-type]
+        p[:] = self.balancing.energised
+        q[:] = self.balancing.energised & ~self.held & (not is_dc(self.network))
+        return free
+
+    @cached_property
+    def pinned(self) -> Indices:
+        """The variable that each row holds, if it is not free."""
+        pinned, references = np.arange(len(self.free)), self.balancing.references
+        live = np.flatnonzero(self.balancing.energised[references])
+        pinned[2 * len(self.side) + live] = 2 * references[live]
+        return pinned
+
+    @cached_property
+    def movable(self) -> Mask:
+        movable = np.ones(len(self.free), bool)
+        movable[self.pinned[~self.free]] = False
+        return movable
+
+    def hold(self, x: Vector) -> None:
+        np.copyto(self.voltages(x)[1], self.setpoint, where=self.held)
+
+    def shortfall(self, x: Vector) -> Complex:
+        """The power that each bus lacks. At one that holds its voltage, Q is what that takes."""
+        lack = self.circuit.power(*self.voltages(x)) - self._scheduled
+        lack.real -= scatter_add(self.sources.bus, self._made_up(x), len(lack))
+        return lack
+
+    def residual(self, x: Vector) -> Vector:
+        residual = np.zeros(len(x))
+        residual[: 2 * len(self.side)] = self.shortfall(x).view(np.float64)
+        residual *= self.free
+        return residual
+
+    def entries(self, x: Vector, wanted: Mask) -> tuple[Vector, tuple[Indices, Indices]]:
+        """Some rows of the Jacobian, as values that add up at their rows and columns."""
+        (rows, columns), balances, sharing = self.pattern, wanted & self.free, self.balancing
+        kept, holding = np.flatnonzero(balances[rows]), np.flatnonzero(wanted & ~self.free)
+        at = 2 * self.sources.bus
+        helping = np.flatnonzero(balances[at] & (sharing.share != 0))
+        derivatives = self.circuit.derivatives(*self.voltages(x))[kept]
+        imbalances = 2 * len(self.side) + sharing.duty[helping]
+        return np.concatenate([derivatives, -sharing.share[helping], np.ones(len(holding))]), (
+            np.concatenate([rows[kept], at[helping], holding]),
+            np.concatenate([columns[kept], imbalances, self.pinned[holding]]),
+        )
+
+    def jacobian(self, x: Vector) -> sparse.csc_array:
+        return sparse.csc_array(self.entries(x, np.ones(len(x), bool)), (len(x), len(x)))
+
+    def state(self, x: Vector) -> State:
+        """Whatever is out of service or without supply is at zero."""
+        sources, active, live = self.sources, self.balancing.active, self.balancing.energised
+        p, q = self._dispatch.real + self._made_up(x), self._dispatch.imag.copy()
+        holders = np.flatnonzero(active & self.held[sources.bus])
+        limits = sources.q_min[holders], sources.q_max[holders]
+        q[holders] = _shares(self.shortfall(x).imag, sources.bus[holders], *limits)
+        units, (va, vm) = len(self.network.generators), self.voltages(x)
+        sent, (qf, qt) = p[units:].reshape(2, -1)[0], q[units:].reshape(2, -1)
+        return State(vm * live, np.where(live, va, 0.0), p[:units], q[:units], 0.0 - sent, qf, qt)
+
+    def _made_up(self, x: Vector) -> Vector:
+        return self.balancing.share * x[2 * len(self.side) :][self.balancing.duty]
+
+    @cached_property
+    def _dispatch(self) -> Complex:
+        """Of each source, before any imbalance and any holding of a voltage."""
+        sources, side = self.sources, self.side[self.sources.bus]
+        q = np.where(self.regulated[sources.bus], 0.0, sources.q)
+        q = np.where(side > 0, sources.q_max, np.where(side < 0, sources.q_min, q))
+        return np.where(self.balancing.active, sources.p + 1j * q, 0.0)
+
+    @cached_property
+    def _scheduled(self) -> Complex:
+        buses = self.network.buses
+        return sum_by_bus(self.sources.bus, self._dispatch, len(buses)) - buses.load
+
+
+def _shares(total: Vector, bus: Indices, lowest: Vector, highest: Vector) -> Vector:
+    """Put all the sources at a bus at the same fraction of their range."""
+
+    def at_bus(values: Vector) -> Vector:
+        return scatter_add(bus, values, len(total))[bus]
+
+    limits = np.array([lowest, highest])
+    # An infinite limit stands in as one that is wide enough for anything at its bus.
+    wide = np.abs(total[bus]) + at_bus(np.where(np.isfinite(limits), np.abs(limits), 0).sum(axis=0))
+    lowest, highest = np.clip(limits, -wide, wide)
+    weight = np.where(at_bus(highest - lowest) > 0, highest - lowest, 1.0)
+    return lowest + (total[bus] - at_bus(lowest)) * weight / at_bus(weight)

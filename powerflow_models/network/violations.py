@@ -1,0 +1,97 @@
+"""The limits that an operating point passes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from powerflow_models.case import Case
+from powerflow_models.network.dc import is_dc
+from powerflow_models.network.elements import Indices, Network, Vector
+from powerflow_models.network.relaxations import LIMITS, Relaxation, equipment
+
+SLIGHT = 1e-5
+"""An excess that counts for nothing, in p.u.: an OPF's solution may pass a limit by 1e-6."""
+_USUAL_RANGE = 0.1
+"""In p.u. It stands in for a range that is empty or has no end, when an excess is ranked."""
+_VERBS = {"flow": "carries", "angle": "spans", "vm": "is at", "dc_pf": "carries"}
+
+
+@dataclass(frozen=True, slots=True)
+class Violation(Relaxation):
+    """A limit that is passed, by `amount`."""
+
+    value: float
+    limit: float
+
+
+class Excesses(NamedTuple):
+    """The limits that one point passes."""
+
+    which: Indices
+    """Entries of `Limits`."""
+    values: Vector
+
+
+class Limits:
+    """Every limit of a network in one list, in p.u. Its arrays have an entry for each."""
+
+    def __init__(self, network: Network, rating: Vector | None = None) -> None:
+        """`rating` is that after an outage, when the angle limits lapse too."""
+        buses, units = network.buses, network.generators
+        branches, lines = network.branches, network.dc_lines
+        lapse = 0.0 if rating is None else np.inf
+        ranges = {
+            "angle": (branches, branches.angle_min - lapse, branches.angle_max + lapse),
+            "vm": (buses, buses.vm_min, buses.vm_max),
+            "pg": (units, units.p_min, units.p_max),
+            "qg": (units, units.q_min, units.q_max),
+            "dc_pf": (lines, lines.p_min, lines.p_max),
+            "dc_qf": (lines, lines.qf_min, lines.qf_max),
+            "dc_qt": (lines, lines.qt_min, lines.qt_max),
+        }
+        rating = branches.rating if rating is None else rating
+        groups = [("flow", "flow", branches.rows, rating, rating)]
+        for name, (owner, low, high) in ranges.items():
+            groups += [(name, f"{name}_min", owner.rows, low, high - low)]
+            groups += [(name, f"{name}_max", owner.rows, high, high - low)]
+        self._quantities, self.kinds, rows, bounds, widths = zip(*groups, strict=True)
+        self.kind = np.repeat(np.arange(len(groups)), list(map(len, rows)))
+        """A place in `kinds`."""
+        self.position = np.concatenate([np.arange(len(group)) for group in rows])
+        self.row, self.bound, width = map(np.concatenate, (rows, bounds, widths))
+        self.sign = np.array([LIMITS[kind][3] for kind in self.kinds])[self.kind]
+        self.range = np.where((width > 0) & (width < np.inf), width, _USUAL_RANGE)
+        self._base, self._dc = network.base_mva, is_dc(network)
+
+    def values(self, readings: Mapping[str, Vector]) -> Vector:
+        return np.concatenate([readings[name] for name in self._quantities])
+
+    def passed(self, readings: Mapping[str, Vector], slight: float = SLIGHT) -> Excesses:
+        """The furthest first, as a share of the rating or of the range."""
+        values = self.values(readings)
+        excess = self.sign * (values - self.bound)
+        which = np.flatnonzero(excess > slight)
+        which = which[np.argsort(-excess[which] / self.range[which], kind="stable")]
+        return Excesses(which, values[which])
+
+    def in_units(self, entry: int, value: float) -> float:
+        unit = LIMITS[self.kinds[self.kind[entry]]][4]
+        return float(value) * {"p.u.": 1.0, "degrees": 180 / np.pi}.get(unit, self._base)
+
+    def violation(self, case: Case, entry: int, value: float) -> Violation:
+        kind, row = self.kinds[self.kind[entry]], int(self.row[entry])
+        table, _, heading, sign, unit = LIMITS[kind]
+        value, limit = self.in_units(entry, value), self.in_units(entry, self.bound[entry])
+        if kind == "flow":
+            heading, unit = "rating", "MW" if self._dc else unit
+        digits = 5  # or as many more as tell the two apart
+        while f"{value:.{digits}g}" == f"{limit:.{digits}g}" and digits < 12:
+            digits += 1
+        verb = _VERBS.get(self._quantities[self.kind[entry]], "gives")
+        words = (
+            f"{equipment(case, table, row)} {verb} {value:z.{digits}g} {unit}, "
+            f"{'above' if sign > 0 else 'below'} its {heading} of {limit:z.{digits}g}"
+        )
+        return Violation(kind, row, abs(value - limit), unit, words, value, limit)
