@@ -93,9 +93,12 @@ class PowerFlowResults(Results):
         if causes := self._unsupplied():
             return Status.INFEASIBLE, f"No generator in service balances {listed(causes, 3)}."
         if not flow.status.success:
+            shared = self.distributed_slack or len(self._network.generators) < 2
             return flow.status, (
                 f"The power flow did not converge: {failure(flow)}. The network may be unable to "
                 "carry this dispatch; an OPF looks for one that it can."
+                + " If the slack bus has much to make up, distribute the slack."
+                * (not shared)
             )
         message = "The power flow converged."
         if count := len(self._network.dc_lines):

@@ -114,7 +114,7 @@ def _power_flow(solution: PowerFlowResults) -> Iterator[Html]:
         yield tiles([_load(solution), _losses(solution), voltages, effort])
         if passed := solution.violations:
             yield _changes("Limits passed", "The furthest first.", passed, "Limit")
-        yield from _operating_point(solution, _by_voltage(solution), passed)
+        yield from _operating_point(solution, _by_voltage(solution))
     else:
         yield tiles([_size(solution), _load(solution), effort])
     if len(solution.islands) > 1:

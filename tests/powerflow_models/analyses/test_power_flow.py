@@ -47,20 +47,19 @@ def test_an_island_without_a_generator_is_reported(network):
     assert flow.status == "infeasible" and "4, 5" in flow.message
 
 
-def two_buses(load, *, r=0.0, x=0.1, shift=0.0, unit=(80, -80, 100), base=100):
+def two_buses(load, *, r=0.0, shift=0.0, unit=(80, -80, 100), base=100):
     """A unit at bus 1 with this Qmax, Qmin and Pmax feeds a load at bus 2."""
-    bus = [
-        [n, kind, p, q, 0, 0, 1, 1, 0, 20, 1, 1.06, 0.9]
-        for n, kind, p, q in ((1, 3, 0, 0), (2, 1, *load))
-    ]
-    gen = [[1, 0, 0, *unit[:2], 1, 100, 1, unit[2], 0]]
-    branch = [[1, 2, r, x, 0, 0, 0, 0, 1, shift, 1, -360, 360]]
-    return pm.Case(
-        base_mva=base,
-        bus=np.array(bus, float),
-        gen=np.array(gen, float),
-        branch=np.array(branch, float),
-    )
+    rest = [0, 0, 1, 1, 0, 20, 1, 1.06, 0.9]
+    bus = np.array([[1, 3, 0, 0, *rest], [2, 1, *load, *rest]])
+    branch = np.array([[1, 2, r, 0.1, 0, 0, 0, 0, 1, shift, 1, -360, 360]])
+    case = pm.Case(base_mva=base, bus=bus, gen=np.empty((0, 21)), branch=branch)
+    add_unit(case, 1, *unit)
+    return case
+
+
+def add_unit(case, bus, q_max, q_min, p_max=0, p_min=0, setpoint=1):
+    row = [bus, 0, 0, q_max, q_min, setpoint, 100, 1, p_max, p_min]
+    case.gen = np.vstack([case.gen, np.pad(row, (0, 11))])
 
 
 @pytest.mark.parametrize("shift", [-150, 60, 180, 330])
@@ -104,9 +103,8 @@ def test_a_unit_returns_to_voltage_control():
     case.bus = np.vstack([case.bus, case.bus[1]])
     case.bus[2, [Bus.NUMBER, Bus.PD]], case.bus[1:, Bus.TYPE] = (3, 0), 2
     case.branch = np.vstack([case.branch, [2, 3, 0, 0.01, 0, 0, 0, 0, 0, 0, 1, 0, 0]])
-    case.gen = np.vstack(
-        [case.gen, [2, 0, 0, 50, -50, 1, 100, 1, 0, 0], [3, 0, 0, 10, -10, 1.02, 100, 1, 0, 0]]
-    )
+    add_unit(case, 2, 50, -50)
+    add_unit(case, 3, 10, -10, setpoint=1.02)
     assert pm.solve_power_flow(case).generators.qg[1] < -50
     flow = pm.solve_power_flow(case, q_limits=True)
     assert flow.generators.at_q_limit.tolist() == [0, 0, 1]
@@ -158,8 +156,12 @@ def test_every_limit_that_is_passed_is_named():
     flow = pm.solve_power_flow(case, q_limits=True)  # the only unit cannot let the voltage go
     found = {each["kind"]: each for each in flow.to_dict()["violations"]}
     assert {kind: (each["row"], each["limit"]) for kind, each in found.items()} == {
-        "pg_max": (0, 20), "qg_max": (0, 5), "flow": (0, 40), "vm_min": (1, 0.99), "angle_max": (0, pytest.approx(2)),
-    }  # fmt: skip
+        "pg_max": (0, 20),
+        "qg_max": (0, 5),
+        "flow": (0, 40),
+        "vm_min": (1, 0.99),
+        "angle_max": (0, pytest.approx(2)),
+    }
     summary = "\n".join(power_flow_summary(flow))
     assert "generator 1 at bus 1 gives 50.269 MW, above its Pmax of 20" in summary
     assert all(each["description"] in summary for each in found.values())
@@ -173,7 +175,7 @@ def cut_in_two(load):
 
 def test_a_condenser_supplies_no_island():
     case = cut_in_two((184, 60))
-    case.gen = np.vstack([case.gen, [2, 0, 0, 20, -20, 1, 100, 1, 0, 0]])
+    add_unit(case, 2, 20, -20)
     flow = pm.solve_power_flow(case)
     assert flow.status == "infeasible" and "island of bus 2, which has 184 MW" in flow.message
     assert [island["buses"] for island in flow.to_dict()["islands"]] == [[1], [2]]
@@ -197,7 +199,7 @@ def test_a_dc_line_balances_an_island_without_units(ends, generation, distribute
 def test_each_reference_of_an_island_holds_its_angle():
     case = two_buses((0, 0))
     case.bus[1, [Bus.TYPE, Bus.VA]] = 3, -3
-    case.gen = np.vstack([case.gen, [2, 0, 0, 20, -20, 1, 100, 1, 90, -90]])
+    add_unit(case, 2, 20, -20, 90, -90)
     sent = 1000 * np.sin(np.radians(3))
     assert pm.solve_power_flow(case).generators.pg == pytest.approx([sent, -sent])
 
@@ -225,7 +227,7 @@ def test_a_shift_on_a_radial_branch_changes_only_angles(case, shift, q_limits):
     case.bus = np.vstack([case.bus, [99, 3, 0, 0, 0, 0, 1, 1, 0, 138, 1, 1.1, 0.9]])
     case.bus[0, Bus.TYPE] = 2
     case.branch = np.vstack([case.branch, [99, 1, 0.01, 0.1, 0, 0, 0, 0, 1, 0, 1, 0, 0]])
-    case.gen = np.vstack([case.gen, np.pad([99, 0, 0, 500, -500, 1, 100, 1, 100], (0, 12))])
+    add_unit(case, 99, 500, -500, 100)
     before = pm.solve_power_flow(case, q_limits=q_limits)
     case.branch[-1, pm.Branch.SHIFT] = shift
     after = pm.solve_power_flow(case, q_limits=q_limits)
