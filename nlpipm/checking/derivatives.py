@@ -1,6 +1,7 @@
 """Compare a problem's derivatives with finite differences, and name the entries that differ."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from nlpipm.arrays import Indices, Vector
+from nlpipm.arrays import Indices, Mask, Vector
 from nlpipm.checking.model import DERIVATIVE_OF, Model
 from nlpipm.evaluation.coercion import as_vector, require_finite
 from nlpipm.problem import Problem, StructuredProblem
@@ -17,7 +18,8 @@ from nlpipm.problem import Problem, StructuredProblem
 _EPSILON = float(np.finfo(np.float64).eps)
 _MOST_GROUPS = 128  # beyond this, columns are tested together and only failing groups are split
 _MOST_MISMATCHES = 20  # for each callback
-_ABSOLUTE_TOLERANCE = 1e-8
+_STEP_FACTORS = (1.0, 1e-2, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12, 1e2, 1e4, 1e6, 1e8, 1e10, 1e12)
+"""Tried in turn where a step proves too wide for the function's bends, or too fine to see."""
 
 
 @dataclass(frozen=True)
@@ -135,38 +137,64 @@ class _Comparison:
         finite = given.copy()
         finite.data = np.nan_to_num(np.abs(finite.data), posinf=0.0)
         self._noise = 50 * precision * (magnitude + np.abs(self._centre) + finite @ np.abs(x))
-        # Unequal steps, so that errors in the columns of one group cannot cancel.
-        step = precision ** (1 / 3) * np.maximum(1.0, np.abs(x))
+        self._hidden_noise = 50 * precision * (finite @ _sizes(model, x))
+        """Of terms that cancel where a variable is zero; it shrinks with that variable's size."""
         below, above = x - model.lower, model.upper - x
-        step = np.minimum(step, np.maximum(below, above) / 3)
-        step *= np.where(above >= below, 1, -1) * np.random.default_rng(1).uniform(0.5, 1, x.size)
-        self._step = (x + step) - x
+        self._room = np.maximum(below, above) / 3
+        # Unequal steps, so that errors in the columns of one group cannot cancel.
+        self._sides = np.where(above >= below, 1, -1) * np.random.default_rng(1).uniform(
+            0.5, 1, x.size
+        )
+        self._usual_step = precision ** (1 / 3) * _sizes(model, x)
 
     def wrong_entries(self) -> list[tuple[int, int, float, float]]:
-        movable = np.flatnonzero(self._step)
+        movable = np.flatnonzero(self._room)
         groups = np.array_split(movable, min(movable.size, _MOST_GROUPS)) if movable.size else []
         entries = (entry for group in groups for entry in self._search(group))
         return list(islice(entries, _MOST_MISMATCHES))
 
     def _search(self, columns: Indices) -> Iterator[tuple[int, int, float, float]]:
-        step = self._step[columns]
-        half, whole, double = (self._rise(columns, length * step) for length in (0.5, 1, 2))
-        estimated, coarser = 4 * half - whole, 2 * whole - double / 2
-        given = self._given[:, columns] @ step
-        allowed = (
-            self._tolerance * np.abs(estimated)
-            + _ABSOLUTE_TOLERANCE * np.abs(step).max()
-            + 2 * np.abs(estimated - coarser)
-            + self._noise
-        )
+        given, estimated, allowed = self._best_differences(columns)
         rows = np.flatnonzero(~(np.abs(given - estimated) <= allowed))
         if columns.size == 1:
             for row in rows:
-                slopes = float(given[row] / step[0]), float(estimated[row] / step[0])
-                yield int(row), int(columns[0]), slopes[0] + 0.0, slopes[1] + 0.0
+                yield (
+                    int(row),
+                    int(columns[0]),
+                    float(given[row] + 0.0),
+                    float(estimated[row] + 0.0),
+                )
         elif rows.size:
             for part in np.array_split(columns, 2):
                 yield from self._search(part)
+
+    def _best_differences(self, columns: Indices) -> Vector:
+        """For each row the given slope, its estimate, and the gap allowed between the two."""
+        best = self._differences(columns, 1.0)
+        for factor in _STEP_FACTORS[1:]:
+            given, estimated, allowed = best
+            is_sharp = allowed <= 10 * self._tolerance * np.abs(estimated)
+            is_settled = (is_sharp | (estimated == 0) & (given == 0)) & (
+                abs(given - estimated) <= allowed
+            )
+            if is_settled.all():
+                break
+            with np.errstate(all="ignore"), suppress(ArithmeticError, ValueError):
+                other = self._differences(columns, factor)
+                best = np.where(~is_settled & _is_better(other, best, factor), other, best)
+        return best
+
+    def _differences(self, columns: Indices, factor: float) -> Vector:
+        x, wanted = self._x[columns], np.minimum(factor * self._usual_step, self._room)
+        step = (x + (wanted * self._sides)[columns]) - x
+        half, whole, double = (self._rise(columns, length * step) for length in (0.5, 1, 2))
+        estimated, coarser = 4 * half - whole, 2 * whole - double / 2
+        allowed = (
+            self._tolerance * np.abs(estimated) + 2 * np.abs(estimated - coarser) + self._noise
+        )
+        allowed += min(factor, 1.0) * self._hidden_noise
+        given = self._given[:, columns] @ step
+        return np.array([given / step[0], estimated / step[0], allowed / abs(step[0])])
 
     def _rise(self, columns: Indices, step: Vector) -> Vector:
         point = self._x.copy()
@@ -174,15 +202,32 @@ class _Comparison:
         return self._function(np.clip(point, self._model.lower, self._model.upper)) - self._centre
 
 
+def _is_better(other: Vector, best: Vector, factor: float) -> Mask:
+    """A step wins if it leaves less doubt. Where the two disagree, it must also be clear, and the
+    other one blind or, being wider, have passed over a bend."""
+    agrees = np.abs(other[1] - best[1]) <= other[2] + best[2]
+    is_clear = other[2] < 0.01 * np.abs(other[1])
+    may_overrule = is_clear & ((factor < 1) | (best[2] >= 0.01 * np.abs(best[1])))
+    return np.where(agrees, other[2] < best[2], may_overrule) | np.isnan(best[1]) & (factor < 1)
+
+
+def _sizes(model: Model, x: Vector) -> Vector:
+    """A first guess, from the numbers that are in each variable's own units."""
+    given = np.maximum(
+        np.abs(x), np.abs(np.clip(np.nan_to_num(model.x0), model.lower, model.upper))
+    )
+    return np.where(given > _EPSILON, given, np.minimum(model.upper - model.lower, 1.0))
+
+
 def _default_point(model: Model) -> Vector:
     require_finite("x0", model.x0)
     start = np.clip(model.x0, model.lower, model.upper)
     below, above = start - model.lower, model.upper - start
-    reach = np.minimum(0.1 * np.maximum(1.0, np.abs(start)), np.maximum(below, above) / 2)
+    reach = np.minimum(0.1 * _sizes(model, start), np.maximum(below, above) / 2)
     shift = np.where(above >= below, reach, -reach)
     shift *= np.random.default_rng(2).uniform(0.2, 1, model.size)
-    for point in (start + shift, start + 1e-3 * shift):
-        if all(np.isfinite(model.values(block, point)).all() for block in DERIVATIVE_OF):
+    for share in (1, 1e-3, 1e-6, 1e-9, 1e-12):
+        if model.values_nearby(point := start + share * shift) is not None:
             return point
     return start
 

@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from nlpipm.arrays import Vector, largest
-from nlpipm.checking.model import DERIVATIVE_OF, Model
+from nlpipm.checking.model import Model
 from nlpipm.checking.multipliers import fit_multipliers
+from nlpipm.checking.yardsticks import yardsticks
 from nlpipm.evaluation.coercion import as_vector
 from nlpipm.problem import Problem, StructuredProblem
 
@@ -29,8 +30,10 @@ class KKTResiduals:
     sign: float
     """How far `pi` or a `z` is below zero."""
     relative: dict[str, float]
-    """The same four, with each entry divided by the size of its terms where that exceeds 1."""
+    """The same four, with each entry divided by a size in its own units."""
     objective: float
+    objective_size: float = 1.0
+    """How much the objective changes as a variable changes by its own size."""
     lam: Vector = field(repr=False)
     pi: Vector = field(repr=False)
     z_lower: Vector = field(repr=False)
@@ -58,11 +61,8 @@ def kkt_residuals(
     model = Model(problem)
     x = as_vector("x", x, model.size)
     inside = np.clip(x, model.lower, model.upper)
-    f, g, h = values = [model.values(block, inside) for block in DERIVATIVE_OF]
-    df, dg, dh = (
-        model.jacobian(block, inside, rows.size)
-        for block, rows in zip(DERIVATIVE_OF, values, strict=True)
-    )
+    (f, g, h), (df, dg, dh) = model.measure(inside)
+    sizes = yardsticks(model, inside, f[0], sparse.vstack([df, dg, dh], "csr"))
     gradient, identity = df.toarray()[0], sparse.eye_array(x.size, format="csr")
 
     # Bounds are rows like any other. An absent one has a slack of 1, so its multiplier must be 0.
@@ -75,35 +75,41 @@ def kkt_residuals(
     violations = np.where(signed, np.maximum(rows, 0.0), np.abs(rows))
 
     given = {"lam": lam, "pi": pi, "z_lower": z_lower, "z_upper": z_upper}
-    sizes = [g.size, h.size, x.size, x.size]
+    counts = [g.size, h.size, x.size, x.size]
     multipliers = np.concatenate(
         [
             np.zeros(size) if value is None else as_vector(name, value, size)
-            for (name, value), size in zip(given.items(), sizes, strict=True)
+            for (name, value), size in zip(given.items(), counts, strict=True)
         ]
     )
-    missing = np.repeat([value is None for value in given.values()], sizes) & ~absent
+    missing = np.repeat([value is None for value in given.values()], counts) & ~absent
     remainder = gradient + multipliers @ normals
     if np.isfinite(np.concatenate([remainder, rows, normals.data])).all():
-        multipliers[missing] = fit_multipliers(
-            remainder, normals[missing], slacks[missing], signed[missing]
+        multipliers[missing] = (
+            fit_multipliers(
+                remainder * sizes.variables / sizes.objective,
+                normals[missing] @ sparse.diags_array(sizes.variables),
+                slacks[missing],
+                signed[missing],
+            )
+            * sizes.objective
         )
 
     with np.errstate(invalid="ignore"):
-        force = np.maximum(1.0, largest(gradient))
-        row_sizes = abs(normals) @ np.maximum(1.0, np.abs(inside))
-        row_sizes[absent] = 0.0
+        force = sizes.objective / sizes.variables
+        row_sizes = np.concatenate([sizes.rows, sizes.variables, sizes.variables])
+        usual = sizes.objective / row_sizes  # of a multiplier
         residuals_and_scales = {
             "stationarity": (
                 gradient + multipliers @ normals,
                 np.clip(np.abs(multipliers) @ abs(normals), force, _MOST_CANCELLATION * force),
             ),
-            "feasibility": (violations, np.maximum(1.0, row_sizes)),
+            "feasibility": (violations, row_sizes),
             "complementarity": (
                 multipliers * slacks,
-                np.maximum(force, np.abs(multipliers) * row_sizes),
+                np.where(absent, usual, np.maximum(usual, np.abs(multipliers)) * row_sizes),
             ),
-            "sign": (np.minimum(multipliers[signed], 0.0), force),
+            "sign": (np.minimum(multipliers[signed], 0.0), usual[signed]),
         }
         absolute = {name: largest(value) for name, (value, _) in residuals_and_scales.items()}
         relative = {
@@ -112,11 +118,12 @@ def kkt_residuals(
         }
     if not np.isfinite(f[0]):
         relative["feasibility"] = np.inf  # outside the objective's domain
-    lam, pi, z_lower, z_upper = np.split(multipliers, np.cumsum(sizes)[:-1])
+    lam, pi, z_lower, z_upper = np.split(multipliers, np.cumsum(counts)[:-1])
     return KKTResiduals(
         **absolute,
         relative=relative,
         objective=float(f[0]),
+        objective_size=sizes.objective,
         lam=lam,
         pi=pi,
         z_lower=z_lower,

@@ -1,5 +1,7 @@
 """One view of either kind of problem, built without the engine's adapters so as to check them."""
 
+from contextlib import suppress
+
 import numpy as np
 from scipy import sparse
 
@@ -21,7 +23,7 @@ class Model:
 
     def __init__(self, problem: Problem | StructuredProblem) -> None:
         if not isinstance(problem, Problem):
-            problem = _as_callbacks(problem)
+            problem = as_callbacks(problem)
         for function, derivative in DERIVATIVE_OF.items():
             if getattr(problem, function) is None and getattr(problem, derivative) is not None:
                 raise ValueError(f"{derivative} is given without {function}")
@@ -37,7 +39,7 @@ class Model:
         size = 1 if block == "objective" else None
         return as_vector(f"the result of {block}", function(x.copy()), size)
 
-    def jacobian(self, block: str, x: Vector, rows: int) -> sparse.csr_array:
+    def jacobian(self, block: str, x: Vector, rows: int | None) -> sparse.csr_array:
         function = getattr(self.problem, DERIVATIVE_OF[block])
         if function is None:
             return sparse.csr_array((0, self.size))
@@ -46,13 +48,33 @@ class Model:
             value = as_vector(name, value, self.size)
         return as_matrix(name, value, rows, self.size)
 
+    def measure(self, x: Vector) -> tuple[list[Vector], list[sparse.csr_array]]:
+        """The values and the Jacobian of each block."""
+        values = {block: self.values(block, x) for block in DERIVATIVE_OF}
+        return [*values.values()], [self.jacobian(b, x, rows.size) for b, rows in values.items()]
+
+    def values_nearby(self, x: Vector) -> Vector | None:
+        """All the rows at a point of our own choosing, or None if it is outside their domain."""
+        x = np.clip(x, self.lower, self.upper)
+        with np.errstate(all="ignore"), suppress(ArithmeticError, ValueError):
+            values = np.concatenate([self.values(block, x) for block in DERIVATIVE_OF])
+            return values if np.isfinite(values).all() else None
+        return None
+
+    def slopes_nearby(self, x: Vector) -> sparse.csr_array | None:
+        """Likewise their Jacobian."""
+        with np.errstate(all="ignore"), suppress(ArithmeticError, ValueError):
+            slopes = sparse.vstack(self.measure(np.clip(x, self.lower, self.upper))[1], "csr")
+            return slopes if np.isfinite(slopes.data).all() else None
+        return None
+
     def hessian(self, x: Vector, weight: float, lam: Vector, pi: Vector) -> sparse.csr_array:
         assert self.problem.hessian is not None
         value = self.problem.hessian(x.copy(), weight, lam.copy(), pi.copy())
         return as_matrix("the result of hessian", value, self.size, self.size)
 
 
-def _as_callbacks(problem: StructuredProblem) -> Problem:
+def as_callbacks(problem: StructuredProblem) -> Problem:
     structure, size = problem.structure, np.size(problem.x0)
     split, rows = structure.equalities, structure.equalities + structure.inequalities
     values, derivatives = remember_last(problem.values), remember_last(problem.derivatives)

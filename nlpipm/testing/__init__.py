@@ -11,6 +11,7 @@ try:
         points,
         unbounded_qps,
     )
+    from nlpipm.testing.units import Restated, assert_same_answer, restated
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
         f"nlpipm.testing needs {error.name}: pip install 'nlpipm[testing]'", name=error.name
@@ -18,10 +19,13 @@ except ModuleNotFoundError as error:
 
 __all__ = [
     "Example",
+    "Restated",
     "assert_kkt",
+    "assert_same_answer",
     "infeasible_qps",
     "nonconvex_nlps",
     "planted_qps",
     "points",
+    "restated",
     "unbounded_qps",
 ]

@@ -24,7 +24,7 @@ def assert_kkt(
     ]
     actual = residuals.objective
     claimed = getattr(result, "objective", actual)
-    if not abs(claimed - actual) <= tolerance * max(1.0, abs(actual)):
+    if not abs(claimed - actual) <= tolerance * max(residuals.objective_size, abs(actual)):
         faults.append(f"objective is given as {claimed:.10g} but is {actual:.10g}")
     if faults:
         status = f" (status {result.status})" if hasattr(result, "status") else ""

@@ -1,11 +1,19 @@
 """The functions that generated problems are made of, with derivatives and a readable form."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nlpipm.arrays import Vector
+
+_TERM = re.compile(r"([-+])? ?([\d.]+(?:e[-+]?\d+)?)? ?(?:x(\d+)(?:\^([24])| x(\d+))?)?")
+
+
+def exactly(value: float) -> str:
+    """The shortest text that reads back as this very number."""
+    return repr(float(value)).removesuffix(".0")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +50,27 @@ class Polynomial:
             factor * self.quartic * units**4,
         )
 
+    @classmethod
+    def parse(cls, text: str, size: int) -> "Polynomial":
+        """The inverse of `str`."""
+        constant, linear, quartic = 0.0, np.zeros(size), np.zeros(size)
+        quadratic = np.zeros((size, size))
+        for term in re.split(r" (?=[-+] )", text.strip()):
+            if not (found := _TERM.fullmatch(term)) or not any(found.groups()[1:]):
+                raise ValueError(f"{term!r} is not a term such as 2 x0, x0 x1, x0^2 or x0^4")
+            sign, number, first, power, second = found.groups()
+            value = float(number or 1) * (-1 if sign == "-" else 1)
+            if first is None:
+                constant += value
+            elif max(i := int(first), j := int(second or first)) >= size:
+                raise ValueError(f"{term!r} names a variable beyond the {size} of the start")
+            elif second or power == "2":
+                quadratic[i, j] += value
+                quadratic[j, i] += value
+            else:
+                (quartic if power else linear)[i] += value
+        return cls(constant, linear, quadratic, quartic)
+
     def __str__(self) -> str:
         size = self.linear.size
         terms = [(value, f"x{i}^4") for i, value in enumerate(self.quartic)]
@@ -51,6 +80,6 @@ class Polynomial:
         text = ""
         for value, power in [*terms, (self.constant, "")]:
             if value:
-                factor = "" if power and abs(value) == 1 else f"{abs(value):.12g} "
+                factor = "" if power and abs(value) == 1 else f"{exactly(abs(value))} "
                 text += f" {'-' if value < 0 else '+'} {factor}{power}".rstrip()
         return text.removeprefix(" +").strip() or "0"

@@ -56,12 +56,15 @@ def unbounded_qps(*, max_variables: int = 5) -> SearchStrategy[Example]:
 
 
 def points(problem: Problem | StructuredProblem, *, radius: float = 1.0) -> SearchStrategy[Vector]:
-    """Points inside the bounds of your own problem, within `radius` of its start."""
+    """Points strictly inside the bounds of your own problem, within `radius` of its start."""
     if not 0 <= radius < np.inf:
         raise ValueError(f"radius must be finite and at least 0, not {radius}")
     start = as_vector("x0", problem.x0)
     lower, upper = as_bounds(problem.lower, problem.upper, start.size)
     start = np.clip(start, lower, upper)
+    # Functions such as x ln x are singular on their bounds, which a solver never touches either.
+    margin = 0.01 * np.minimum(upper - lower, radius)
+    lower, upper = lower + margin, upper - margin
     # A short cycle of offsets keeps examples small however large the problem is.
     offsets = st.lists(st.integers(-100, 100), min_size=1, max_size=min(start.size, 50))
     return offsets.map(

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 
 from nlpipm import Problem, check_derivatives
-from nlpipm.testing import nonconvex_nlps
+from nlpipm.testing import nonconvex_nlps, restated
 from problems import hs71
 from problems.optimal_control import WrittenOut
 
@@ -113,3 +113,24 @@ def test_callbacks_stay_inside_the_bounds():
 def test_bad_input_is_named(changes, x, message):
     with pytest.raises(ValueError, match=message):
         check_derivatives(replace(hs71.build(), **changes), x)
+
+
+@pytest.mark.parametrize("start", [0, 1, 1e3])
+@pytest.mark.parametrize("unit", [1e-9, 1e-5, 1, 1e9])
+@pytest.mark.parametrize("weight", [1e-12, 1e12])
+def test_the_verdict_is_the_same_in_any_units(weight, unit, start):
+    right = Problem(
+        x0=[start * unit],
+        objective=lambda x: weight * (2 + np.sin(x[0] / unit)),
+        gradient=lambda x: weight * np.cos(x / unit) / unit,
+    )
+    for x in (None, right.x0):
+        assert check_derivatives(right, x).ok
+        assert not check_derivatives(replace(right, gradient=spoiled(right.gradient, 0, 1.01)), x)
+
+
+@given(restated(hs71.build(), decades=9))
+def test_a_wrong_entry_is_named_in_any_units(example):
+    assert check_derivatives(example.problem).ok
+    wrong = replace(example.problem, gradient=spoiled(example.problem.gradient, 2, 1.001))
+    assert places(check_derivatives(wrong)) == [("gradient", 0, 2)]

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 from nlpipm import Problem, kkt_residuals
 from nlpipm.quadratic import QuadraticProgram
-from nlpipm.testing import planted_qps
+from nlpipm.testing import planted_qps, restated
 from problems import hs71
 
 # min |x|²/2 with x0 + x1 = 2, x0 <= 0.5, x2 >= 1: x = (0.5, 1.5, 1), lam = -1.5, pi = 1, z = 1.
@@ -109,3 +109,43 @@ def test_nan_never_passes(callback):
 def test_a_multiplier_of_the_wrong_length_is_named():
     with pytest.raises(ValueError, match=r"pi has shape \(2,\), expected \(1,\)"):
         kkt_residuals(BY_HAND, SOLUTION["x"], pi=[1, 2])
+
+
+@pytest.mark.parametrize("start", [0, 1, -1000])
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+@pytest.mark.parametrize("weight", [1e-8, 1, 1e12])
+def test_the_verdict_on_a_parabola_is_the_same_in_any_units(weight, unit, start):
+    problem = Problem(
+        x0=[start * unit],
+        objective=lambda x: weight * (x[0] / unit - 5) ** 2,
+        gradient=lambda x: 2 * weight * (x / unit - 5) / unit,
+    )
+    assert kkt_residuals(problem, [-20 * unit]).error > 0.1
+    assert kkt_residuals(problem, [5.001 * unit]).error > 1e-5
+    assert kkt_residuals(problem, [(5 + 1e-9) * unit]).error < 1e-8
+
+
+@pytest.mark.parametrize("stuck_at", [0, 1, 1e9])
+def test_a_large_variable_that_never_moved_is_caught(stuck_at):
+    problem = Problem(
+        x0=[stuck_at, 1],
+        objective=lambda x: (x[0] / 1e9 - 2) ** 2 + (x[1] - 3) ** 2,
+        gradient=lambda x: [2 * (x[0] / 1e9 - 2) / 1e9, 2 * (x[1] - 3)],
+    )
+    assert kkt_residuals(problem, [stuck_at, 3]).error > 0.01
+    assert kkt_residuals(problem, [2e9, 3]).error < 1e-12
+
+
+def test_a_tiny_linear_program_is_held_to_its_own_size():
+    problem = QuadraticProgram(None, [1, 2], A_ub=[[-1, -1]], b_ub=[-3e-9], lower=0, upper=1e-8)
+    assert kkt_residuals(problem, [3e-9, 0]).error < 1e-12
+    assert kkt_residuals(problem, [4e-9, 1.9e-9]).error > 0.01
+    assert kkt_residuals(problem, [2e-9, 0]).relative["feasibility"] > 0.1
+
+
+@given(restated(planted_qps()))
+def test_optima_pass_and_other_points_fail_in_any_units(example):
+    units = 10.0 ** np.resize(example.variables, len(example.source.x))
+    assert kkt_residuals(example.problem, example.source.x * units).error < 1e-8
+    if example.source.x.all():  # an optimum at zero, from a start at zero, has no size
+        assert kkt_residuals(example.problem, 1.1 * example.source.x * units).error > 1e-4

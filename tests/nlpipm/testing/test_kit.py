@@ -9,13 +9,17 @@ from hypothesis import Phase, find, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from nlpipm import check_derivatives, solve
+from nlpipm import Problem, check_derivatives, solve
 from nlpipm.testing import (
+    Example,
+    Restated,
     assert_kkt,
+    assert_same_answer,
     infeasible_qps,
     nonconvex_nlps,
     planted_qps,
     points,
+    restated,
     unbounded_qps,
 )
 from problems import hs71
@@ -124,3 +128,50 @@ def test_the_assertion_says_what_is_wrong():
         assert_kkt(example.problem, SimpleNamespace(x=[3.0]))
     with pytest.raises(AssertionError, match="objective is given as 1 but is 0"):
         assert_kkt(example.problem, SimpleNamespace(x=[0.0], objective=1.0))
+
+
+ENTROPY = Problem(
+    x0=[0.5, 0], lower=0, objective=lambda x: x @ np.log(x), gradient=lambda x: np.log(x) + 1
+)
+
+
+@given(points(ENTROPY))
+def test_points_keep_off_the_bounds(x):
+    assert check_derivatives(ENTROPY, x).ok
+
+
+@given(
+    restated(nonconvex_nlps(degenerate=True, badly_scaled=True) | planted_qps(badly_scaled=True))
+)
+def test_a_printed_example_is_the_same_to_the_last_bit(example):
+    copy = eval(repr(example), {"Example": Example, "Restated": Restated})
+    assert repr(copy) == repr(example)
+    x = example.problem.x0 * 1.1 + 0.3
+    for name in ("objective", "gradient", "equalities", "inequalities"):
+        if function := getattr(example.problem, name):
+            assert np.array_equal(getattr(copy.problem, name)(x), function(x))
+    for name in ("x0", "lower", "upper"):
+        assert np.array_equal(getattr(copy.problem, name), getattr(example.problem, name))
+
+
+@pytest.mark.parametrize("line", ["subject to y <= 0", "subject to x7 = 0", "bounded by x", "oops"])
+def test_text_that_is_no_example_is_refused(line):
+    with pytest.raises(ValueError, match=r"y|x7|'x'|oops"):
+        Example.parse(f"minimise x0\n{line}\nfrom [1]")
+
+
+def test_a_restated_problem_is_the_one_worked_by_hand():
+    source = Example.parse("minimise x0^2\nsubject to - x0 + 3 <= 0\nfrom [5]")
+    example = Restated(source, variables=[2], objective=-1, equalities=[0], inequalities=[3])
+    assert example.problem.x0 == [500]
+    assert example.problem.objective(np.array([200.0])) == pytest.approx(0.4)
+    assert example.problem.inequalities(np.array([200.0])) == pytest.approx([1000])
+    result = example.back(solve(example.problem))
+    assert [*result.x, result.objective, *result.pi] == pytest.approx([3, 9, 6], rel=1e-6)
+    assert_same_answer(example)
+
+
+def test_an_answer_that_depends_on_the_units_is_caught():
+    example = Restated(Example.parse("minimise x0^4 - 32 x0\nfrom [1]"), [6], 0, [0], [0])
+    with pytest.raises(AssertionError, match="once restated"):
+        assert_same_answer(example, callback=lambda row, x: x[0] > 1000)
