@@ -13,7 +13,7 @@ from scipy import sparse
 from nlpipm.arrays import Mask, Vector, probe
 from nlpipm.checking.model import Model
 
-_VISIBLE = 1e-4
+_VISIBLE = 1e-3
 """A smaller share of a constant may be the solver's error; a larger one would miss real values."""
 _VANISHED, _FADED = 1e-6, 1e-2
 """Shares of its start at which a variable is zero for sure, and if f is lower still at zero."""
@@ -36,7 +36,11 @@ def yardsticks(model: Model, x: Vector, objective: float, slopes: sparse.csr_arr
         return Yardsticks(np.ones(x.size), 1.0, np.ones(slopes.shape[0] - 1))
     known = _is_not_zero(model, x, start, objective, slopes)
     lengths = np.where(known, np.abs(x), 0.0)
-    effects = _effects(model, x, slopes, lengths)
+    # In a product with a zero, the solver's error would pass for the size of a row.
+    cleaned = np.clip(x * known, model.lower, model.upper)
+    clean_slopes = model.slopes_nearby(cleaned)
+    there = (x, slopes) if clean_slopes is None else (cleaned, clean_slopes)
+    effects = _effects(model, *there, lengths)
     sizes = effects.sum(axis=1)
     sizes[0] = effects[[0]].max()
 
@@ -62,15 +66,21 @@ def _is_not_zero(
     if (constants := model.values_nearby(np.where(shows, start, 0.0))) is not None:
         terms = (abs(slopes) @ sparse.diags_array(size)).tocoo()
         against = np.abs(constants[terms.row]) * (terms.row > 0)  # the constant of f is arbitrary
-        shows[terms.col[(against > 0) & (terms.data >= _VISIBLE * against)]] = True
+        shows[terms.col[_shows_against(terms.data, against)]] = True
     for bound in (model.lower, model.upper):
         shows |= (bound != 0) & (size >= _VISIBLE * np.abs(bound))
     if (earlier := model.slopes_nearby(start)) is not None:
         before, now = earlier[[0]].toarray()[0], slopes[[0]].toarray()[0]
         work = np.abs(before) * np.maximum(size, first)
-        has_turned = np.abs(now - before) >= _FADED * np.abs(before)
-        shows |= (start == 0) & has_turned & (work > _VISIBLE * work.max())
+        has_turned = _shows_against(np.abs(now - before), np.abs(before))
+        is_open = np.isinf(model.upper - model.lower)  # or else its box has had the last word
+        shows |= (start == 0) & is_open & has_turned & (work > _VISIBLE * work.max())
     return shows
+
+
+def _shows_against(change: Vector, constant: Vector) -> Mask:
+    """A constant that is dwarfed by the change is itself only round-off."""
+    return (change >= _VISIBLE * constant) & (_VANISHED * change < constant)
 
 
 def _effects(
