@@ -107,6 +107,8 @@ class Model:
         self.sides: dict[str, dict[str, Indices]] = {}
         """For each name given to `constrain`, its blocks of rows and the entries in each."""
         self.slacks: dict[str, Slack] = {}
+        self.labels: dict[str, Indices] = {}
+        """For a block that changes between models, whose each entry is: a warm start follows it."""
 
         buses, units = network.buses, network.generators
         slack = np.full(len(buses), np.inf)

@@ -91,7 +91,7 @@ def _labels(model: Model) -> dict[str, Indices]:
     lines, (below, above) = network.dc_lines.rows, limited_branches(network)
     owners = {"va": buses, "vm": buses, "pg": units, "qg": units}
     owners |= dict.fromkeys(("dc_pf", "dc_qf", "dc_qt"), lines)
-    labels = dict(owners)
+    labels = owners | model.labels
     labels["balance"] = pairs(buses)[:, : 1 if is_dc(network) else 2].ravel()
     labels["flow"] = pairs(branches[rated_branches(network)]).T.ravel()
     labels["angle_min"], labels["angle_max"] = branches[below], branches[above]

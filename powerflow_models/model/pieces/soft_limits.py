@@ -61,10 +61,10 @@ def _flows(model: Model, price: float) -> None:
     if is_dc(model.network):
         rows.add_linear(np.arange(len(slack)), slack, -1.0)
     else:
-        rows.add_term(_Overload(slack, np.tile(model.network.branches.rating[rated], 2)))
+        rows.add_term(Overload(slack, np.tile(model.network.branches.rating[rated], 2)))
 
 
-class _Overload:
+class Overload:
     """Makes the rows (|S|^2 - (r + s)^2) / 2r, so that s is the overload itself."""
 
     def __init__(self, slack: Indices, rating: Vector) -> None:
