@@ -57,11 +57,9 @@ class _JaxProblem:
         inequalities: _Function | None,
     ) -> None:
         self.x0, self.lower, self.upper = x0, lower, upper
-        f, g, h = _flat(objective), _flat(equalities), _flat(inequalities)
-        sizes = [
-            _output_size(name, function, x0)
-            for name, function in (("objective", f), ("equalities", g), ("inequalities", h))
-        ]
+        given = {"objective": objective, "equalities": equalities, "inequalities": inequalities}
+        f, g, h = flat = [_flat(*named) for named in given.items()]
+        sizes = [_output_size(*named, x0) for named in zip(given, flat, strict=True)]
         if sizes[0] != 1:
             raise ValueError(f"objective must return one number, but returns {sizes[0]}")
 
@@ -100,9 +98,11 @@ class _JaxProblem:
             return np.array(self._hessian(x, np.float64(objective_weight), multipliers))
 
 
-def _flat(function: _Function | None) -> _Function:
+def _flat(name: str, function: _Function | None) -> _Function:
     def flat(x: jax.Array) -> jax.Array:
         parts = [] if function is None else jax.tree.leaves(function(x))
+        if any(jnp.result_type(part) == np.bool_ for part in parts):
+            raise ValueError(f"{name} returns a comparison, not a number: write a - b for a <= b")
         return jnp.concatenate([jnp.zeros(0), *map(jnp.ravel, parts)])
 
     return flat
@@ -174,7 +174,7 @@ def _detect(function: _Function, shape: tuple[int, int], *arguments: Any) -> Pat
     """Where the Jacobian by the first argument can be non-zero, at any point."""
     try:
         found = asdex.jacobian_sparsity(function, *arguments, argnums=0)
-    except NotImplementedError as error:
+    except Exception as error:  # the function has been traced, so the fault is the detector's
         if shape[0] * shape[1] > _MOST_DENSE_ENTRIES:
             raise ValueError(
                 f"the sparsity cannot be detected, and {shape} is too large to treat as dense: "

@@ -1,14 +1,16 @@
 """The engine as a method of `scipy.optimize.minimize`."""
 
 import inspect
-import warnings
+import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult, OptimizeWarning
+from scipy.optimize import OptimizeResult
 
-from nlpipm.arrays import Vector
+from nlpipm.arrays import Vector, largest
+from nlpipm.interfaces.scipy_options import ScipyOptions
 from nlpipm.interfaces.scipy_problem import Translation
 from nlpipm.result import Iteration, Result, Status
 from nlpipm.solver import solve
@@ -24,26 +26,7 @@ _STATUS_CODES = {
     Status.NUMERICAL_FAILURE: 4,
     Status.STOPPED: 99,
 }
-# Later names win, as a method's own option overrides `tol` in SciPy.
-_RENAMED = {
-    "tol": "tolerance",
-    "ftol": "tolerance",
-    "gtol": "tolerance",
-    "maxiter": "max_iterations",
-}
-_WITHOUT_MEANING = (
-    "barrier_tol",
-    "eps",
-    "factorization_method",
-    "finite_diff_rel_step",
-    "initial_barrier_parameter",
-    "initial_barrier_tolerance",
-    "initial_constr_penalty",
-    "initial_tr_radius",
-    "sparse_jacobian",
-    "workers",
-    "xtol",
-)
+_COUNTS = (("nfev", "fun"), ("njev", "jac"), ("nhev", "hess"))
 
 
 def scipy_method(
@@ -64,31 +47,29 @@ def scipy_method(
     `v` signed as in trust-constr, `multipliers` signed as in SLSQP, `approximated`, and
     `solver_status`, the engine's own `Status`.
     """
-    disp = options.pop("disp", False)
-    verbosity = max(options.pop("verbose", 0), options.pop("iprint", 1) if disp else 0)
-    settings: dict[str, Any] = {"log": verbosity > 1} | _engine_options(options)
+    began, chosen = time.perf_counter(), ScipyOptions(options)
     translation = Translation(fun, x0, args, jac, hess, hessp, bounds, constraints)
-    if callback is not None:
-        settings["callback"] = _engine_callback(callback, translation)
-    result = solve(translation.problem, **settings)
-    if verbosity:
+    notify = _engine_callback(callback, translation) if callback else None
+
+    def is_spent() -> bool:
+        return translation.objective.calls["fun"] >= chosen.most_evaluations
+
+    def should_stop(iteration: Iteration, x: Vector) -> bool:
+        return (notify is not None and notify(iteration, x)) or is_spent()
+
+    result = solve(translation.problem, callback=should_stop, **chosen.engine)
+    if result.status is Status.STOPPED and is_spent():
+        message = "Reached the limit on evaluations of the objective."
+        result = replace(result, status=Status.ITERATION_LIMIT, message=message)
+    if chosen.verbosity > 0:
         print(
             f"{result.message}\nObjective {result.objective:.10g}, {result.iterations} iterations"
         )
-    return _scipy_result(result, translation)
+    return _scipy_result(result, translation, time.perf_counter() - began)
 
 
-def _engine_options(options: dict[str, Any]) -> dict[str, Any]:
-    """Names that SciPy does not know either go on to the engine, which rejects misspelt ones."""
-    if ignored := [name for name in _WITHOUT_MEANING if options.pop(name, None) is not None]:
-        message = f"Options that nlpipm has no use for: {', '.join(ignored)}"
-        warnings.warn(message, OptimizeWarning, stacklevel=4)
-    renamed = {}
-    for theirs, ours in _RENAMED.items():
-        if (value := options.pop(theirs, None)) is not None:
-            whole = theirs == "maxiter" and isinstance(value, float) and value.is_integer()
-            renamed[ours] = int(value) if whole else value
-    return renamed | options
+# `shgo` takes every method for a string; this is its key for one that accepts all arguments.
+scipy_method.lower = lambda: "_custom"  # type: ignore[attr-defined]
 
 
 def _engine_callback(
@@ -105,25 +86,16 @@ def _engine_callback(
     )
 
     def state(iteration: Iteration, x: Vector) -> OptimizeResult:
-        return OptimizeResult(
-            x=x.copy(),
-            fun=iteration.objective,
-            nit=iteration.number,
-            niter=iteration.number,
-            nfev=translation.objective.calls["fun"],
-            optimality=iteration.dual_residual,
-            constr_violation=translation.violation(x),
-            barrier_parameter=iteration.barrier,
-        )
+        found = _state(translation, x, iteration.objective, iteration.number, None)
+        return OptimizeResult(found, barrier_parameter=iteration.barrier)
 
     def notify(iteration: Iteration, x: Vector) -> bool:
         try:
             if set(parameters) == {"intermediate_result"}:
-                callback(intermediate_result=state(iteration, x))
-            elif takes_state:
+                return _is_true(callback(intermediate_result=state(iteration, x)))
+            if takes_state:
                 return bool(callback(x.copy(), state(iteration, x)))
-            else:
-                callback(x.copy())
+            callback(x.copy())
         except StopIteration:
             return True
         return False
@@ -131,24 +103,48 @@ def _engine_callback(
     return notify
 
 
-def _scipy_result(result: Result, translation: Translation) -> OptimizeResult:
-    gradient, calls = translation.objective.gradient(result.x), translation.objective.calls
+def _is_true(answer: Any) -> bool:
+    """SLSQP ignores what a callback returns, so one that returns a number must not stop it."""
+    return isinstance(answer, bool | np.bool_) and bool(answer)
+
+
+def _state(
+    translation: Translation, x: Vector, objective: float, iterations: int, multipliers: Any
+) -> OptimizeResult:
+    """What trust-constr says of a point, to its callback and in its result."""
+    gradient, calls = translation.objective.gradient(x), translation.objective.calls
+    multipliers = multipliers or translation.no_multipliers()
+    lagrangian_gradient = translation.lagrangian_gradient(x, gradient, multipliers)
+    violation = translation.violation(x)
     return OptimizeResult(
-        x=result.x,
-        fun=result.objective,
-        jac=gradient,
+        x=x.copy(),
+        fun=objective,
+        jac=gradient.copy(),
+        grad=gradient.copy(),
+        lagrangian_grad=lagrangian_gradient,
+        optimality=largest(lagrangian_gradient),
+        constr=translation.constraint_values(x),
+        constr_violation=violation,
+        maxcv=violation,
+        v=translation.multipliers(multipliers),
+        nit=iterations,
+        niter=iterations,
+        nfev=calls["fun"],
+        njev=calls["jac"],
+        nhev=calls["hess"],
+        **{f"constr_{field}": translation.constraint_calls(name) for field, name in _COUNTS},
+    )
+
+
+def _scipy_result(result: Result, translation: Translation, seconds: float) -> OptimizeResult:
+    return OptimizeResult(
+        _state(translation, result.x, result.objective, result.iterations, result),
         success=result.success,
         status=_STATUS_CODES[result.status],
         solver_status=result.status,
         message=result.message,
-        nit=result.iterations,
-        niter=result.iterations,
-        nfev=calls["fun"],
-        njev=calls["jac"],
-        nhev=calls["hess"],
-        optimality=translation.optimality(result, gradient),
-        constr_violation=translation.violation(result.x),
-        v=translation.multipliers(result),
+        method=result.method,
+        execution_time=seconds,
         multipliers=np.concatenate([-result.lam, result.pi]),
         approximated=translation.approximated,
     )

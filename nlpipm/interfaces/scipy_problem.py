@@ -16,11 +16,12 @@ from scipy.optimize import (
 )
 from scipy.sparse.linalg import LinearOperator
 
-from nlpipm.arrays import Matrix, Vector, largest
-from nlpipm.evaluation.bounds import NO_BOUND
+from nlpipm.arrays import Matrix, Vector
 from nlpipm.evaluation.coercion import as_bounds, as_matrix, as_vector
 from nlpipm.evaluation.finite_differences import Differences
 from nlpipm.evaluation.memo import remember_last
+from nlpipm.interfaces.rows import Sides
+from nlpipm.phases.conclusion import Multipliers
 from nlpipm.problem import Problem
 from nlpipm.result import Result
 
@@ -44,16 +45,16 @@ class Translation:
     ) -> None:
         start = as_vector("x0", x0)
         box = _box(bounds, start.size)
-        self._bounded = bounds is not None
+        self._size, self._bounded = start.size, bounds is not None
         self.objective = _Objective(fun, args, jac, hess, hessp, box)
         if isinstance(constraints, Mapping) or not isinstance(constraints, Iterable):
             constraints = [] if constraints is None else [constraints]
-        self._constraints: list[_Constraint] = []
+        self.constraints: list[_Constraint] = []
         for index, constraint in enumerate(constraints):
-            self._constraints.append(_Constraint(f"constraints[{index}]", constraint, start, box))
-        self._equalities = _Rows([(c, *c.equalities) for c in self._constraints])
-        self._inequalities = _Rows([(c, *c.inequalities) for c in self._constraints])
-        curved: list[_Objective | _Constraint] = [c for c in self._constraints if not c.linear]
+            self.constraints.append(_Constraint(f"constraints[{index}]", constraint, start, box))
+        self._equalities = _Rows([(c, *c.equalities) for c in self.constraints])
+        self._inequalities = _Rows([(c, *c.inequalities) for c in self.constraints])
+        curved: list[_Objective | _Constraint] = [c for c in self.constraints if not c.linear]
         curved.append(self.objective)
         has_hessian = all(part.hessian is not None for part in curved)
         self.approximated = self._approximated(curved)
@@ -71,18 +72,30 @@ class Translation:
             hessian=self._hessian if has_hessian else None,
         )
 
-    def multipliers(self, result: Result) -> list[Vector]:
+    def multipliers(self, found: Result | Multipliers) -> list[Vector]:
         """An array for each constraint and then the bounds, signed as trust-constr's `v`."""
-        of_bounds = [result.z_upper - result.z_lower] if self._bounded else []
-        return self._weights(result.lam, result.pi) + of_bounds
+        of_bounds = [found.z_upper - found.z_lower] if self._bounded else []
+        return self._weights(found.lam, found.pi) + of_bounds
 
-    def optimality(self, result: Result, gradient: Vector) -> float:
-        """The max-norm of the Lagrangian's gradient."""
-        total = gradient + result.z_upper - result.z_lower
-        for rows, multipliers in ((self._equalities, result.lam), (self._inequalities, result.pi)):
+    def no_multipliers(self) -> Multipliers:
+        sizes = self._equalities.size, self._inequalities.size, self._size, self._size
+        return Multipliers(*map(np.zeros, sizes))
+
+    def lagrangian_gradient(
+        self, x: Vector, gradient: Vector, found: Result | Multipliers
+    ) -> Vector:
+        total = gradient + found.z_upper - found.z_lower
+        for rows, multipliers in ((self._equalities, found.lam), (self._inequalities, found.pi)):
             if rows.size:
-                total += multipliers @ rows.jacobian(result.x)
-        return largest(total)
+                total += multipliers @ rows.jacobian(x)
+        return total
+
+    def constraint_values(self, x: Vector) -> list[Vector]:
+        """In the order of `multipliers`."""
+        return [c.values(x).copy() for c in self.constraints] + [x.copy()] * self._bounded
+
+    def constraint_calls(self, name: str) -> list[int]:
+        return [c.calls[name] for c in self.constraints] + [0] * self._bounded
 
     def violation(self, x: Vector) -> float:
         rows = np.concatenate([np.abs(self._equalities.values(x)), self._inequalities.values(x)])
@@ -95,7 +108,7 @@ class Translation:
     def _hessian(self, x: Vector, objective_weight: float, lam: Vector, pi: Vector) -> Matrix:
         assert self.objective.hessian is not None
         total = objective_weight * self.objective.hessian(x)
-        for constraint, weights in zip(self._constraints, self._weights(lam, pi), strict=True):
+        for constraint, weights in zip(self.constraints, self._weights(lam, pi), strict=True):
             if constraint.hessian is not None:
                 total = total + constraint.hessian(x, weights)
         return total
@@ -124,6 +137,7 @@ class _Objective:
         self.calls: Counter[str] = Counter()
         self.differenced = not _is_given("jac", jac)
         self._differences = Differences("fun", self._call, *box, rows=1)
+        self.gradient = self._gradient if self.differenced else remember_last(self._gradient)
         self.exact_hessian = _is_given("hess", hess) or (hess is None and _is_given("hessp", hessp))
         self.hessian: Callable[[Vector], Matrix] | None = None
         if self.exact_hessian:
@@ -138,7 +152,7 @@ class _Objective:
         self.calls["fun"] += 1
         return self._fun(x.copy(), *self._args)
 
-    def gradient(self, x: Vector) -> Vector:
+    def _gradient(self, x: Vector) -> Vector:
         self.calls["jac"] += 1
         if self.differenced:
             return self._differences(x)[0]
@@ -158,25 +172,26 @@ class _Constraint:
 
     def __init__(self, name: str, given: Any, x0: Vector, box: _Box) -> None:
         self._name, self._box = name, box
+        self.calls: Counter[str] = Counter()
         self.linear = isinstance(given, LinearConstraint)
         self._given = given = _as_nonlinear(name, given, x0.size)
         # Bounds may be scalars, so only a call tells the number of rows.
         margin = np.minimum(1e-2, (box[1] - box[0]) / 4)
         inside = np.clip(x0, box[0] + margin, box[1] - margin)
-        self.size = as_vector(f"the result of {name}", given.fun(inside)).size
+        self.size = as_vector(f"the result of {name}", self._call(inside)).size
         try:
             low, high = as_bounds(given.lb, given.ub, self.size)
         except ValueError as error:
             raise ValueError(f"{name}: {error}") from None
-        equal = low == high
-        below, above = (low > -NO_BOUND) & ~equal, (high < NO_BOUND) & ~equal
-        identity = sparse.eye_array(self.size, format="csr")
-        self.equalities = identity[equal], low[equal]
-        self.inequalities = (
-            sparse.vstack([-identity[below], identity[above]], format="csr"),
-            np.concatenate([-low[below], high[above]]),
+        self.sides = sides = Sides(low, high)
+        selection = sparse.csr_array(
+            (sides.sign, sides.source, np.arange(len(sides.source) + 1)),
+            shape=(len(sides.source), self.size),
         )
-        if np.any(np.asarray(given.keep_feasible, dtype=bool) & (below | above)):
+        limits, first = sides.sign * sides.limit, sides.equalities
+        self.equalities = selection[:first], limits[:first]
+        self.inequalities = selection[first:], limits[first:]
+        if np.broadcast_to(given.keep_feasible, self.size)[sides.source[first:]].any():
             warnings.warn(
                 f"{name}: keep_feasible is not honoured. Iterates stay inside the bounds, "
                 "but other constraints are only sure to hold at the solution",
@@ -188,22 +203,28 @@ class _Constraint:
         sparsity = given.finite_diff_jac_sparsity
         if sparsity is not None:
             sparsity = as_matrix(f"{name}.finite_diff_jac_sparsity", sparsity, self.size, x0.size)
-        self._differences = Differences(name, given.fun, *box, rows=self.size, sparsity=sparsity)
+        self._differences = Differences(name, self._call, *box, rows=self.size, sparsity=sparsity)
         self.exact_hessian = _is_given(f"{name}.hess", given.hess)
         usable = self.exact_hessian or (isinstance(given.hess, str) and not self.differenced)
         self.hessian = self._hessian if usable else None
         # A constraint with rows of both kinds is asked twice at each point.
         self.values, self.jacobian = remember_last(self._values), remember_last(self._jacobian)
 
+    def _call(self, x: Vector) -> Any:
+        self.calls["fun"] += 1
+        return self._given.fun(x.copy())
+
     def _values(self, x: Vector) -> Vector:
-        return as_vector(f"the result of {self._name}", self._given.fun(x.copy()), self.size)
+        return as_vector(f"the result of {self._name}", self._call(x), self.size)
 
     def _jacobian(self, x: Vector) -> sparse.csr_array:
+        self.calls["jac"] += 1
         value = self._differences(x) if self.differenced else self._given.jac(x.copy())
         return as_matrix(f"the result of {self._name}.jac", value, self.size, x.size)
 
     def _hessian(self, x: Vector, weights: Vector) -> Matrix:
         if self.exact_hessian:
+            self.calls["hess"] += 1
             value = self._given.hess(x.copy(), weights)
             return _square(f"the result of {self._name}.hess", value, x.size)
         return _differenced_hessian(

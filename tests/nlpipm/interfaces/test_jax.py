@@ -57,11 +57,23 @@ def test_a_linear_problem_has_an_empty_hessian():
     assert_allclose(solve(problem).x, [2, 3], atol=1e-7)
 
 
-def test_operations_that_defeat_detection_are_treated_as_dense():
-    def rows(x):
-        return jnp.linalg.solve(jnp.diag(x) + 1, x)
+@pytest.mark.parametrize(
+    "rows",
+    [
+        lambda x: jnp.linalg.solve(jnp.diag(x) + 1, x),
+        lambda x: jnp.sort(x) ** 2 * np.array([1, 3]),
+        lambda x: jnp.convolve(x, x),
+        lambda x: jnp.polymul(x, x),
+    ],
+    ids=["solve", "sort", "convolve", "polymul"],
+)
+def test_operations_that_defeat_detection_are_treated_as_dense(rows):
+    assert check_derivatives(build_problem(x0=[2, 1], objective=jnp.sum, equalities=rows)).ok
 
-    assert check_derivatives(build_problem(x0=[1, 2], objective=jnp.sum, equalities=rows)).ok
+
+def test_a_comparison_is_not_a_constraint():
+    with pytest.raises(ValueError, match="inequalities returns a comparison"):
+        build_problem(x0=[0], objective=jnp.sum, inequalities=lambda x: [x[0], x[0] <= 1])
 
 
 def test_mistakes_are_named():

@@ -10,11 +10,13 @@ from scipy.optimize import (
     NonlinearConstraint,
     OptimizeResult,
     OptimizeWarning,
+    basinhopping,
     minimize,
     rosen,
     rosen_der,
     rosen_hess,
     rosen_hess_prod,
+    shgo,
 )
 from scipy.sparse.linalg import aslinearoperator
 
@@ -125,6 +127,9 @@ def test_two_sided_rows_give_trust_constr_s_answer_and_multipliers(ring, exact):
     assert_allclose(result.x, expected.x, atol=1e-4)  # trust-constr stops short of active rows
     for found, theirs in zip(result.v, expected.v, strict=True):
         assert_allclose(found, theirs, atol=1e-4)
+    for found, theirs in zip(result.constr, expected.constr, strict=True):
+        assert_allclose(found, theirs, atol=1e-3)
+    assert_allclose(result.grad, expected.grad, atol=1e-3)
     assert result.optimality < 1e-6 and result.constr_violation < 1e-7
     assert (result.approximated == ()) == exact
 
@@ -157,7 +162,9 @@ def halt(intermediate_result):
     raise StopIteration
 
 
-@pytest.mark.parametrize("callback", [halt, lambda x: halt(x), lambda x, state: True])
+@pytest.mark.parametrize(
+    "callback", [halt, lambda x: halt(x), lambda x, state: True, lambda intermediate_result: True]
+)
 def test_a_callback_can_stop_the_solve(callback):
     result = ours(callback=callback)
     assert (result.nit, result.status, result.success) == (1, 99, False)
@@ -180,8 +187,8 @@ def test_output_only_on_request(capsys):
 
 
 def test_what_is_not_honoured_is_said():
-    with pytest.warns(OptimizeWarning, match="no use for: eps, xtol"):
-        ours(options={"xtol": 1e-3, "eps": 1e-3})
+    with pytest.warns(OptimizeWarning, match="no use for: maxcor, xtol"):
+        ours(options={"xtol": 1e-3, "maxcor": 5})
     with pytest.warns(OptimizeWarning, match=r"constraints\[0\]: keep_feasible") as caught:
         ours(constraints=LinearConstraint([1, 1], ub=1, keep_feasible=True))
     assert caught[0].filename == __file__
@@ -222,3 +229,36 @@ def test_a_kink_is_smoothed_by_the_differences():
     result = ours(lambda x: abs(x[0] - 1) + abs(x[1]), (3, 3))
     assert result.success
     assert_allclose(result.x, [1, 0], atol=1e-5)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"iprint": 2},
+        {"disp": True, "iprint": -1},
+        {"verbose": None, "disp": None, "maxiter": None, "xtol": None},
+        {"gtol": 0},
+        {"ftol": 0.0, "gtol": 1e-9},
+        {"maxfun": 15000, "maxiter": np.inf},
+    ],
+    ids=str,
+)
+def test_options_that_scipy_accepts_in_silence(options, capsys):
+    assert_allclose(ours(jac=rosen_der, options=options).x, 1, atol=1e-5)
+    assert capsys.readouterr() == ("", "")
+
+
+def test_a_limit_on_evaluations():
+    result = ours(jac=rosen_der, options={"maxfun": 6})
+    assert (result.success, result.status) == (False, 1)
+    assert "evaluations" in result.message and result.nit <= 6
+
+
+def test_scipy_s_global_searches_can_use_the_method():
+    local = {"method": scipy_method}
+    line = {"type": "ineq", "fun": lambda x: 1.5 - x[0] - x[1]}
+    found = shgo(distance, [(-2, 2)] * 2, constraints=line, minimizer_kwargs=local)
+    assert_allclose(found.x, [0, 1.5], atol=1e-5)
+    hopped = basinhopping(distance, [0, 0], niter=1, minimizer_kwargs=local)
+    assert_allclose(hopped.x, [1, 2.5], atol=1e-5)
