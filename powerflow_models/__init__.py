@@ -11,9 +11,12 @@ if TYPE_CHECKING:
     from powerflow_models.io import load_case, named_cases, save_case
     from powerflow_models.model.builder import Model
     from powerflow_models.model.expressions import Expression
+    from powerflow_models.model.schedule.views import ScheduleModel
     from powerflow_models.network.relaxations import Diagnosis, Relaxation
+    from powerflow_models.output.schedule_files import ScheduleSolution
     from powerflow_models.results.table import Table
     from powerflow_models.studies.batch import load_batch, run_batch
+    from powerflow_models.studies.schedule import load_schedule, solve_schedule
     from powerflow_models.studies.study import Study
 
 # Loaded on first use, so that the command starts quickly and is soon able to catch Ctrl-C.
@@ -32,15 +35,19 @@ _HOMES = {
     "OpfSolution": "analyses.opf",
     "PowerFlowSolution": "analyses.power_flow",
     "Relaxation": "network.relaxations",
+    "ScheduleModel": "model.schedule.views",
+    "ScheduleSolution": "output.schedule_files",
     "Study": "studies.study",
     "Table": "results.table",
     "load_batch": "studies.batch",
     "load_case": "io",
+    "load_schedule": "studies.schedule",
     "named_cases": "io",
     "run_batch": "studies.batch",
     "save_case": "io",
     "solve_opf": "analyses.opf",
     "solve_power_flow": "analyses.power_flow",
+    "solve_schedule": "studies.schedule",
 }
 
 __all__ = [
@@ -58,15 +65,19 @@ __all__ = [
     "OpfSolution",
     "PowerFlowSolution",
     "Relaxation",
+    "ScheduleModel",
+    "ScheduleSolution",
     "Study",
     "Table",
     "load_batch",
     "load_case",
+    "load_schedule",
     "named_cases",
     "run_batch",
     "save_case",
     "solve_opf",
     "solve_power_flow",
+    "solve_schedule",
 ]
 
 

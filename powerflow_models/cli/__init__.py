@@ -14,6 +14,7 @@ from powerflow_models.errors import CaseWarning
 COMMANDS = {
     "solve": "solve the AC optimal power flow of a case",
     "powerflow": "run a Newton power flow of a case as it is dispatched",
+    "schedule": "dispatch a series of periods together, with storage and ramp limits",
     "batch": "solve many cases, a CSV of scenarios, or every single outage",
     "compare": "solve a case with each of the four engines",
     "check": "validate and summarise a case without solving it",
@@ -77,7 +78,8 @@ def _run(argv: list[str]) -> int:
         parser.error(f"give a command: {', '.join(COMMANDS)}")
     from powerflow_models.io.atomic import keeping_originals
 
-    inputs = [path for name in _INPUT_FILES if isinstance(path := vars(arguments).get(name), str)]
+    given = [vars(arguments).get(name) or [] for name in _INPUT_FILES]
+    inputs = [path for paths in given for path in ([paths] if isinstance(paths, str) else paths)]
     with keeping_originals(map(os.path.expanduser, inputs)), warnings.catch_warnings():
         _show_each_warning_once()
         return arguments.run(arguments)

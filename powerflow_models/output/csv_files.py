@@ -2,13 +2,14 @@
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from powerflow_models.io.atomic import atomic_write, check_writable
 from powerflow_models.results.base import Results
+from powerflow_models.results.table import Table
 
 
 def safe_cell(value: Any) -> Any:
@@ -34,12 +35,15 @@ def csv_bytes(headings: Sequence[str], rows: Iterable[Iterable[Any]]) -> bytes:
 def write(solution: Results, path: Path) -> None:
     """The buses go to `path`, and each other table beside it, as NAME_generators.csv."""
     others = ["generators", "branches", *["dc_lines"] * bool(len(solution.dc_lines.pf))]
-    targets = {"buses": path} | {name: path.with_stem(f"{path.stem}_{name}") for name in others}
-    for target in targets.values():
+    beside = {path.with_stem(f"{path.stem}_{name}"): getattr(solution, name) for name in others}
+    write_tables({path: solution.buses} | beside)
+
+
+def write_tables(tables: Mapping[Path, Table]) -> None:
+    for target in tables:
         check_writable(target)
     with ExitStack() as files:  # none replaces its old file until all are written
-        for name, target in targets.items():
-            table = getattr(solution, name)
+        for target, table in tables.items():
             content = csv_bytes(list(table), (row.values() for row in table.records()))
             file = files.enter_context(atomic_write(target))
             file.write(content)

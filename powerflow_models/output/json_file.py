@@ -28,7 +28,7 @@ def document(solution: Results) -> dict[str, Any]:
         "losses": solution.losses,
     }
     tables = {name: list(getattr(solution, name).records()) for name in TABLES}
-    return _plain(common | solution._headline()) | tables
+    return plain(common | solution._headline()) | tables
 
 
 def to_json(solution: Results) -> str:
@@ -40,11 +40,11 @@ def write(solution: Results, path: Path) -> None:
         file.write(to_json(solution).encode() + b"\n")
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     return value

@@ -7,6 +7,7 @@ from powerflow_models.io.sheets import Row, Sheet
 from powerflow_models.io.spreadsheet import BadCell
 
 _NUMBER = re.compile(r"[-+(\u2212]?[\d.,'\s]*\d[.,]?([eE][-+]?\d+)?\s?[%)]?")
+_DOTTED_DATE = re.compile(r"\d+\. ?\d\d?\. ?\d+\.?")
 _MOMENT = re.compile(r"\d[:h]\d\d|\d[-/.]\w+[-/.]\d|\d.*\b\d{4}$")
 _UNIT = re.compile(r"[(\[]?([kmg]w|mvar|p\.?u\.?|%|-|h|utc)?[)\]]?", re.IGNORECASE)
 _HEADER_WITHIN = 100  # rows
@@ -27,11 +28,11 @@ class Column(NamedTuple):
 
 
 def is_number(cell: str) -> bool:
-    return len(cell) < 50 and bool(_NUMBER.fullmatch(cell))
+    return len(cell) < 50 and bool(_NUMBER.fullmatch(cell)) and not _DOTTED_DATE.fullmatch(cell)
 
 
 def is_moment(cell: str) -> bool:
-    return len(cell) < 80 and bool(_MOMENT.search(cell))
+    return len(cell) < 80 and bool(_MOMENT.search(cell)) and not is_number(cell)
 
 
 def columns_of(sheet: Sheet) -> list[Column]:

@@ -127,11 +127,19 @@ def _read(sheet: Sheet, case: Case, hours: float | None, day_first: bool | None)
     others = [column for role, column in zip(roles, columns, strict=True) if not role]
     if not others:
         raise BadCell(sheet.rows[0][0], "there is no column of values, such as load_scale")
-    line = timeline(
-        times, columns[0].rows, lambda column: _numbers([column], sheet)[0], hours, day_first
-    )
+    rows, usual = columns[0].rows, hours or _period_of(case)
+    line = timeline(times, rows, lambda column: _numbers([column], sheet)[0], usual, day_first)
+    if hours is not None and not np.allclose(line.hours, hours):
+        raise BadCell(rows[0], f"the table's own periods are not {hours:g} h long, as was asked")
     targets = targets_of(others, _numbers(others, sheet), case)
     return TimeSeries(tuple(line.labels), np.round(line.hours * 3600, 3) / 3600, tuple(targets))
+
+
+def _period_of(case: Case) -> float | None:
+    """PowerModels gives the hours of a period in the case."""
+    given = np.ravel(case.fields.get("time_elapsed", ()))
+    is_length = len(given) == 1 and given.dtype.kind in "fiu" and 0 < given[0] < 1e5
+    return float(given[0]) if is_length and given[0] != 1 else None
 
 
 def _numbers(columns: list[Column], sheet: Sheet) -> list[Vector]:

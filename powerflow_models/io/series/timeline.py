@@ -41,7 +41,7 @@ def role_of(column: Column, is_first: bool) -> str | None:
     """What a column says of the time, or None if it holds values."""
     words, first = column.words, column.cells[0]
     roles = {_ROLE_OF.get(word) for word in words if word not in _FILLERS}
-    if is_moment(first) and not is_number(first.replace(".", "x")) and "note" not in roles:
+    if is_moment(first) and "note" not in roles:
         return "end" if "end" in roles else "length" if "length" in roles else "time"
     if roles and None not in roles:
         role = next(role for role in _ROLES if role in roles)
@@ -68,12 +68,8 @@ def timeline(
     if not stamps and "end" in by_role:
         stamps = [by_role.pop("end")]
     if stamps or {"month", "day"} <= by_role.keys():
-        line = _dated(stamps, by_role, numbers, lengths, hours, day_first)
-    else:
-        line = _counted(by_role, rows, numbers, lengths, hours)
-    if hours is not None and not np.allclose(line.hours, hours):
-        raise BadCell(rows[0], f"the table's own periods are not {hours:g} h long, as was asked")
-    return line
+        return _dated(stamps, by_role, numbers, lengths, hours, day_first)
+    return _counted(by_role, rows, numbers, lengths, hours)
 
 
 def _lengths(column: Column, numbers: ReadNumbers) -> Vector:
@@ -137,7 +133,7 @@ def _dated(
     day_first: bool | None,
 ) -> Timeline:
     column = _stamp(stamps, by_role, numbers)
-    if all(map(is_number, column.cells)) and not any(map(is_moment, column.cells[:1])):
+    if all(map(is_number, column.cells)):
         serial = list(map(serial_moment, numbers(column).tolist()))
         if None not in serial:
             column = column._replace(cells=list(map(str, serial)))

@@ -53,9 +53,11 @@ def _opf(solution: OpfResults) -> Iterator[Html]:
     if diagnosis:
         verdict = "Infeasible (proven)" if diagnosis.proven else "Locally infeasible"
         doubt = "" if diagnosis.proven else " This is a local result, not a proof."
-        yield heading(kind, name, verdict, "bad", f"{_capitalised(diagnosis.cause)}.{doubt}")
+        yield heading(kind, name, verdict, "bad", f"{capitalised(diagnosis.cause)}.{doubt}")
         if changes := diagnosis.relaxations:
-            yield _changes("Diagnosis", "Together, these changes make the case solvable.", changes)
+            yield changes_card(
+                "Diagnosis", "Together, these changes make the case solvable.", changes
+            )
         yield tiles([_size(solution), _load(solution), effort])
         if changes:
             note = "This is the point of least violation, not a solution. "
@@ -98,7 +100,7 @@ def _optimum(solution: OpfResults, effort: Fact) -> Iterator[Html]:
     )
     if solution.violations:
         note = "This dispatch holds only with these changes."
-        yield _changes("Soft limits", note, solution.violations)
+        yield changes_card("Soft limits", note, solution.violations)
     yield from _operating_point(solution, prices, solution.violations)
     yield _binding(solution, unit)
 
@@ -113,14 +115,12 @@ def _power_flow(solution: PowerFlowResults) -> Iterator[Html]:
         voltages = "Voltage", _span(solution, solution.buses.vm, 3), "p.u."
         yield tiles([_load(solution), _losses(solution), voltages, effort])
         if passed := solution.violations:
-            yield _changes("Limits passed", "The furthest first.", passed, "Limit")
+            yield changes_card("Limits passed", "The furthest first.", passed, "Limit")
         yield from _operating_point(solution, _by_voltage(solution))
     else:
         yield tiles([_size(solution), _load(solution), effort])
     if len(solution.islands) > 1:
-        rows = [
-            [_capitalised(str(each)), f"{each.generation:,.1f} MW"] for each in solution.islands
-        ]
+        rows = [[capitalised(str(each)), f"{each.generation:,.1f} MW"] for each in solution.islands]
         yield card("Islands", "No AC branch joins these.", table(["Island", "Generation"], rows))
 
 
@@ -168,10 +168,10 @@ def _bar(price: float, highest: float) -> Html:
     return tag("span", f"{price:,.3f}", css="bar", style=f"--share: {price / highest:.1%}")
 
 
-def _changes(title: str, note: str, changes: Sequence[Relaxation], what: str = "Change") -> Html:
-    rows = [
-        [_capitalised(str(change)), f"{change.amount:,.4g} {change.unit}"] for change in changes
-    ]
+def changes_card(
+    title: str, note: str, changes: Sequence[Relaxation], what: str = "Change"
+) -> Html:
+    rows = [[capitalised(str(change)), f"{change.amount:,.4g} {change.unit}"] for change in changes]
     return card(title, note, table([what, "Amount"], rows))
 
 
@@ -201,8 +201,8 @@ def _span(solution: Results, values: Vector, digits: int) -> str:
 
 
 def _status(solution: Results) -> str:
-    return _capitalised(solution.status.replace("_", " "))
+    return capitalised(solution.status.replace("_", " "))
 
 
-def _capitalised(text: str) -> str:
+def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]

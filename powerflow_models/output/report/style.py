@@ -33,8 +33,14 @@ def blank_figure(x_title: str = "", y_title: str = "") -> Figure:
 
 
 def hover_label(title: str, table: Table, row: int, *lines: str) -> str:
-    """Plotly reads some HTML and %{templates} in labels, so the row's name is escaped."""
-    name = table["name"][row] if "name" in table else ""
-    name = name if len(name) <= _LONGEST_NAME else name[:_LONGEST_NAME] + "…"
-    name = escape(name, quote=False).replace("%", "&#37;")
-    return "<br>".join([f"<b>{title}</b> {name}".rstrip(), *lines])
+    return "<br>".join([f"<b>{title}</b> {name_of(table, row)}".rstrip(), *lines])
+
+
+def name_of(table: Table, row: int) -> str:
+    return as_label(table["name"][row]) if "name" in table else ""
+
+
+def as_label(text: str) -> str:
+    """Plotly reads some HTML and %{templates} in labels, so users' text is escaped."""
+    text = text if len(text) <= _LONGEST_NAME else text[:_LONGEST_NAME] + "…"
+    return escape(text, quote=False).replace("%", "&#37;")

@@ -1,0 +1,1 @@
+"""Solve the periods of a horizon together."""

@@ -1,0 +1,1 @@
+"""The periods of a schedule as one model, and the pieces that tie them together."""

@@ -1,0 +1,92 @@
+"""A schedule as JSON, as CSV tables over time, or as a report."""
+
+import json
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from powerflow_models.io.atomic import atomic_write, check_writable
+from powerflow_models.output.csv_files import write_tables
+from powerflow_models.output.json_file import plain
+from powerflow_models.results.period_tables import TABLES
+from powerflow_models.results.schedule import Period, ScheduleResults
+from powerflow_models.results.table import Table
+
+FORMAT_VERSION = 1
+"""It rises when a key is removed or changes its meaning, but not when one is added."""
+SUFFIXES = (".json", ".csv", ".html")
+
+
+class ScheduleSolution(ScheduleResults):
+    """What `solve_schedule` returns."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return _headline(self) | {"periods": list(map(_period, self.periods))}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write .json, .csv tables over time or an .html report, by the suffix."""
+        target = Path(path).expanduser()
+        _writer(target)(self, target)
+
+
+def check_destination(path: str | os.PathLike[str]) -> None:
+    """Raise now what `save` would raise after the solve."""
+    _writer(target := Path(path).expanduser())
+    check_writable(target)
+
+
+def json_parts(solution: ScheduleResults) -> Iterator[str]:
+    """A period at a time, as a year is too large to hold as text."""
+    yield json.dumps(_headline(solution), allow_nan=False)[:-1] + ', "periods": ['
+    for at, period in enumerate(solution.periods):
+        yield ", " * (at > 0) + json.dumps(_period(period), allow_nan=False)
+    yield "]}\n"
+
+
+def _writer(target: Path) -> Callable[[ScheduleResults, Path], None]:
+    suffix = target.suffix.lower()
+    if suffix not in SUFFIXES:
+        raise ValueError(f"{target}: the suffix must be one of {', '.join(SUFFIXES)}")
+    if suffix == ".html":
+        return import_module(f"{__package__}.report.schedule_page").write
+    return _write_json if suffix == ".json" else _write_csv
+
+
+def _write_json(solution: ScheduleResults, path: Path) -> None:
+    with atomic_write(path) as file:
+        file.writelines(part.encode() for part in json_parts(solution))
+
+
+def _write_csv(solution: ScheduleResults, path: Path) -> None:
+    """The totals go to `path`, and each quantity beside it, as NAME_prices.csv."""
+    others = ["prices", "dispatch", "flows"]
+    others += ["stored_energy"] * bool(len(solution.equipment["storage"].bus))
+    tables: dict[Path, Table] = {path: solution.totals}
+    tables |= {path.with_stem(f"{path.stem}_{name}"): getattr(solution, name) for name in others}
+    write_tables(tables)
+
+
+def _headline(solution: ScheduleResults) -> dict[str, Any]:
+    keys = "message objective iterations seconds base_mva model method backend profile windows"
+    return plain(
+        {
+            "format_version": FORMAT_VERSION,
+            "problem": "schedule",
+            "case": solution.name,
+            "status": solution.status.value,
+            **{key: getattr(solution, key) for key in keys.split()},
+            "diagnosis": solution.diagnosis and asdict(solution.diagnosis),
+            "violations": [asdict(violation) for violation in solution.violations],
+            "values": {name: solution.value(name) for name in solution.names},
+        }
+    )
+
+
+def _period(period: Period) -> dict[str, Any]:
+    figures = {key: getattr(period, key) for key in ("hours", "objective", "losses")}
+    tables = {name: list(getattr(period, name).records()) for name in TABLES}
+    return plain({"period": period.label, "status": period.status.value} | figures) | tables
