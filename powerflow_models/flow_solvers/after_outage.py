@@ -1,0 +1,143 @@
+"""The power flow after each of many outages, from the state and the factors of the base case."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from powerflow_models.flow_solvers.duties import Mask, balancing, producers
+from powerflow_models.flow_solvers.factors import Factors
+from powerflow_models.flow_solvers.iteration import Ending, broyden, newton
+from powerflow_models.flow_solvers.newton_raphson import (
+    MAX_ITERATIONS,
+    TOLERANCE,
+    Flow,
+    newton_power_flow,
+    settle,
+)
+from powerflow_models.flow_solvers.system import System
+from powerflow_models.network.elements import Indices, Network, Vector
+from powerflow_models.network.outages import Outage
+from powerflow_models.network.violations import SLIGHT
+
+_MOST_CHANGED_ROWS = 120
+"""Each adds to the cost of a step. Beyond this many, new factors are cheaper."""
+
+
+class OutageFlows:
+    """The units share each imbalance, and every bus with a reactive range holds its voltage."""
+
+    def __init__(self, network: Network, *, q_limits: bool = True) -> None:
+        self.network, self._q_limits = network, q_limits
+        self.base = newton_power_flow(network, q_limits=q_limits, distributed=True)
+
+    def after(self, outage: Outage, pg: Vector | None = None, vm: Vector | None = None) -> Flow:
+        """`pg` of each unit and `vm` of each bus replace the base case's set-points."""
+        system, x = self._struck(*outage.positions(self.network)), self.base.x.copy()
+        if pg is not None:
+            p = np.concatenate([pg, system.sources.p[len(pg) :]])
+            system = replace(system, sources=system.sources._replace(p=p))
+        if vm is not None:
+            system = replace(system, setpoint=vm)
+        system.hold(x)
+        return settle(system, x, TOLERANCE, _Reuse(self._factors), self._q_limits)
+
+    @cached_property
+    def _intact(self) -> System:
+        """A unit at a PQ bus holds the voltage that the base case gave it."""
+        system, sources = self.base.system, self.base.system.sources
+        fixed = sources.q_min == sources.q_max
+        sources = sources._replace(q=np.where(fixed, sources.q_min, sources.q))
+        setpoint = np.where(system.regulated, system.setpoint, self.base.state.vm)
+        return self._regulating(replace(system, sources=sources, setpoint=setpoint))
+
+    @cached_property
+    def _factors(self) -> Factors | None:
+        try:
+            return Factors(self._intact, self.base.x)
+        except RuntimeError:
+            return None
+
+    @cached_property
+    def _able_to_hold(self) -> Mask:
+        """The sources with a range, and any without one on which the base case relies."""
+        sources, state = self.base.system.sources, self.base.state
+        q = np.concatenate([state.qg, state.dc_qf, state.dc_qt])
+        relied_on = self.base.system.held[sources.bus] & (np.abs(q - sources.q_min) > 100 * SLIGHT)
+        return (sources.q_max > sources.q_min) | relied_on
+
+    def _regulating(self, system: System) -> System:
+        """In an island where nothing else can hold a voltage, the reference does."""
+        sharing, island = system.balancing, self.network.buses.island
+        regulated = np.zeros(len(island), bool)
+        regulated[system.sources.bus[sharing.active & self._able_to_hold]] = True
+        side = system.side * regulated
+        holders = np.bincount(island[regulated & (side == 0)], minlength=len(sharing.references))
+        last = sharing.references[holders == 0]
+        regulated[last], side[last] = sharing.energised[last], 0
+        return replace(system, regulated=regulated, side=side)
+
+    def _struck(self, branches: Indices, units: Indices) -> System:
+        system, part = self._intact, self.network.buses.island
+        if len(branches):
+            system = replace(system, circuit=system.circuit.without(branches))
+            count, part = self._parts(system.circuit.closed)
+            if count == len(system.balancing.references) and not len(units):
+                return system
+        present = system.balancing.active.copy()
+        present[units] = False
+        kept = self._kept(part, present)
+        sharing = balancing(self.network, system.sources, present & kept[system.sources.bus], True)
+        sharing = replace(sharing, energised=sharing.energised & kept)
+        return self._regulating(replace(system, balancing=sharing))
+
+    @cached_property
+    def _graph(self) -> tuple[Indices, Indices]:
+        """The branches in the order of their from bus, and where each bus's begin."""
+        first = self.network.branches.from_bus
+        order = np.argsort(first)
+        return order, first[order].searchsorted(np.arange(len(self.network.buses) + 1))
+
+    def _parts(self, closed: Mask) -> tuple[int, Indices]:
+        branches, (order, starts) = self.network.branches, self._graph
+        far = np.where(closed, branches.to_bus, branches.from_bus)[order]
+        shape = (len(starts) - 1,) * 2
+        graph = sparse.csr_array((np.ones(len(far)), far, starts), shape)
+        return connected_components(graph, directed=False)
+
+    def _kept(self, part: Indices, present: Mask) -> Mask:
+        """Of each island, the largest part that still has a source of power. The rest goes dark."""
+        island, sources = self.network.buses.island, self._intact.sources
+        lines = np.ones(2 * len(self.network.dc_lines), bool)
+        powerful = np.concatenate([producers(self.network), lines])
+        powerful |= self._intact.balancing.share != 0
+        fed = sources.bus[present & powerful]
+        fed = fed[np.argsort(-np.bincount(part)[part[fed]], kind="stable")]
+        largest = fed[np.unique(island[fed], return_index=True)[1]]
+        kept = np.zeros(len(part), bool)
+        kept[part[largest]] = True
+        return kept[part]
+
+
+class _Reuse:
+    """Solves the systems of one outage on the nearest factors, and by Newton's method if it must."""
+
+    def __init__(self, factors: Factors | None) -> None:
+        self._factors = factors
+
+    def __call__(self, system: System, x: Vector, tolerance: float) -> Ending:
+        tried = 0
+        if self._factors:
+            with suppress(RuntimeError, np.linalg.LinAlgError):
+                changed = self._factors.changed_rows(system)
+                if np.count_nonzero(changed) > _MOST_CHANGED_ROWS:
+                    self._factors, changed[:] = Factors(system, x), False
+                ending = broyden(system, x, tolerance, self._factors.corrected(system, x, changed))
+                if ending.status.success:
+                    return ending
+                tried = ending.iterations
+        status, iterations = newton(system, x, tolerance, MAX_ITERATIONS)
+        return Ending(status, tried + iterations)
