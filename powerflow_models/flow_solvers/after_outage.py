@@ -123,7 +123,7 @@ class OutageFlows:
 
 
 class _Reuse:
-    """Solves the systems of one outage on the nearest factors, and by Newton's method if it must."""
+    """Solves one outage's systems on the nearest factors, and by Newton's method if it must."""
 
     def __init__(self, factors: Factors | None) -> None:
         self._factors = factors

@@ -5,6 +5,7 @@ from typing import Self
 import numpy as np
 
 from nlpipm.arrays import scatter_add
+from powerflow_models.flow_solvers.duties import Mask
 from powerflow_models.network.dc import DcBranches
 from powerflow_models.network.elements import Complex, Indices, Network, Vector
 from powerflow_models.network.equations import BranchEnds, Injections, polar
@@ -13,16 +14,17 @@ from powerflow_models.network.equations import BranchEnds, Injections, polar
 class Circuit:
     """The variables come in pairs, a bus: its angle and its voltage."""
 
-    def __init__(self, network: Network, ends: BranchEnds) -> None:
-        self._network, self.ends = network, ends
+    def __init__(self, network: Network, ends: BranchEnds, closed: Mask) -> None:
+        self._network, self.ends, self.closed = network, ends, closed
         self._injections = Injections(ends, network.buses.shunt)
-        self.closed = ends.mutual[: ends.branches] != 0
 
     def without(self, branches: Indices) -> Self:
         """The pattern of the derivatives stays as it is."""
         own, mutual = self.ends.own.copy(), self.ends.mutual.copy()
         own.reshape(2, -1)[:, branches] = mutual.reshape(2, -1)[:, branches] = 0
-        return type(self)(self._network, BranchEnds(self.ends.bus, own, mutual))
+        closed = self.closed.copy()
+        closed[branches] = False
+        return type(self)(self._network, BranchEnds(self.ends.bus, own, mutual), closed)
 
     def pattern(self) -> tuple[Indices, Indices]:
         """The row (P and Q in turn) and the variable of each of the `derivatives`."""
@@ -66,4 +68,4 @@ class DcCircuit(Circuit):
 
 def circuit_of(network: Network) -> Circuit:
     kind = DcCircuit if isinstance(network.branches, DcBranches) else Circuit
-    return kind(network, BranchEnds.of(network.branches))
+    return kind(network, BranchEnds.of(network.branches), np.ones(len(network.branches), bool))

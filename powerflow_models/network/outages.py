@@ -29,7 +29,7 @@ class Outage(NamedTuple):
     def described(self, case: Case) -> str:
         lost = [equipment(case, "branch", row) for row in self.branches]
         lost += [equipment(case, "gen", row) for row in self.generators]
-        return f"{self.name}: " * bool(self.name) + " and ".join(lost)
+        return " and ".join(lost)
 
 
 def _positions(in_service: Indices, rows: tuple[int, ...]) -> Indices:

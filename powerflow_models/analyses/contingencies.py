@@ -1,0 +1,123 @@
+"""The power flow after each outage, at the case's own dispatch."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from powerflow_models.analyses.outage_sweep import Sweep
+from powerflow_models.analyses.power_flow import PowerFlowSolution, solve_power_flow
+from powerflow_models.case import Branch, Bus, BusType, Case, DcLine, Gen, snapshot
+from powerflow_models.io import CaseSource, load_case
+from powerflow_models.io.outage_file import read_outages
+from powerflow_models.network.dc import modelled
+from powerflow_models.network.elements import Network
+from powerflow_models.network.outages import Outage, emergency_ratings, every_outage
+from powerflow_models.network.per_unit import build_network
+from powerflow_models.network.relaxations import listed
+from powerflow_models.network.validation import place_of, warn
+from powerflow_models.output.formats import Solution
+from powerflow_models.pools.choice import check_resources
+from powerflow_models.pools.contract import Progress
+from powerflow_models.results.contingencies import ContingencyResults
+from powerflow_models.results.outages import OutageResults
+
+
+class ContingencyAnalysis(ContingencyResults, Solution):
+    """The status is `optimal` where every outage has a result, whatever that is."""
+
+    _sweep: Sweep
+
+    def after(self, index: int) -> PowerFlowSolution:
+        """The whole state after the outage in this row of `outages`, from 0.
+
+        Its `case` has what is lost or cut off switched off, and is dispatched at that state.
+        """
+        outage, case, network = self._results.outages[index], self.case.copy(), self._network
+        flow = self._sweep.flows.after(outage)
+        system, state, base = flow.system, flow.state, network.base_mva
+        buses, units, lines = network.buses, network.generators, network.dc_lines
+        case.bus, case.gen = np.asarray(case.bus, np.float64), np.asarray(case.gen, np.float64)
+        case.branch[list(outage.branches), Branch.STATUS] = 0
+        case.gen[list(outage.generators), Gen.STATUS] = 0
+        if system.balancing.energised.any():
+            kinds = np.where(system.held, BusType.PV, BusType.PQ)
+            kinds[system.balancing.references] = BusType.REFERENCE
+            case.bus[buses.rows, Bus.TYPE] = np.where(
+                system.balancing.energised, kinds, BusType.ISOLATED
+            )
+        if flow.status.success and system.balancing.energised.any():
+            case.bus[buses.rows, Bus.VM], case.bus[buses.rows, Bus.VA] = (
+                state.vm,
+                np.degrees(state.va),
+            )
+            for column, values in {
+                Gen.PG: state.pg * base,
+                Gen.QG: state.qg * base,
+                Gen.VG: state.vm[units.bus],
+            }.items():
+                case.gen[units.rows, column] = values
+            if case.dcline is not None:
+                case.dcline = np.asarray(case.dcline, np.float64)
+                for end, values in {
+                    DcLine.PF: state.dc_pf * base,
+                    DcLine.VF: state.vm[lines.from_bus],
+                    DcLine.VT: state.vm[lines.to_bus],
+                }.items():
+                    case.dcline[lines.rows, end] = values
+        return solve_power_flow(case, model=self.model, dc_lines=bool(len(lines)))
+
+    def __repr__(self) -> str:
+        return f"<ContingencyAnalysis of {self.case.name}: {self.message}>"
+
+
+def analyse_contingencies(
+    case: CaseSource,
+    outages: Any = None,
+    *,
+    emergency: float | None = None,
+    model: str = "ac",
+    q_limits: bool = True,
+    dc_lines: bool = True,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> ContingencyAnalysis:
+    """Solve the "ac" or "dc" power flow after each outage, and rank the limits that are passed.
+
+    outages: a file, DataFrame or list of dicts with `branch` and `generator`, rows of the case
+        from 1. By default, each branch and each generator in service.
+    emergency: what a branch may carry after an outage, as a multiple of rateA; by default rateC.
+    q_limits: if False, voltages are held, and reactive power beyond a limit is a violation.
+    workers: how many processes; by default one a core, if the work is long enough.
+    scheduler: the address of a Dask scheduler, to use its workers instead.
+    progress: called with the number of outages that are done, and their total.
+    """
+    check_resources(workers, scheduler)
+    case = load_case(case)
+    began = time.perf_counter()
+    network = modelled(build_network(case, dc_lines=dc_lines, costs=False), model)
+    case, q_limits = snapshot(case), bool(q_limits) and model == "ac"
+    sweep = Sweep(network, emergency_ratings(case, network, emergency), q_limits)
+    chosen, base = chosen_outages(outages, case, network), sweep.flows.base
+    analysis = ContingencyAnalysis(case, base, 0.0, q_limits, distributed_slack=True)
+    chosen = chosen if analysis.success else []
+    found = sweep.findings(chosen, workers=workers, scheduler=scheduler, progress=progress)
+    results = OutageResults(case, chosen, found, sweep.limits, sweep.limits.values(base.readings()))
+    analysis._sweep = sweep
+    analysis._conclude(results, emergency, time.perf_counter() - began)
+    return analysis
+
+
+def chosen_outages(source: Any, case: Case, network: Network) -> list[Outage]:
+    """Those of a file or a table, or without one every single outage."""
+    if source is None:
+        return every_outage(network)
+    outages = read_outages(source, case)
+    idle = [each.described(case) for each in outages if not any(map(len, each.positions(network)))]
+    if idle:
+        warn(
+            place_of(case),
+            f"already out of service, so its loss changes nothing: {listed(idle, 3)}",
+        )
+    return outages

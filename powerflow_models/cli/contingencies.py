@@ -1,0 +1,112 @@
+"""`opf contingencies`"""
+
+import logging
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from powerflow_models.analyses.contingencies import ContingencyAnalysis, analyse_contingencies
+from powerflow_models.cli import options
+from powerflow_models.cli.summary import aligned, section, wrapped
+from powerflow_models.cli.terminal import ProgressBar, status_line
+from powerflow_models.results.outages import OutageResults
+
+_MOST_SHOWN = 10
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add_case(parser)
+    add_outage_options(parser)
+    options.add_model_choice(parser)
+    parser.add_argument(
+        "--no-q-limits",
+        dest="q_limits",
+        action="store_false",
+        help="hold the voltages, and report reactive power beyond a limit",
+    )
+    options.add_dc_line_switch(parser)
+    options.add_output_options(parser)
+
+
+def add_outage_options(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--outages", metavar="FILE", help="a CSV of branch,generator rows from 1 (each in turn)")
+    add(
+        "--emergency",
+        type=float,
+        metavar="FACTOR",
+        help="ratings after an outage, times rateA (rateC)",
+    )
+    add(
+        "--workers",
+        type=int,
+        metavar="N",
+        help="processes on this machine (one a core, if worthwhile)",
+    )
+    add("--scheduler", metavar="ADDRESS", help="use the workers of this Dask scheduler")
+
+
+@contextmanager
+def outage_options(arguments: Namespace) -> Iterator[dict[str, Any]]:
+    """The keywords for those flags, with a progress bar that lasts as long as the block."""
+    names = ("outages", "emergency", "workers", "scheduler")
+    logging.disable()  # Dask logs a traceback for what is reported here in one line
+    try:
+        with status_line() as update:
+            yield {name: getattr(arguments, name) for name in names} | {
+                "progress": update and ProgressBar(update)
+            }
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+def run(arguments: Namespace) -> int:
+    """The status is 0 whatever the outages do: a violation is an answer."""
+    options.check_outputs(arguments)
+    with outage_options(arguments) as chosen:
+        analysis = analyse_contingencies(
+            arguments.case,
+            model=arguments.model,
+            q_limits=arguments.q_limits,
+            dc_lines=arguments.dc_lines,
+            **chosen,
+        )
+    return options.deliver(analysis, arguments, _summary)
+
+
+def _summary(analysis: ContingencyAnalysis) -> list[str]:
+    count = len(analysis.outages.status)
+    if not count:
+        return wrapped(f"{analysis.case.name}: {analysis.message}")
+    studied = f"{count:,} outage{'s' * (count > 1)}"
+    verdict = "secure" if analysis.secure else "not secure"
+    return [
+        f"{analysis.case.name}: {verdict}; {studied} in {analysis.seconds:.3f} s",
+        *section("The base case passes these limits", analysis.violations),
+        *outage_lines(analysis._results),
+    ]
+
+
+def outage_lines(results: OutageResults) -> list[str]:
+    """A tally, and the worst outages of each status."""
+    table, ranked = results.table, results.ranked()
+    lines = ["", *aligned({label: f"{count:,}" for label, count in results.tally().items()})]
+    for title, chosen in (
+        ("Outages without a solution", [at for at in ranked if not results.findings[at].solved]),
+        ("The worst violations", [at for at in ranked if table.severity[at] > 0]),
+        (
+            "The most load cut off",
+            sorted(
+                (at for at in ranked if table.lost_load[at] > 0),
+                key=lambda at: -table.lost_load[at],
+            ),
+        ),
+    ):
+        lines += ["", f"{title}:"] * bool(chosen)
+        for at in chosen[:_MOST_SHOWN]:
+            lines.append(f"  {results.title(at)}")
+            lines += [f"      {part}" for part in table.message[at].split("; ")]
+        if len(chosen) > _MOST_SHOWN:
+            lines.append(f"  and {len(chosen) - _MOST_SHOWN:,} more, which --json lists")
+    return lines

@@ -1,0 +1,211 @@
+"""What each outage does, ranked and named."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from powerflow_models.case import Case
+from powerflow_models.network.elements import Vector
+from powerflow_models.network.outages import Outage
+from powerflow_models.network.violations import SLIGHT, Excesses, Limits, Violation
+from powerflow_models.results.table import Table
+
+STATUSES = ("secure", "violated", "islanded", "diverged", "crashed")
+_WORSE = 0.01
+"""Of a rating or a range: how far a violation of the base case must grow to be listed again."""
+_MOST_NAMED = 25
+"""Of each kind of limit, for one outage. All are counted, but thousands would swamp the output."""
+
+
+class Finding(NamedTuple):
+    """The power flow after one outage, in brief."""
+
+    status: str
+    reason: str = ""
+    excesses: Excesses = Excesses(np.empty(0, np.intp), np.empty(0))
+    solved: bool = False
+    """Whether there is a state, if only of what is still supplied."""
+    iterations: int = 0
+    max_loading: float = math.nan
+    """The largest flow as a share of rateA."""
+    vm_min: float = math.nan
+    vm_max: float = math.nan
+    lost_load: float = 0.0
+    lost_generation: float = 0.0
+    """In MW, as is the load: what the outage cuts off."""
+
+    @property
+    def survived(self) -> bool:
+        return self.solved and not self.lost_load and not len(self.excesses.which)
+
+
+@dataclass(frozen=True, slots=True)
+class OutageViolation(Violation):
+    base_value: float
+    new: bool
+    """If not, the base case passes this limit too, by less."""
+
+
+class OutageResults:
+    def __init__(
+        self,
+        case: Case,
+        outages: Sequence[Outage],
+        findings: Sequence[Finding],
+        limits: Limits,
+        base_values: Vector,
+    ) -> None:
+        """`limits` are those after an outage, and `base_values` what they bound before it."""
+        self.outages, self.findings = outages, findings
+        self._case, self._limits, self._base = case, limits, base_values
+        self._passed_before = limits.sign * (base_values - limits.bound) > SLIGHT
+
+    @cached_property
+    def table(self) -> Table:
+        """A row an outage, in the order given."""
+        caused, found = list(map(self._caused, self.findings)), self.findings
+        severity = np.array([self._severity(excesses) for excesses in caused])
+        severity[[not finding.solved for finding in found]] = np.nan
+        figures = {
+            name: np.array([getattr(finding, name) for finding in found], float)
+            for name in ("max_loading", "vm_min", "vm_max", "lost_load", "lost_generation")
+        }
+        harm = np.nan_to_num(severity, nan=np.inf)
+        order = np.lexsort((-figures["max_loading"], -np.abs(figures["lost_load"]), -harm))
+        return Table(
+            branch=_objects([_cell(outage.branches) for outage in self.outages]),
+            generator=_objects([_cell(outage.generators) for outage in self.outages]),
+            name=_objects([outage.name for outage in self.outages]),
+            description=_objects([outage.described(self._case) for outage in self.outages]),
+            status=_objects([finding.status for finding in found]),
+            rank=np.argsort(order) + 1,
+            severity=severity,
+            **figures,
+            limits_passed=np.array([len(finding.excesses.which) for finding in found], int),
+            newly_passed=np.array(
+                [(~self._passed_before[each.which]).sum() for each in caused], int
+            ),
+            iterations=np.array([finding.iterations for finding in found], int),
+            message=_objects([self._message(*each) for each in zip(found, caused, strict=True)]),
+        )
+
+    @cached_property
+    def violation_table(self) -> Table:
+        """A row for each of the `violations` of each outage."""
+        rows = [(at, each) for at in range(len(self.outages)) for each in self.violations(at)]
+        outage = np.array([at for at, _ in rows], int)
+        table = Table(
+            outage=outage, branch=self.table.branch[outage], generator=self.table.generator[outage]
+        )
+        for field in fields(OutageViolation):
+            table[field.name] = np.array(
+                [getattr(each, field.name) for _, each in rows],
+                object if field.type is str else field.type,
+            )
+        return table
+
+    def violations(self, index: int) -> tuple[OutageViolation, ...]:
+        """The limits that an outage newly passes, or passes further; the worst first."""
+        which, values = self._caused(self.findings[index])
+        kinds, seen, named = self._limits.kind[which].tolist(), Counter[int](), []
+        for kind, entry, value in zip(kinds, which.tolist(), values.tolist(), strict=True):
+            seen[kind] += 1
+            if seen[kind] <= _MOST_NAMED:
+                named.append(self._violation(entry, value))
+        return tuple(named)
+
+    def records(self) -> list[dict[str, Any]]:
+        """As the JSON has them."""
+        names = [field.name for field in fields(OutageViolation)]
+        return [
+            row
+            | {
+                "violations": [
+                    {name: getattr(each, name) for name in names} for each in self.violations(at)
+                ]
+            }
+            for at, row in enumerate(self.table.records())
+        ]
+
+    def title(self, index: int) -> str:
+        name = self.table.name[index]
+        return f"Without {self.table.description[index]}" + f", named {name}" * bool(name)
+
+    def ranked(self) -> list[int]:
+        """The outages that do harm beyond the base case's own, the worst first."""
+        table = self.table
+        harmful = (table.severity != 0) | (table.lost_load != 0)
+        return [at for at in np.argsort(table.rank).tolist() if harmful[at]]
+
+    def counts(self) -> dict[str, int]:
+        found = Counter(finding.status for finding in self.findings)
+        return {status: found[status] for status in STATUSES if found[status]}
+
+    def tally(self) -> dict[str, int]:
+        """For people: each outage counts once, and an empty group is left out."""
+        table = self.table
+        violated, islanded = table.status == "violated", table.status == "islanded"
+        groups = {
+            "Secure": table.status == "secure",
+            "With new or worse violations": violated & (table.severity > 0),
+            "With only the base case's": violated & (table.severity == 0),
+            "Islanded, with load lost": islanded & (table.lost_load != 0),
+            "Islanded, with no load lost": islanded & (table.lost_load == 0),
+            "Diverged": table.status == "diverged",
+            "Crashed": table.status == "crashed",
+        }
+        return {label: int(members.sum()) for label, members in groups.items() if members.any()}
+
+    def _caused(self, finding: Finding) -> Excesses:
+        (which, values), limits = finding.excesses, self._limits
+        growth = limits.sign[which] * (values - self._base[which]) / limits.range[which]
+        caused = ~self._passed_before[which] | (growth > _WORSE)
+        return Excesses(which[caused], values[caused])
+
+    def _severity(self, caused: Excesses) -> float:
+        """The largest excess, as a share of its rating or range."""
+        (which, values), limits = caused, self._limits
+        return float((np.abs(values - limits.bound[which]) / limits.range[which]).max(initial=0))
+
+    def _violation(self, entry: int, value: float) -> OutageViolation:
+        plain, new = (
+            self._limits.violation(self._case, entry, value),
+            not self._passed_before[entry],
+        )
+        before = self._limits.in_units(entry, self._base[entry])
+        words = plain.description + f" (already {before:z.5g} in the base case)" * (not new)
+        return OutageViolation(
+            plain.kind,
+            plain.row,
+            plain.amount,
+            plain.unit,
+            words,
+            plain.value,
+            plain.limit,
+            before,
+            new,
+        )
+
+    def _message(self, finding: Finding, caused: Excesses) -> str:
+        parts, count = [finding.reason] * bool(finding.reason), len(caused.which)
+        if count:
+            worst = self._violation(caused.which[0], caused.values[0])
+            parts.append(f"{worst}" + f", and {count - 1} more" * (count > 1))
+        elif len(finding.excesses.which):
+            parts.append("only the base case's violations remain")
+        return "; ".join(parts)
+
+
+def _cell(rows: tuple[int, ...]) -> int | list[int] | None:
+    """As an outage file has it."""
+    counted = [row + 1 for row in rows]
+    return counted[0] if len(counted) == 1 else counted or None
+
+
+def _objects(values: list[Any]) -> Any:
+    return np.fromiter(values, object, len(values))
