@@ -90,7 +90,7 @@ class Sweep:
             numbers = network.buses.number[dark].tolist()
             reason = (
                 f"it cuts off bus{'es' * (len(numbers) > 1)} {listed(numbers, 8, ', ')}, with "
-                f"{load:z.6g} MW of load and {output:z.6g} MW of generation"
+                f"{load:z.6g} MW of load and {round(output, 4):z.6g} MW of generation"
             )
             found = found._replace(
                 status="islanded", reason=reason, lost_load=load, lost_generation=output
