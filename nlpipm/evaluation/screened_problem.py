@@ -15,7 +15,7 @@ from nlpipm.result import Result
 
 FEWEST_ROWS = 300
 """With fewer rows to leave out, watching them costs more than they do."""
-NEAR, WATCHED = 0.3, 0.5
+NEAR, WATCHED = 0.3, 0.6
 """Shares of a limit that are left free. Once a row has less than the first, all that have less than
 the second come in. More rows slow each iteration; a narrower gap brings them in more often."""
 

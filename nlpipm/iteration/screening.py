@@ -7,8 +7,12 @@ from nlpipm.evaluation.iterate import Iterate
 from nlpipm.evaluation.scaled_problem import ScaledProblem
 from nlpipm.evaluation.screened_problem import NEAR, WATCHED
 
-LEAST_ROOM = 0.1
-"""The least slack of a row that comes in, as a share of its limit: a broken row needs some."""
+LEAST_ROOM = 0.3
+"""The least slack of a row that comes in, as a share of its limit. Less blocks the next step; more
+adds infeasibility."""
+OVERSTEP = 3.0
+"""A step that breaks a row by this many times its limit is taken again, with the row. That costs an
+iteration, which is more than a smaller breach takes to mend."""
 
 
 def admitted(problem: ScaledProblem, point: Iterate, ahead: Iterate | None = None) -> Iterate:
@@ -23,8 +27,8 @@ def admitted(problem: ScaledProblem, point: Iterate, ahead: Iterate | None = Non
 
 
 def oversteps(problem: ScaledProblem, point: Iterate) -> bool:
-    """Whether `point` breaks a row that is left out."""
-    return lowest(problem.room(point.x), 0.0) < 0
+    """Whether `point` is far beyond a row that is left out."""
+    return lowest(problem.room(point.x), 0.0) < -OVERSTEP
 
 
 def caught_up(problem: ScaledProblem, point: Iterate, barrier: float = 1e-30) -> Iterate:
@@ -35,7 +39,7 @@ def caught_up(problem: ScaledProblem, point: Iterate, barrier: float = 1e-30) ->
     values = problem.values(point.x)
     assert values is not None and problem.screen is not None
     sizes = problem.screen.sizes[had:] * problem.row_scale[problem.equalities + had :]
-    slacks = np.maximum(-values.h[had : problem.inequalities], LEAST_ROOM * sizes)
+    slacks = np.maximum(np.abs(values.h[had : problem.inequalities]), LEAST_ROOM * sizes)
     s = np.concatenate([point.s[:had], slacks, point.s[had:]])
     z = np.concatenate([point.z[:had], barrier / slacks, point.z[had:]])
     return problem.iterate(values, problem.derivatives(values.x), s, point.lam, z)
