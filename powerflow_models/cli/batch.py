@@ -2,7 +2,7 @@
 
 import json
 import logging
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from itertools import islice
 from pathlib import Path
 
@@ -10,21 +10,34 @@ from powerflow_models.cli import options
 from powerflow_models.cli.terminal import ProgressBar, show, status_line
 from powerflow_models.studies.batch import finished_batch
 from powerflow_models.studies.ledger import SUMMARY, Ledger
-from powerflow_models.studies.plans import OUTAGES
+from powerflow_models.studies.plans import OUTAGES, Inputs
 
 _VERDICTS = {"optimal", "acceptable", "infeasible", "islanded"}
-_MOST_SHOWN, _REASON = 30, 60
+_MOST_SHOWN, _NAME_WIDTH = 30, 60
+_OUTAGE_NOTE = "Each outage was dispatched anew; `opf contingencies` holds the present dispatch."
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("cases", nargs="+", metavar="CASE", help="several cases, or one to vary")
     add("--out", required=True, metavar="FOLDER", help="for the results; the same command resumes")
-    add("--scenarios", metavar="FILE", help="a CSV of changes to loads and generators")
-    add("--outages", nargs="?", const="all", choices=OUTAGES, help="take out each in turn (all)")
+    add("--scenarios", "--profile", metavar="FILE", help="changes to the case, or a time series")
+    add(
+        "--outages",
+        nargs="?",
+        const="all",
+        choices=OUTAGES,
+        help="re-dispatch without each in turn (all)",
+    )
     add("--workers", type=int, metavar="N", help="processes on this machine (one a core)")
     add("--scheduler", metavar="ADDRESS", help="use the workers of this Dask scheduler")
     add("--solutions", action="store_true", help="also keep each whole solution, as JSON")
+    add("--no-readings", action="store_true", help="do not keep each scenario's prices and flows")
+    add(
+        "--day-first",
+        action=BooleanOptionalAction,
+        help="whether 01/02/2031 is in February, where the dates leave that open",
+    )
     add(
         "--no-diagnosis", action="store_true", help="do not search for what an infeasible row needs"
     )
@@ -43,13 +56,14 @@ def run(arguments: Namespace) -> int:
         with (
             status_line() as update,
             finished_batch(
-                arguments.cases,
+                Inputs(
+                    arguments.cases, arguments.scenarios, arguments.outages, arguments.day_first
+                ),
                 arguments.out,
-                arguments.scenarios,
-                arguments.outages,
                 arguments.workers,
                 arguments.scheduler,
                 arguments.solutions,
+                not arguments.no_readings,
                 update and ProgressBar(update),
                 chosen,
             ) as ledger,
@@ -63,7 +77,8 @@ def run(arguments: Namespace) -> int:
     else:
         tally = ", ".join(f"{n:,} {status.replace('_', ' ')}" for status, n in counts.items())
         plural = "s" * (total > 1)
-        show([*lines, "", f"{total:,} scenario{plural}: {tally}", f"The whole table: {summary}"])
+        lines += ["", f"{total:,} scenario{plural}: {tally}", f"The whole table: {summary}"]
+        show([*lines, *([_OUTAGE_NOTE] if arguments.outages else [])])
     return 0 if counts.keys() <= _VERDICTS else 1
 
 
@@ -78,8 +93,9 @@ def _table(ledger: Ledger) -> list[str]:
     cells = [("Scenario", "Status", "Objective", "Iterations", "Reason")]
     for row in rows:
         objective = "" if row.objective is None else f"{row.objective:,.2f}"
-        reason = row.reason if len(row.reason) <= _REASON else f"{row.reason[: _REASON - 3]}..."
-        cells.append((row.scenario[:_REASON], row.status, objective, str(row.iterations), reason))
+        cells.append(
+            (row.scenario[:_NAME_WIDTH], row.status, objective, str(row.iterations), row.reason)
+        )
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     layout = "{:<%d}  {:<%d}  {:>%d}  {:>%d}  {}" % tuple(widths[:4])  # noqa: UP031
     lines = [layout.format(*line).rstrip() for line in cells]

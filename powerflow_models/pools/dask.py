@@ -15,20 +15,25 @@ from powerflow_models.pools.contract import ATTEMPTS, Answer, Task
 
 _CONNECT_SECONDS = 10
 _TASKS_PER_THREAD = 4
+_PLENTY = 1e6
 _LOST = "the scheduler was lost; the results so far are kept, and the same command resumes"
 
 
 class _Shipment(WorkerPlugin):
-    """Dask gives a plugin once to each worker, even one that joins or restarts later."""
+    """Dask gives a plugin once to each worker, even one that joins or restarts later.
 
-    def __init__(self, job: bytes) -> None:
-        self._packed, self._release = job, version("nlpipm")
+    A worker that has loaded the job offers a resource of its name, and only then gets its tasks.
+    """
 
-    def setup(self, worker: Any) -> None:
+    def __init__(self, name: str, job: bytes) -> None:
+        self._name, self._packed, self._release = name, job, version("nlpipm")
+
+    async def setup(self, worker: Any) -> None:
         if (release := version("nlpipm")) != self._release:
             raise ValueError(f"a worker has nlpipm {release}, but the batch has {self._release}")
         self.job = pickle.loads(self._packed)
         self._limits = threadpool_limits(1)
+        await worker.set_resources(**{self._name: _PLENTY})
 
     def teardown(self, worker: Any) -> None:
         if hasattr(self, "_limits"):
@@ -59,7 +64,9 @@ class DaskPool:
         window = until_recount = 0
 
         def submit(task: Task, attempt: int) -> None:
-            future = self._client.submit(_solve, self._name, pickle.dumps(task), pure=False)
+            future = self._client.submit(
+                _solve, self._name, pickle.dumps(task), pure=False, resources={self._name: 1}
+            )
             pending[future] = task, attempt
             finished.add(future)
 
@@ -99,7 +106,7 @@ class DaskPool:
     def _ship(self, job: bytes) -> None:
         self._shipped = True
         try:
-            self._client.register_plugin(_Shipment(job), name=self._name)
+            self._client.register_plugin(_Shipment(self._name, job), name=self._name)
         except Exception as error:
             problem = f"the workers cannot load the job; do they all have nlpipm? {error!r}"
             raise ValueError(f"{self._address}: {problem}") from None

@@ -19,7 +19,8 @@ from powerflow_models.results.table import Table
 from powerflow_models.studies.digests import option_digests
 from powerflow_models.studies.job import Job
 from powerflow_models.studies.ledger import Ledger, open_ledger
-from powerflow_models.studies.plans import planned
+from powerflow_models.studies.plans import Inputs, planned
+from powerflow_models.studies.readings import layout_of
 from powerflow_models.studies.resolve import Settings, resolve
 from powerflow_models.studies.scenario import Plan, crashed
 
@@ -28,47 +29,54 @@ def run_batch(
     cases: CaseSource | Sequence[CaseSource],
     folder: str | os.PathLike[str],
     *,
-    scenarios: str | os.PathLike[str] | None = None,
+    scenarios: Any = None,
     outages: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     solutions: bool = False,
+    readings: bool = True,
+    day_first: bool | None = None,
     progress: Progress | None = None,
     **options: Any,
 ) -> Table:
     """Solve a list of cases, or variations of one, and return the summary.
 
     folder: where results are saved as they finish. The same call resumes an interrupted batch.
-    scenarios: a CSV file of changes to loads and generators.
+    scenarios: changes to loads and generators, or a time series: a file or a DataFrame.
     outages: "all", "branches" or "generators", to take out each in turn.
     workers: how many processes; by default one a core.
     scheduler: the address of a Dask scheduler, to use its workers instead.
     solutions: whether to keep each whole solution too, as solutions/NUMBER.json.
+    readings: whether a batch of scenarios keeps the prices, voltages, dispatch and flows of each.
+    day_first: whether 01/02/2031 is in February, where a time series leaves that open.
     progress: called with the number of scenarios that are saved, and their total.
 
     The other options are those of `solve_opf`.
     """
+    inputs = Inputs(cases, scenarios, outages, day_first)
     with finished_batch(
-        cases, folder, scenarios, outages, workers, scheduler, solutions, progress, options
+        inputs, folder, workers, scheduler, solutions, readings, progress, options
     ) as ledger:
         return ledger.table()
 
 
-def load_batch(folder: str | os.PathLike[str]) -> Table:
-    """The summary of a batch that is not running, as far as it got."""
+def load_batch(folder: str | os.PathLike[str], quantity: str | None = None) -> Table:
+    """The summary of a batch as far as it has got, or a quantity such as "buses.lmp".
+
+    A quantity has a row a scenario, and a column for each bus number, or each row from 1.
+    """
     with open_ledger(Path(folder).expanduser(), create=False) as ledger:
-        return ledger.table()
+        return ledger.table() if quantity is None else ledger.quantity(quantity)
 
 
 @contextmanager
 def finished_batch(
-    cases: CaseSource | Sequence[CaseSource],
+    inputs: Inputs,
     folder: str | os.PathLike[str],
-    scenarios: str | os.PathLike[str] | None,
-    outages: str | None,
     workers: int | None,
     scheduler: str | None,
     solutions: bool,
+    readings: bool,
     progress: Progress | None,
     options: dict[str, Any],
 ) -> Iterator[Ledger]:
@@ -78,7 +86,7 @@ def finished_batch(
     settings = Settings.of(options | {"threads": 1})
     _packed(settings)  # which refuses now what cannot be sent
     with (
-        planned(cases, scenarios, outages, settings.formulation) as plan,
+        planned(inputs, settings.formulation) as plan,
         open_ledger(Path(folder).expanduser(), create=True) as ledger,
     ):
         keeps = {"the option solutions": str(bool(solutions))}
@@ -87,9 +95,13 @@ def finished_batch(
         report = progress or (lambda *_: None)
         report(done, plan.total)
         if done < plan.total:
+            readings = readings and inputs.scenarios is not None
+            if readings and plan.base:
+                ledger.keep_layout(layout_of(plan.base))
             size = min(workers or usable_cores(), plan.total - done)
             with closing(open_pool(Job, size, scheduler, ledger.identity)) as pool:
-                job = Job(plan.base, _seed(plan, settings, ledger), settings, solutions)
+                seed = _seed(plan, settings, ledger)
+                job = Job(plan.base, seed, settings, solutions, readings, plan.series)
                 for outcome in pool.outcomes(_packed(job), plan.scenarios(ledger.lacks), crashed):
                     ledger.record(outcome)
                     report(done := done + 1, plan.total)

@@ -8,11 +8,13 @@ import numpy as np
 
 from powerflow_models.analyses.opf import OpfSolution
 from powerflow_models.case import Bus, BusType, Case
+from powerflow_models.io.series.reader import TimeSeries
 from powerflow_models.model.carry_over import Seed
 from powerflow_models.model.formulation import Opf, build_opf
 from powerflow_models.network.elements import Network, Vector
 from powerflow_models.network.relaxations import listed
 from powerflow_models.output.json_file import to_json
+from powerflow_models.studies.readings import packed
 from powerflow_models.studies.resolve import Settings, resolve
 from powerflow_models.studies.scenario import Outcome, Row, Scenario
 
@@ -25,26 +27,34 @@ class Job:
     seed: Seed | None
     settings: Settings
     keeps_solutions: bool
+    keeps_readings: bool
+    series: TimeSeries | None
 
     def run(self, scenario: Scenario) -> Outcome:
-        began, document = time.perf_counter(), None
+        began, document, readings = time.perf_counter(), None, None
         try:
             row, solution = self._solve(scenario)
             if self.keeps_solutions:
                 document = to_json(solution).encode() + b"\n"
+            if self.keeps_readings and solution.success:
+                readings = packed(solution)
         except ValueError as error:
             row = Row(scenario.number, scenario.name, "invalid", reason=str(error))
         except Exception as error:  # such as from a custom piece; one scenario never ends a batch
             reason = f"{type(error).__name__}: {error}"
             row = Row(scenario.number, scenario.name, "error", reason=reason)
-        return Outcome(row, time.perf_counter() - began, document)
+        return Outcome(row, time.perf_counter() - began, document, readings)
 
     @cached_property
     def _base_opf(self) -> Opf | None:
         return build_opf(self.base, self.settings.formulation) if self.base else None
 
     def _solve(self, scenario: Scenario) -> tuple[Row, OpfSolution]:
-        case = scenario.applied_to(self.base) if self.base else scenario.case
+        case = scenario.case
+        if self.base and self.series:
+            case = self.series.applied(self.base, scenario.number - 1)
+        elif self.base:
+            case = scenario.applied_to(self.base)
         if not isinstance(case, Case):
             raise ValueError(case)
         # A solver's pivots and screening remember its earlier problems, so none is reused.

@@ -1,8 +1,4 @@
-"""A batch's folder: the results so far, what they were made from, and the summary.
-
-SQLite gives what is needed here: each row is committed whole or not at all, and its lock, which
-the system frees when a process dies, keeps a second run out.
-"""
+"""A batch's folder: the results so far, what they were made from, and the summary."""
 
 import codecs
 import io
@@ -16,29 +12,29 @@ from pathlib import Path
 
 import numpy as np
 
+from powerflow_models.io import store
 from powerflow_models.io.atomic import atomic_write
 from powerflow_models.model.carry_over import Block, Seed
 from powerflow_models.output.csv_files import csv_bytes
 from powerflow_models.results.table import Table
+from powerflow_models.studies import readings
 from powerflow_models.studies.scenario import CRASHED, Outcome, Row
 
 FORMAT_VERSION = 1
+"""It rises when a table or column is removed or changes its meaning, not when one is added."""
 RESULTS, SUMMARY, SOLUTIONS = "results.sqlite", "summary.csv", "solutions"
 
-_APPLICATION = 0x4F504642  # "OPFB"
 _COLUMNS = ", ".join(Row._fields)
-_SCHEMA = f"""
-BEGIN;
-PRAGMA application_id = {_APPLICATION};
-PRAGMA user_version = {FORMAT_VERSION};
-CREATE TABLE batch (name TEXT PRIMARY KEY, value);
-CREATE TABLE results (
+_SCHEMA = """
+CREATE TABLE IF NOT EXISTS batch (name TEXT PRIMARY KEY, value);
+CREATE TABLE IF NOT EXISTS results (
     number INTEGER PRIMARY KEY, scenario TEXT, status TEXT, objective REAL, iterations INTEGER,
     load REAL, generation REAL, losses REAL, vm_min REAL, vm_max REAL, max_loading REAL,
     lmp_min REAL, lmp_max REAL, reason TEXT, seconds REAL
 );
-COMMIT;
+CREATE TABLE IF NOT EXISTS readings (number INTEGER PRIMARY KEY, data BLOB);
 """
+_FORMAT = store.Format("batch", int.from_bytes(b"OPFB"), FORMAT_VERSION, _SCHEMA)
 
 
 @contextmanager
@@ -51,32 +47,13 @@ def open_ledger(folder: Path, create: bool) -> Iterator["Ledger"]:
         if any((folder / name).exists() for name in (SUMMARY, SOLUTIONS)):
             raise ValueError(f"{folder}: a batch would overwrite its {SUMMARY} or {SOLUTIONS}")
         folder.mkdir(parents=True, exist_ok=True)
-    store = None
-    try:
-        store = sqlite3.connect(folder / RESULTS, timeout=0.5, isolation_level=None)
-        yield Ledger(folder, store)
-    except sqlite3.Error as error:
-        if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
-            raise ValueError(f"{folder}: another batch is running in this folder") from None
-        raise ValueError(f"{folder / RESULTS}: {error}") from None
-    finally:
-        if store is not None:
-            store.close()
+    with (store.writing if create else store.reading)(folder / RESULTS, _FORMAT) as opened:
+        yield Ledger(folder, opened)
 
 
 class Ledger:
-    def __init__(self, folder: Path, store: sqlite3.Connection) -> None:
-        self._folder, self._store = folder, store
-        store.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT;")
-        if not self._one("SELECT count(*) FROM sqlite_master"):
-            store.executescript(_SCHEMA)
-        if self._one("PRAGMA application_id") != _APPLICATION:
-            raise ValueError(f"{folder / RESULTS}: this database is not the results of a batch")
-        if (found := self._one("PRAGMA user_version")) != FORMAT_VERSION:
-            raise ValueError(f"{folder}: another release wrote this batch, in format {found}")
-        # A commit then survives a kill without waiting for the disk. A power cut can undo the
-        # last few, which are solved again.
-        store.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
+    def __init__(self, folder: Path, opened: sqlite3.Connection) -> None:
+        self._folder, self._store = folder, opened
 
     def claim(self, digests: dict[str, str]) -> None:
         """Begin this batch, or resume it. A crash may not recur, so those rows are tried again."""
@@ -128,7 +105,30 @@ class Ledger:
                 file.write(outcome.solution)
         values = [_storable(value) for value in (*outcome.row, outcome.seconds)]
         marks = ", ".join("?" * len(values))
-        self._store.execute(f"INSERT INTO results ({_COLUMNS}, seconds) VALUES ({marks})", values)
+        with self._store as both:
+            both.execute("BEGIN")
+            both.execute(f"INSERT INTO results ({_COLUMNS}, seconds) VALUES ({marks})", values)
+            if outcome.readings is not None:
+                entry = outcome.row.number, outcome.readings
+                both.execute("INSERT OR REPLACE INTO readings VALUES (?, ?)", entry)
+
+    def keep_layout(self, layout: readings.Layout) -> None:
+        if self._get("readings") is None:
+            self._set("readings", json.dumps(layout))
+
+    def quantity(self, name: str) -> Table:
+        if (kept := self._get("readings")) is None:
+            raise ValueError(
+                f"{self._folder}: this batch kept only its summary; a batch of scenarios keeps "
+                "each bus, unit and branch too, unless told not to"
+            )
+        layout = json.loads(kept)
+        first, length = readings.span(layout, name)
+        query = (
+            "SELECT scenario, substr(data, ?, ?) FROM results LEFT JOIN readings USING (number) "
+            "ORDER BY number"
+        )
+        return readings.unpacked(layout[name], self._store.execute(query, (first + 1, length)))
 
     def counts(self) -> dict[str, int]:
         query = "SELECT status, count(*) AS n FROM results GROUP BY status ORDER BY n DESC, status"

@@ -1,32 +1,41 @@
-"""The three kinds of batch: many cases, a file of scenarios, and single outages."""
+"""The kinds of batch: many cases, scenarios or periods, and single outages."""
 
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from powerflow_models.case import Branch, Case, Gen
 from powerflow_models.errors import CaseError
 from powerflow_models.io import CaseSource, load_case
 from powerflow_models.io.catalogue import find_case
+from powerflow_models.io.series.reader import TimeSeries, read_time_series
 from powerflow_models.model.formulation import Formulation, build_opf
+from powerflow_models.network.validation import warn
 from powerflow_models.studies.digests import case_digest, digest
 from powerflow_models.studies.scenario import Change, Plan, Scenario
 from powerflow_models.studies.scenario_file import ScenarioFile
+from powerflow_models.studies.scenario_rows import scenario_table
 
 OUTAGES = ("all", "branches", "generators")
 
 Wanted = Callable[[int], bool]
 
 
+class Inputs(NamedTuple):
+    """The arguments of `run_batch` that say what to solve."""
+
+    cases: CaseSource | Sequence[CaseSource]
+    scenarios: Any
+    outages: str | None
+    day_first: bool | None
+
+
 @contextmanager
-def planned(
-    cases: CaseSource | Sequence[CaseSource],
-    scenarios: str | os.PathLike[str] | None,
-    outages: str | None,
-    formulation: Formulation,
-) -> Iterator[Plan]:
+def planned(inputs: Inputs, formulation: Formulation) -> Iterator[Plan]:
+    cases, scenarios, outages, day_first = inputs
     sources = cases if isinstance(cases, Sequence) and not isinstance(cases, str) else [cases]
     if not sources:
         raise ValueError("a batch needs at least one case")
@@ -47,9 +56,23 @@ def planned(
         yield Plan(base, len(found), lambda wanted: (s for s in found if wanted(s.number)), digests)
         return
     build_opf(base, formulation)  # which refuses a bad case before a folder is tied to it
-    with closing(ScenarioFile(scenarios, base)) as file:
+    if (table := scenario_table(scenarios)) is None:
+        yield _of_periods(base, read_time_series(scenarios, base, day_first=day_first), digests)
+        return
+    with closing(ScenarioFile(table, base)) as file:
         digests["the list of scenarios"] = file.digest
         yield Plan(base, file.total, file.scenarios, digests)
+
+
+def _of_periods(base: Case, series: TimeSeries, digests: dict[str, str]) -> Plan:
+    for remark in series.warnings(base):
+        warn("the time series", remark)
+
+    def scenarios(wanted: Wanted) -> Iterator[Scenario]:
+        return (Scenario(n, label) for n, label in enumerate(series.labels, 1) if wanted(n))
+
+    digests["the list of scenarios"] = digest([series.labels, series.targets])
+    return Plan(base, len(series), scenarios, digests, series)
 
 
 def _outages(case: Case, formulation: Formulation, which: str | None) -> Iterator[Scenario]:

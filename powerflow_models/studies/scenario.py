@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from powerflow_models.case import Case, snapshot
+from powerflow_models.case import Case, Gen, snapshot
+from powerflow_models.io.series.reader import TimeSeries
 from powerflow_models.pools.contract import ATTEMPTS
 
 
@@ -33,6 +34,8 @@ class Scenario(NamedTuple):
             setattr(case, change.table, table)
             cells = (slice(None) if change.row is None else change.row, change.column)
             table[cells] = table[cells] * change.value if change.multiplies else change.value
+            if (change.table, change.column) == ("gen", Gen.PMAX):  # as for solar at night
+                table[change.row, Gen.PMIN] = min(table[change.row, Gen.PMIN], change.value)
         return case
 
 
@@ -45,6 +48,8 @@ class Plan(NamedTuple):
     """Gives those whose number passes a test."""
     digests: dict[str, str]
     """Of each input, to tell whether it has changed."""
+    series: TimeSeries | None = None
+    """If there is one, each scenario is its period of that number."""
 
 
 class Row(NamedTuple):
@@ -71,6 +76,7 @@ class Outcome(NamedTuple):
     seconds: float = 0.0
     solution: bytes | None = None
     """As `--json` prints it, if the batch keeps solutions."""
+    readings: bytes | None = None
 
 
 CRASHED = "crashed"

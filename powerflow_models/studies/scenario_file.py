@@ -1,21 +1,24 @@
-"""Read a CSV of scenarios: each row changes one bus or generator, or scales every load."""
+"""Make scenarios of a table: each row changes one bus or generator, or scales every load."""
 
-import os
-import re
 import sqlite3
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from difflib import get_close_matches
 from itertools import groupby
-from pathlib import Path
 
 from powerflow_models.case import Bus, Case, Gen
 from powerflow_models.errors import CaseError
-from powerflow_models.io.decoding import decode
-from powerflow_models.io.spreadsheet import BadCell, Header, Numbers, find_header, rows
+from powerflow_models.io.spreadsheet import BadCell, Numbers
 from powerflow_models.network.relaxations import listed
+from powerflow_models.network.validation import warn
 from powerflow_models.studies.digests import digest
 from powerflow_models.studies.scenario import Change, Scenario
+from powerflow_models.studies.scenario_rows import (
+    NUMERIC,
+    VALUES,
+    ScenarioTable,
+    likely_gaps,
+    records,
+)
 
 _LOADS = {"pd": Bus.PD, "qd": Bus.QD}
 _UNITS = {
@@ -25,13 +28,6 @@ _UNITS = {
     "qmax": Gen.QMAX,
     "status": Gen.STATUS,
 }
-_VALUES = ("load_scale", *_LOADS, *_UNITS)
-_NUMERIC = ("bus", "generator", *_VALUES)
-_HEADINGS = {name.replace("_", ""): name for name in ("scenario", *_NUMERIC, "note")}
-_HEADINGS |= dict.fromkeys(("notes", "comment", "comments", "remark", "remarks"), "note")
-_HEADINGS |= {"gen": "generator", "description": "note"}
-_HEADINGS |= {f"{name}mw": name for name in ("pd", "pmin", "pmax")}
-_HEADINGS |= {f"{name}mvar": name for name in ("qd", "qmin", "qmax")}
 _SWITCHES = {"true": 1.0, "on": 1.0, "yes": 1.0, "false": 0.0, "off": 0.0, "no": 0.0}
 _EVERY_BUS = -1
 
@@ -47,24 +43,22 @@ CREATE TABLE cell (
 class ScenarioFile:
     """Checks the whole file at once. The scenarios wait in a temporary database, not in memory."""
 
-    def __init__(self, path: str | os.PathLike[str], case: Case) -> None:
-        shown = os.fspath(path)
-        text = decode(Path(path).expanduser().read_bytes(), shown, "a CSV file")
+    def __init__(self, table: ScenarioTable, case: Case) -> None:
         self._case = case
         self._bus_rows = {bus: row for row, bus in enumerate(case.bus[:, Bus.NUMBER].tolist())}
         self._units_at: dict[float, list[int]] = defaultdict(list)
         for row, bus in enumerate(case.gen[:, Gen.BUS].tolist()):
             self._units_at[bus].append(row)
-        header = find_header(text, lambda cells: len(set(map(_heading, cells)) - {None}))
-        if header is None:
-            raise CaseError(f"{shown}: no header row was found, such as scenario,bus,pd,qd")
         self._store = sqlite3.connect("")
         self._store.executescript(_SCHEMA)
         try:
-            self.total = self._read(text, header)
+            self.total = self._read(table)
+            self._refuse_crossed_limits()
         except BadCell as error:
             self.close()
-            raise CaseError(f"{shown}, row {error.row}: {error}") from None
+            raise CaseError(f"{table.name}, row {error.row}: {error}") from None
+        if gaps := likely_gaps(table):
+            warn(table.name, gaps)
         # Of the meaning, so that saving the file again in another form does not change it.
         self.digest = digest(ascii(scenario) for scenario in self.scenarios(lambda _: True))
 
@@ -82,27 +76,44 @@ class ScenarioFile:
     def close(self) -> None:
         self._store.close()
 
-    def _read(self, text: str, header: Header) -> int:
+    def _read(self, table: ScenarioTable) -> int:
         numeric = (
             (row, cell)
-            for row, record in _records(text, header)
+            for row, record in records(table)
             for heading, cell in record.items()
-            if heading in _NUMERIC
+            if heading in NUMERIC
         )
-        numbers, total = Numbers(numeric, header.separator), 0
-        for row, record in _records(text, header):
+        numbers, total = Numbers(numeric, table.header.separator), 0
+        for row, record in records(table):
             if not (name := record.get("scenario")):
                 raise BadCell(row, "the scenario has no name; repeat it on each of its rows")
             known = self._store.execute("SELECT number FROM scenario WHERE name = ?", (name,))
             if (found := known.fetchone()) is None:
                 found = (total := total + 1,)
                 self._store.execute("INSERT INTO scenario VALUES (?, ?)", (total, name))
-            values = {h: _value(numbers, row, h, c) for h, c in record.items() if h in _NUMERIC}
+            values = {h: _value(numbers, row, h, c) for h, c in record.items() if h in NUMERIC}
             for heading, place in self._places(row, values).items():
                 self._add(row, name, (found[0], heading != "load_scale", heading, place), values)
         if not total:
-            raise BadCell(header.row, "there are no scenarios below the header")
+            raise BadCell(table.header.row, "there are no scenarios below the header")
         return total
+
+    def _refuse_crossed_limits(self) -> None:
+        """Only the case's own Pmin gives way, to a lower pmax."""
+        found = self._store.execute(
+            f"SELECT number, place, heading, value, row FROM cell WHERE heading IN {tuple(_UNITS)} "
+            "ORDER BY number, place"
+        )
+        for (_, unit), group in groupby(found, lambda cell: cell[:2]):
+            given = {heading: (value, row) for _, _, heading, value, row in group}
+            now = {
+                h: given[h][0] if h in given else self._case.gen[unit, c] for h, c in _UNITS.items()
+            }
+            for low, high in (("pmin", "pmax"), ("qmin", "qmax")):
+                blamed = given.get(low) or (given.get(high) if low == "qmin" else None)
+                if blamed and now["status"] > 0 and now[low] > now[high]:
+                    problem = f"{low} {now[low]:g} would be above its {high} {now[high]:g}"
+                    raise BadCell(blamed[1], f"generator {unit + 1}'s {problem}")
 
     def _add(
         self, row: int, name: str, key: tuple[int, bool, str, int], values: dict[str, float]
@@ -128,7 +139,7 @@ class ScenarioFile:
             if bus not in (None, home := self._case.gen[int(unit) - 1, Gen.BUS]):
                 raise BadCell(row, f"generator {unit:g} is at bus {home:.15g}, not {bus:.15g}")
         places = {}
-        for heading in filter(values.__contains__, _VALUES):
+        for heading in filter(values.__contains__, VALUES):
             if heading in _UNITS:
                 places[heading] = int(unit) - 1 if unit else self._only_unit(row, heading, bus)
             elif bus is not None:
@@ -149,50 +160,6 @@ class ScenarioFile:
             problem = f"bus {bus:.15g} has generators {listed([u + 1 for u in units], 8, ', ')}"
             raise BadCell(row, f"{problem}, so {heading} is ambiguous; add a generator column")
         return units[0]
-
-
-def _heading(cell: str) -> str | None:
-    return _HEADINGS.get(re.sub(r"[\s_()\[\]-]", "", cell).lower())
-
-
-def _checked_headings(header: Header) -> list[str | None]:
-    headings = list(map(_heading, header.cells))
-    for cell, heading in zip(header.cells, headings, strict=True):
-        if cell and heading is None:
-            known = ("scenario", *_NUMERIC, "note")
-            close = get_close_matches(cell.lower(), known, 1)
-            hint = f"did you mean {close[0]}?" if close else f"the columns are {', '.join(known)}"
-            raise BadCell(header.row, f"unknown column {cell!r}; {hint}")
-        if heading not in (None, "note") and headings.count(heading) > 1:
-            raise BadCell(header.row, f"there are two columns for {heading}")
-    if "scenario" not in headings:
-        raise BadCell(header.row, "there is no scenario column, to name each scenario")
-    return headings
-
-
-def _records(text: str, header: Header) -> Iterator[tuple[int, dict[str, str]]]:
-    headings = _checked_headings(header)
-    for row, cells in rows(text, header.separator):
-        if row <= header.row:
-            if row < header.row and any(
-                _heading(c) == "scenario" for c in cells[:1] if any(cells[1:])
-            ):
-                raise BadCell(header.row, f"this is a second header, after that of row {row}")
-            continue
-        record = {}
-        for column, cell in enumerate(cells):
-            if cell and (heading := headings[column] if column < len(headings) else None):
-                record[heading] = cell
-            elif cell:
-                raise BadCell(row, f"{cell!r} is under no heading; is a separator inside a cell?")
-        if "\n" in (name := record.get("scenario", "")) and header.separator in name:
-            raise BadCell(row, "the name runs into the next rows; is a quotation mark left open?")
-        if len(cells) == 1 < len(headings):
-            raise BadCell(
-                row, f"{cells[0]!r} stands alone; remove it, or add the row's other cells"
-            )
-        if record.keys() - {"note"}:
-            yield row, record
 
 
 def _value(numbers: Numbers, row: int, heading: str, cell: str) -> float:

@@ -3,6 +3,7 @@ import json
 import os
 import shutil
 import sqlite3
+import tempfile
 from contextlib import closing
 from pathlib import Path
 
@@ -126,3 +127,84 @@ def test_an_infeasible_row_shows_the_whole_load(tmp_path, networks):
     path = networks / "infeasible_capacity.m"
     table = pm.run_batch([path], tmp_path, workers=1)
     assert table.load[0] == pytest.approx(pm.load_case(path).bus[:, pm.Bus.PD].sum())
+
+
+HOURS = "timestamp,load_scale\n2031-01-14 00:00,0.8\n2031-01-14 01:00,9\n2031-01-14 02:00,1.1\n"
+
+
+def test_a_time_series_keeps_each_price_flow_and_output(tmp_path):
+    (file := tmp_path / "hours.csv").write_text(HOURS)
+    table = pm.run_batch("case9", tmp_path / "out", scenarios=file, workers=1)
+    assert table.scenario[2] == "2031-01-14 02:00"
+    assert table.status.tolist() == ["optimal", "infeasible", "optimal"]
+    case = pm.load_case("case9")
+    case.bus[:, [pm.Bus.PD, pm.Bus.QD]] *= 1.1
+    alone = pm.solve_opf(case)
+    for quantity, owner, expected in (
+        ("buses.lmp", "5", alone.buses.lmp[4]),
+        ("generators.pg", "2", alone.generators.pg[1]),
+        ("branches.pf", "9", alone.branches.pf[8]),
+    ):
+        found = pm.load_batch(tmp_path / "out", quantity)[owner]
+        assert found[1:] == pytest.approx([np.nan, expected], rel=1e-4, nan_ok=True)
+    with pytest.raises(ValueError, match=r"one of buses\.lmp"):
+        pm.load_batch(tmp_path / "out", "price")
+    file.write_text(HOURS.replace("0.8", "0.7"))
+    with pytest.raises(ValueError, match="list of scenarios has changed"):
+        pm.run_batch("case9", tmp_path / "out", scenarios=file)
+
+
+def test_readers_and_a_running_batch_leave_each_other_alone(tmp_path):
+    seen, readers = [], []
+
+    def look(done, _):
+        seen.append(len(pm.load_batch(tmp_path).scenario) - done)
+        readers.append(sqlite3.connect(tmp_path / "results.sqlite"))
+        readers[-1].execute("BEGIN").execute("SELECT * FROM results")
+
+    for _ in range(2):
+        pm.run_batch("case9", tmp_path, outages="generators", workers=1, progress=look)
+    assert seen == [0] * 6
+    for reader in readers:
+        reader.close()
+
+
+@pytest.mark.skipif(not hasattr(os, "seteuid"), reason="needs POSIX permissions")
+@pytest.mark.parametrize("was_killed", [False, True])
+def test_a_batch_in_a_read_only_folder_is_read(was_killed):
+    with tempfile.TemporaryDirectory() as name:
+        source, folder, user = Path(name, "results.sqlite"), Path(name, "copy"), os.geteuid()
+        shutil.copy(HERE / "format_1.sqlite", source)
+        folder.mkdir()
+        with closing(sqlite3.connect(source, isolation_level=None)) as store:
+            store.execute("PRAGMA journal_mode = WAL").execute("UPDATE results SET iterations = 77")
+            if not was_killed:
+                store.close()
+            for part in Path(name).glob("results.sqlite*"):
+                if not part.name.endswith("shm"):
+                    Path(shutil.copy(part, folder)).chmod(0o444)
+        Path(name).chmod(0o755)
+        folder.chmod(0o555)
+        load = pm.load_batch
+        try:
+            os.seteuid(user or 65534)  # root may write anywhere
+            table = load(folder)
+        finally:
+            os.seteuid(user)
+            folder.chmod(0o755)
+    assert table.iterations.tolist() == [77, 77]
+
+
+def test_the_terminal_gives_the_whole_reason_and_says_what_outages_mean(tmp_path, capsys):
+    main(["batch", "case9", "--outages", "branches", "--workers", "1", "--out", str(tmp_path)])
+    shown = capsys.readouterr().out
+    assert all(reason in shown for reason in pm.load_batch(tmp_path).reason)
+    assert "dispatched anew" in shown
+
+
+def test_stored_readings_stay_readable(tmp_path):
+    shutil.copy(HERE / "format_1_readings.sqlite", tmp_path / "results.sqlite")
+    assert pm.load_batch(tmp_path, "generators.pg")["2"] == pytest.approx([134.32], abs=0.01)
+    shutil.copy(HERE / "format_1.sqlite", tmp_path / "results.sqlite")
+    with pytest.raises(ValueError, match="kept only its summary"):
+        pm.load_batch(tmp_path, "generators.pg")

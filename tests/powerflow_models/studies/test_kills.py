@@ -1,12 +1,13 @@
 """Real processes are killed at a random moment. Every moment must pass, so none is seeded."""
 
 import json
+import os
 import random
 import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import pytest
 
@@ -113,3 +114,23 @@ def test_dask_gives_the_local_table_whatever_is_killed(levels, tmp_path, capsys)
         with pytest.raises(ValueError, match="scheduler was lost"):
             run(levels, tmp_path / "scheduler", killing(scheduler), scheduler=address)
     assert run(levels, tmp_path / "scheduler", None) == expected
+
+
+def test_a_late_worker_of_another_release_gets_no_tasks(levels, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    (other := tmp_path / "other" / "nlpipm-0.0.1.dist-info").mkdir(parents=True)
+    (other / "METADATA").write_text("Metadata-Version: 2.1\nName: nlpipm\nVersion: 0.0.1\n")
+    paths = os.pathsep.join([str(other.parent), os.environ.get("PYTHONPATH", "")])
+    with dask_cluster(tmp_path, 1) as (address, _), ExitStack() as stack:
+        client = stack.enter_context(distributed.Client(address, set_as_default=False))
+
+        def join(done, _):
+            if done == 5:
+                command = [sys.executable, "-P", "-m", "distributed.cli.dask_worker", address]
+                command += ["--host", "127.0.0.1", "--no-dashboard", "--no-nanny"]
+                late = subprocess.Popen(command, env=os.environ | {"PYTHONPATH": paths})
+                stack.enter_context(late)
+                stack.callback(late.kill)
+                client.wait_for_workers(2, timeout=120)
+
+        assert run(levels, tmp_path / "out", join, scheduler=address) == levels[1]

@@ -4,6 +4,7 @@ import pytest
 
 import powerflow_models as pm
 from powerflow_models.studies.scenario_file import ScenarioFile
+from powerflow_models.studies.scenario_rows import MAX_BYTES, scenario_table
 
 PLAIN = (
     "scenario,bus,load_scale,pd,pmax\n"
@@ -29,7 +30,7 @@ FORMS = {
 def read(tmp_path, content, case="case9"):
     (path := tmp_path / "s.csv").write_bytes(content)
     base = pm.load_case(case)
-    with closing(ScenarioFile(path, base)) as file:
+    with closing(ScenarioFile(scenario_table(path), base)) as file:
         return {s.name: s.applied_to(base) for s in file.scenarios(lambda _: True)}
 
 
@@ -66,8 +67,11 @@ def test_every_form_means_the_same(tmp_path, form):
         ('scenario,bus,pd\n"a,5,1\nb,5,2', "row 2: .* quotation mark"),
         ("scenario,bus,pd\na,5,1\nPage 1 of 1", "row 3: .* stands alone"),
         ("scenario,bus,pd\n", "no scenarios"),
-        ("", "no header"),
-        ("PK\x03\x04", "spreadsheet, not a CSV file"),
+        ("bus,pd\n5,1", "row 1: there is no scenario column"),
+        ("PK\x03\x04", "not a readable .xlsx"),
+        ("scenario,generator,pmin\na,1,20\nb,1,300", "row 3: generator 1's pmin 300 .* pmax 250"),
+        ("scenario,generator,pmin,pmax\na,1,20,\na,1,,5", "row 2: .* pmin 20 .* pmax 5"),
+        ("scenario,generator,qmax\na,2,-400", "row 2: generator 2's qmin -300 .* qmax -400"),
     ],
 )
 def test_doubt_is_an_error_with_its_row(tmp_path, text, words):
@@ -78,3 +82,37 @@ def test_doubt_is_an_error_with_its_row(tmp_path, text, words):
 def test_a_bus_with_several_generators_is_ambiguous(tmp_path):
     with pytest.raises(pm.CaseError, match="row 2: bus 1 has generators 1, 2"):
         read(tmp_path, b"scenario,bus,pmax\na,1,5", "case5")
+
+
+def test_the_least_output_gives_way_to_a_lower_greatest(tmp_path):
+    cases = read(tmp_path, b"scenario,generator,pmax\nnight,3,0\ndawn,3,4\nnoon,3,50")
+    assert [case.gen[2, pm.Gen.PMIN] for case in cases.values()] == [0, 4, 10]
+
+
+def test_a_gap_is_warned_of_but_a_base_case_is_not(tmp_path, recwarn):
+    read(tmp_path, b"scenario,load_scale\nbase,\n1,0.9\n2,0.8\n3,0.7")
+    read(tmp_path, PLAIN.encode())
+    assert not recwarn.list
+    with pytest.warns(pm.CaseWarning, match="gaps.*load_scale in row 4$"):
+        cases = read(tmp_path, b"scenario,load_scale\n1,0.9\n2,0.8\n3,\n4,0.7")
+    assert cases["3"].bus[4, pm.Bus.PD] == 90
+
+
+def test_a_huge_file_is_refused_unread(tmp_path):
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(10 * MAX_BYTES)
+    with pytest.raises(pm.CaseError, match="limit of 512 MiB"):
+        pm.run_batch("case9", tmp_path / "out", scenarios=tmp_path / "huge.csv")
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_frame_and_a_workbook_mean_what_the_file_means(tmp_path):
+    pandas = pytest.importorskip("pandas")
+    expected, base = read(tmp_path, PLAIN.encode()), pm.load_case("case9")
+    frame = pandas.read_csv(tmp_path / "s.csv")
+    frame.to_excel(tmp_path / "s.xlsx", index=False)
+    for source in (frame, tmp_path / "s.xlsx"):
+        with closing(ScenarioFile(scenario_table(source), base)) as file:
+            found = {s.name: s.applied_to(base) for s in file.scenarios(lambda _: True)}
+        assert list(found) == list(expected)
+        assert (found["Süd"].bus == expected["Süd"].bus).all()

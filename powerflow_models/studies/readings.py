@@ -1,0 +1,50 @@
+"""What a batch keeps of each bus, unit and branch in each scenario: four bytes a number."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from powerflow_models.case import Bus, Case
+from powerflow_models.results.base import Results
+from powerflow_models.results.table import Table
+
+QUANTITIES = ("buses.lmp", "buses.vm", "generators.pg", "generators.qg", "branches.pf")
+_NUMBER = np.dtype("<f4")
+
+Layout = dict[str, list[int]]
+"""Each quantity in its stored order, with the bus number or the row (from 1) of each entry."""
+
+
+def layout_of(case: Case) -> Layout:
+    owners = {
+        "buses": case.bus[:, Bus.NUMBER].astype(np.int64).tolist(),
+        "generators": list(range(1, len(case.gen) + 1)),
+        "branches": list(range(1, len(case.branch) + 1)),
+    }
+    return {name: owners[name.partition(".")[0]] for name in QUANTITIES}
+
+
+def packed(solution: Results) -> bytes:
+    columns = (name.split(".") for name in QUANTITIES)
+    values = np.concatenate([getattr(solution, table)[column] for table, column in columns])
+    return values.astype(_NUMBER).tobytes()
+
+
+def span(layout: Layout, quantity: str) -> tuple[int, int]:
+    """Where a quantity's bytes begin, and how many they are."""
+    if quantity not in layout:
+        raise ValueError(f"the quantity must be one of {', '.join(layout)}, not {quantity!r}")
+    before = sum(len(layout[name]) for name in list(layout)[: list(layout).index(quantity)])
+    return before * _NUMBER.itemsize, len(layout[quantity]) * _NUMBER.itemsize
+
+
+def unpacked(owners: list[int], rows: Iterable[tuple[str, bytes | None]]) -> Table:
+    """A row a scenario and a column an owner, with NaN where there is no solution."""
+    missing, names, data = np.full(len(owners), np.nan, _NUMBER).tobytes(), [], bytearray()
+    for name, values in rows:
+        names.append(name)
+        data += values or missing
+    columns = np.frombuffer(data, _NUMBER).reshape(len(names), len(owners)).T.astype(np.float64)
+    table = Table(scenario=np.array(names, object))
+    table.update(zip(map(str, owners), columns, strict=True))
+    return table
