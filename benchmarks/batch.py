@@ -16,6 +16,8 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.reporting import markdown_table
+
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
@@ -79,13 +81,12 @@ def main() -> None:
                 measure(f"Dask, {size} workers", "--scheduler", address)
 
     alone, table = runs["1 worker"]
-    print(f"| {count} load levels of {arguments.case} | Seconds | A second | Speed-up | Table |")
-    print("|---|---:|---:|---:|---|")
+    rows = []
     for title, (seconds, summary) in runs.items():
-        same = "identical" if summary == table else "DIFFERENT"
-        print(
-            f"| {title} | {seconds:.1f} | {count / seconds:.1f} | {alone / seconds:.2f} | {same} |"
-        )
+        figures = f"{seconds:.1f}", f"{count / seconds:.1f}", f"{alone / seconds:.2f}"
+        rows.append([title, *figures, "identical" if summary == table else "DIFFERENT"])
+    headings = [f"{count} load levels of {arguments.case}", "Seconds", "A second", "Speed-up"]
+    print(markdown_table([*headings, "Table"], rows))
 
 
 if __name__ == "__main__":

@@ -6,10 +6,12 @@ diagnosed as infeasible with a relaxation that makes it solvable. Otherwise the 
 
 import argparse
 import math
+import sys
 from collections import Counter
 
 import powerflow_models as pm
 from benchmarks.references import reference_objectives
+from benchmarks.reporting import markdown_table
 from nlpipm.options import METHODS
 from powerflow_models.testing import assert_network_equations, assert_within_limits
 
@@ -68,14 +70,16 @@ def main() -> int:
     arguments = parser.parse_args()
     references, tally = reference_objectives(), Counter[str]()
     pm.solve_opf("case9")  # loads the libraries, so that the first row's time is like the others'
-    print(f"| {' | '.join(HEADINGS)} |\n{'|---' * len(HEADINGS)}|")
+    rows = []
     paths = [path for name, path in pm.named_cases().items() if name.startswith("case")]
     for path in sorted(paths, key=lambda path: path.stat().st_size):
         case = pm.load_case(path)
         if len(case.bus) <= arguments.max_buses:
             cells = outcome(case, arguments.method, references.get(case.name))
             tally[cells[0]] += 1
-            print(f"| {' | '.join([case.name, str(len(case.bus)), *cells])} |", flush=True)
+            rows.append([case.name, str(len(case.bus)), *cells])
+            print(case.name, cells[0], file=sys.stderr, flush=True)
+    print(markdown_table(HEADINGS, rows))
     print(f"\n{', '.join(f'{count} {word}' for word, count in tally.most_common())}.")
     return 1 if tally["FAILED"] else 0
 

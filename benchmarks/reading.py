@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.reporting import markdown_table
 from powerflow_models.case import Table
 from powerflow_models.io import load_case
 from powerflow_models.io.catalogue import find_case
@@ -36,8 +37,7 @@ def best_milliseconds(action: Callable[[], object], repeats: int) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=DEFAULT_CASES)
-    print("| Case | Buses | Read (ms) | Minimal reader (ms) | Ratio | Validate and convert (ms) |")
-    print("|---|---:|---:|---:|---:|---:|")
+    rows = []
     for name in parser.parse_args().cases:
         path = find_case(name)
         case = load_case(path)
@@ -45,8 +45,10 @@ def main() -> None:
         ours = best_milliseconds(partial(load_case, path), repeats)
         minimal = best_milliseconds(partial(read_tables, path), repeats)
         build = best_milliseconds(partial(build_network, case), repeats)
-        times = f"{ours:.1f} | {minimal:.1f} | {ours / minimal:.2f} | {build:.2f}"
-        print(f"| {case.name} | {len(case.bus):,} | {times} |")
+        times = f"{ours:.1f}", f"{minimal:.1f}", f"{ours / minimal:.2f}", f"{build:.2f}"
+        rows.append([case.name, f"{len(case.bus):,}", *times])
+    headings = ["Case", "Buses", "Read (ms)", "Minimal reader (ms)", "Ratio"]
+    print(markdown_table([*headings, "Validate and convert (ms)"], rows))
 
 
 if __name__ == "__main__":

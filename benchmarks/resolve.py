@@ -10,6 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import powerflow_models as pm
+from benchmarks.reporting import markdown_table
 from powerflow_models.network.elements import Vector
 
 HOURS = np.arange(24)
@@ -25,7 +26,7 @@ def profiles() -> dict[str, Vector]:
     }
 
 
-def compare(case: pm.Case, levels: Vector) -> str:
+def compare(case: pm.Case, levels: Vector) -> list[str]:
     """Each hour is solved both ways in turn, so that a busy spell slows both alike."""
     seconds, iterations, costs = np.zeros((3, 2, 24))
     study = pm.Study(case)  # its first hour is cold, and counts
@@ -39,26 +40,27 @@ def compare(case: pm.Case, levels: Vector) -> str:
                 raise SystemExit(f"{case.name} at {level:.1%} load: {solution.message}")
             iterations[warm, hour], costs[warm, hour] = solution.iterations, solution.objective
     (cold, again), counts = seconds.sum(axis=1), iterations.mean(axis=1)
-    return (
-        f"{np.abs(np.diff(levels)).max():.1%} | {counts[0]:.1f} | {counts[1]:.1f} | {cold:.2f} | "
-        f"{again:.2f} | {again / cold:.2f} | {np.abs(costs[1] / costs[0] - 1).max():.0e}"
-    )
+    return [
+        f"{np.abs(np.diff(levels)).max():.1%}",
+        *(f"{count:.1f}" for count in counts),
+        *(f"{value:.2f}" for value in (cold, again, again / cold)),
+        f"{np.abs(costs[1] / costs[0] - 1).max():.0e}",
+    ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=["case2383wp"])
-    print(
-        "| Case | 24 load levels | Largest step | Cold iterations | Warm iterations | Cold (s) "
-        "| Re-solved (s) | Ratio | Largest cost difference |"
-    )
-    print("|---|---|" + "---:|" * 7)
+    rows = []
     for name in parser.parse_args().cases:
         case = pm.load_case(name)
         pm.solve_opf(case)  # so that loading the libraries counts for neither
         for title, levels in profiles().items():
             with threadpool_limits(1):
-                print(f"| {case.name} | {title} | {compare(case, levels)} |", flush=True)
+                rows.append([case.name, title, *compare(case, levels)])
+    headings = ["Case", "24 load levels", "Largest step", "Cold iterations", "Warm iterations"]
+    headings += ["Cold (s)", "Re-solved (s)", "Ratio", "Largest cost difference"]
+    print(markdown_table(headings, rows))
 
 
 if __name__ == "__main__":

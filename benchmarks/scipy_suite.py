@@ -14,6 +14,7 @@ import numpy as np
 from scipy.optimize import NonlinearConstraint, OptimizeResult, minimize
 
 import nlpipm
+from benchmarks.reporting import markdown_table
 
 LEVELS = ("As stated", "No Hessians", "No derivatives")
 
@@ -61,15 +62,16 @@ def main() -> None:
     suite = import_module("scipy.optimize.tests.test_minimize_constrained")
     problems = suite.TestTrustRegionConstr.list_of_problems
     passed = dict.fromkeys(LEVELS, 0)
-    print(f"| Problem (iterations) | {' | '.join(LEVELS)} |\n|---|--:|--:|--:|")
+    rows = []
     for problem in problems:
         cells = []
         for level in LEVELS:
             result = minimize(method=nlpipm.scipy_method, **arguments(problem, level))
             passed[level] += (good := passes(problem, result))
             cells.append(str(result.nit) if good else f"failed ({result.solver_status})")
-        print(f"| {label(problem)} | {' | '.join(cells)} |")
-    print(f"| **Passed** | {' | '.join(f'{n} of {len(problems)}' for n in passed.values())} |")
+        rows.append([label(problem), *cells])
+    rows.append(["**Passed**", *(f"{count} of {len(problems)}" for count in passed.values())])
+    print(markdown_table(["Problem (iterations)", *LEVELS], rows))
 
 
 if __name__ == "__main__":

@@ -63,7 +63,7 @@ def run_batch(
 def load_batch(folder: str | os.PathLike[str], quantity: str | None = None) -> Table:
     """The summary of a batch as far as it has got, or a quantity such as "buses.lmp".
 
-    A quantity has a row a scenario, and a column for each bus number, or each row from 1.
+    A quantity has a row a scenario, and columns such as "bus 5", "gen 1" or "branch 1".
     """
     with open_ledger(Path(folder).expanduser(), create=False) as ledger:
         return ledger.table() if quantity is None else ledger.quantity(quantity)

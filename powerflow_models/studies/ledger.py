@@ -128,7 +128,7 @@ class Ledger:
             "SELECT scenario, substr(data, ?, ?) FROM results LEFT JOIN readings USING (number) "
             "ORDER BY number"
         )
-        return readings.unpacked(layout[name], self._store.execute(query, (first + 1, length)))
+        return readings.unpacked(layout, name, self._store.execute(query, (first + 1, length)))
 
     def counts(self) -> dict[str, int]:
         query = "SELECT status, count(*) AS n FROM results GROUP BY status ORDER BY n DESC, status"

@@ -6,7 +6,7 @@ import numpy as np
 
 from powerflow_models.case import Bus, Case
 from powerflow_models.results.base import Results
-from powerflow_models.results.table import Table
+from powerflow_models.results.over_time import TimeTable
 
 QUANTITIES = ("buses.lmp", "buses.vm", "generators.pg", "generators.qg", "branches.pf")
 _NUMBER = np.dtype("<f4")
@@ -38,13 +38,12 @@ def span(layout: Layout, quantity: str) -> tuple[int, int]:
     return before * _NUMBER.itemsize, len(layout[quantity]) * _NUMBER.itemsize
 
 
-def unpacked(owners: list[int], rows: Iterable[tuple[str, bytes | None]]) -> Table:
+def unpacked(layout: Layout, quantity: str, rows: Iterable[tuple[str, bytes | None]]) -> TimeTable:
     """A row a scenario and a column an owner, with NaN where there is no solution."""
+    owners = layout[quantity]
     missing, names, data = np.full(len(owners), np.nan, _NUMBER).tobytes(), [], bytearray()
     for name, values in rows:
         names.append(name)
         data += values or missing
-    columns = np.frombuffer(data, _NUMBER).reshape(len(names), len(owners)).T.astype(np.float64)
-    table = Table(scenario=np.array(names, object))
-    table.update(zip(map(str, owners), columns, strict=True))
-    return table
+    table = np.frombuffer(data, _NUMBER).reshape(len(names), len(owners)).astype(np.float64)
+    return TimeTable.of(names, quantity.partition(".")[0], table, owners)

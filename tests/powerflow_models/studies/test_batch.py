@@ -141,9 +141,9 @@ def test_a_time_series_keeps_each_price_flow_and_output(tmp_path):
     case.bus[:, [pm.Bus.PD, pm.Bus.QD]] *= 1.1
     alone = pm.solve_opf(case)
     for quantity, owner, expected in (
-        ("buses.lmp", "5", alone.buses.lmp[4]),
-        ("generators.pg", "2", alone.generators.pg[1]),
-        ("branches.pf", "9", alone.branches.pf[8]),
+        ("buses.lmp", "bus 5", alone.buses.lmp[4]),
+        ("generators.pg", "gen 2", alone.generators.pg[1]),
+        ("branches.pf", "branch 9", alone.branches.pf[8]),
     ):
         found = pm.load_batch(tmp_path / "out", quantity)[owner]
         assert found[1:] == pytest.approx([np.nan, expected], rel=1e-4, nan_ok=True)
@@ -204,7 +204,7 @@ def test_the_terminal_gives_the_whole_reason_and_says_what_outages_mean(tmp_path
 
 def test_stored_readings_stay_readable(tmp_path):
     shutil.copy(HERE / "format_1_readings.sqlite", tmp_path / "results.sqlite")
-    assert pm.load_batch(tmp_path, "generators.pg")["2"] == pytest.approx([134.32], abs=0.01)
+    assert pm.load_batch(tmp_path, "generators.pg")["gen 2"] == pytest.approx([134.32], abs=0.01)
     shutil.copy(HERE / "format_1.sqlite", tmp_path / "results.sqlite")
     with pytest.raises(ValueError, match="kept only its summary"):
         pm.load_batch(tmp_path, "generators.pg")
