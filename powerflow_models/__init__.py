@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from powerflow_models.analyses.contingencies import ContingencyAnalysis, analyse_contingencies
     from powerflow_models.analyses.opf import OpfSolution, solve_opf
     from powerflow_models.analyses.power_flow import PowerFlowSolution, solve_power_flow
     from powerflow_models.case import Branch, Bus, Case, Cost, DcLine, Gen
@@ -26,6 +27,7 @@ _HOMES = {
     "Case": "case",
     "CaseError": "errors",
     "CaseWarning": "errors",
+    "ContingencyAnalysis": "analyses.contingencies",
     "Cost": "case",
     "DcLine": "case",
     "Diagnosis": "network.relaxations",
@@ -39,6 +41,7 @@ _HOMES = {
     "ScheduleSolution": "output.schedule_files",
     "Study": "studies.study",
     "Table": "results.table",
+    "analyse_contingencies": "analyses.contingencies",
     "load_batch": "studies.batch",
     "load_case": "io",
     "load_schedule": "studies.schedule",
@@ -56,6 +59,7 @@ __all__ = [
     "Case",
     "CaseError",
     "CaseWarning",
+    "ContingencyAnalysis",
     "Cost",
     "DcLine",
     "Diagnosis",
@@ -69,6 +73,7 @@ __all__ = [
     "ScheduleSolution",
     "Study",
     "Table",
+    "analyse_contingencies",
     "load_batch",
     "load_case",
     "load_schedule",

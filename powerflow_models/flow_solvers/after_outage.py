@@ -1,6 +1,5 @@
 """The power flow after each of many outages, from the state and the factors of the base case."""
 
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -10,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from powerflow_models.flow_solvers.duties import Mask, balancing, producers
 from powerflow_models.flow_solvers.factors import Factors
-from powerflow_models.flow_solvers.iteration import Ending, broyden, newton
+from powerflow_models.flow_solvers.iteration import Broyden, Ending, newton
 from powerflow_models.flow_solvers.newton_raphson import (
     MAX_ITERATIONS,
     TOLERANCE,
@@ -127,17 +126,25 @@ class _Reuse:
 
     def __init__(self, factors: Factors | None) -> None:
         self._factors = factors
+        self._secant: Broyden | None = None
 
     def __call__(self, system: System, x: Vector, tolerance: float) -> Ending:
-        tried = 0
-        if self._factors:
-            with suppress(RuntimeError, np.linalg.LinAlgError):
-                changed = self._factors.changed_rows(system)
-                if np.count_nonzero(changed) > _MOST_CHANGED_ROWS:
-                    self._factors, changed[:] = Factors(system, x), False
-                ending = broyden(system, x, tolerance, self._factors.corrected(system, x, changed))
-                if ending.status.success:
-                    return ending
-                tried = ending.iterations
+        if not self._secant or self._secant.system is not system:
+            self._secant = self._prepared(system, x)
+        quick = self._secant and self._secant.converge(x, tolerance)
+        if quick and quick.status.success:
+            return quick
+        self._secant = None
         status, iterations = newton(system, x, tolerance, MAX_ITERATIONS)
-        return Ending(status, tried + iterations)
+        return Ending(status, iterations + (quick.iterations if quick else 0))
+
+    def _prepared(self, system: System, x: Vector) -> Broyden | None:
+        if not self._factors:
+            return None
+        try:
+            changed = self._factors.changed_rows(system)
+            if np.count_nonzero(changed) > _MOST_CHANGED_ROWS:
+                self._factors, changed[:] = Factors(system, x), False
+            return Broyden(system, self._factors.corrected(system, changed))
+        except (RuntimeError, np.linalg.LinAlgError):  # singular
+            return None

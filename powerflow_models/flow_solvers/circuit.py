@@ -17,6 +17,7 @@ class Circuit:
     def __init__(self, network: Network, ends: BranchEnds, closed: Mask) -> None:
         self._network, self.ends, self.closed = network, ends, closed
         self._injections = Injections(ends, network.buses.shunt)
+        self._last: tuple[bytes, Complex] = b"", network.buses.shunt
 
     def without(self, branches: Indices) -> Self:
         """The pattern of the derivatives stays as it is."""
@@ -33,7 +34,10 @@ class Circuit:
         return np.column_stack([2 * bus, 2 * bus + 1]).ravel(), variable.repeat(2)
 
     def power(self, va: Vector, vm: Vector) -> Complex:
-        return self._injections.power(vm, self.ends.flows(vm, polar(vm, va)))
+        """The last answer is kept: a root is looked at again by whatever comes next."""
+        if (point := va.tobytes() + vm.tobytes()) != self._last[0]:
+            self._last = point, self._injections.power(vm, self.ends.flows(vm, polar(vm, va)))
+        return self._last[1]
 
     def derivatives(self, va: Vector, vm: Vector) -> Vector:
         return self._injections.jacobian(vm, self.ends.flows(vm, polar(vm, va))).view(np.float64)

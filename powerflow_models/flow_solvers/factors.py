@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from powerflow_models.flow_solvers.circuit import Circuit
 from powerflow_models.flow_solvers.duties import Mask
 from powerflow_models.flow_solvers.iteration import factorise
 from powerflow_models.flow_solvers.system import System
@@ -16,7 +17,8 @@ _KEPT_VALUES = 2**23
 class Factors:
     def __init__(self, system: System, x: Vector) -> None:
         """Raises RuntimeError if the Jacobian is singular."""
-        self._system, self._lu = system, factorise(system, x)
+        self._system, self._x, self._lu = system, x.copy(), factorise(system, x)
+        self._derivatives: tuple[Circuit | None, Vector] = None, x
         self._columns: dict[int, Vector] = {}
 
     def changed_rows(self, system: System) -> Mask:
@@ -32,7 +34,7 @@ class Factors:
         by_bus[system.circuit.ends.bus.reshape(2, -1)[:, switched]] = True
         return changed
 
-    def corrected(self, system: System, x: Vector, changed: Mask) -> Callable[[Vector], Vector]:
+    def corrected(self, system: System, changed: Mask) -> Callable[[Vector], Vector]:
         """The inverse, once these rows are those of `system`. Raises LinAlgError if there is none.
 
         With y = inverse @ r, the new rows R and the inverse's columns Z for them, the solution is
@@ -41,7 +43,9 @@ class Factors:
         rows = np.flatnonzero(changed)
         if not len(rows):
             return self._lu.solve
-        values, (at, variables) = system.entries(x, changed)
+        if self._derivatives[0] is not (circuit := system.circuit):
+            self._derivatives = circuit, circuit.derivatives(*system.voltages(self._x))
+        values, (at, variables) = system.entries(self._derivatives[1], changed)
         used, place = np.unique(variables, return_inverse=True)
         cells = rows.searchsorted(at) * len(used) + place
         new = np.bincount(cells, values, len(rows) * len(used)).reshape(len(rows), -1)
@@ -58,7 +62,7 @@ class Factors:
     def _column(self, row: int) -> Vector:
         column = self._columns.pop(row, None)
         if column is None:
-            unit = np.zeros(self._lu.shape[0])
+            unit = np.zeros(len(self._x))
             unit[row] = 1.0
             column = self._lu.solve(unit)
         if len(self._columns) * len(column) > _KEPT_VALUES:

@@ -5,7 +5,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.linalg import SuperLU, splu
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from nlpipm import Status
 from powerflow_models.flow_solvers.system import System
@@ -19,6 +20,8 @@ _SUFFICIENT_DECREASE = 0.1
 """Of what the linear model promises. More gives up sooner where there is no solution."""
 _MOST_SECANT_STEPS = 20
 """About the cost of solving afresh by Newton's method."""
+_PIVOT_THRESHOLD = 1e-3
+"""A larger one pivots more safely, and fills the factors. The iteration mends a rough step."""
 
 
 class Ending(NamedTuple):
@@ -26,16 +29,21 @@ class Ending(NamedTuple):
     iterations: int
 
 
-def factorise(system: System, x: Vector) -> SuperLU:
+class Inverse:
+    """It factorises the transpose, as SuperLU's transposed solve is twice as quick as its own."""
+
+    def __init__(self, matrix: sparse.csc_array) -> None:
+        options = {"SymmetricMode": True}
+        self._lu = splu(matrix.T.tocsc(), "MMD_AT_PLUS_A", _PIVOT_THRESHOLD, 1, 1, options)
+
+    def solve(self, rhs: Vector, trans: str = "N") -> Vector:
+        """With the matrix, or for "T" with its transpose."""
+        return self._lu.solve(rhs, "T" if trans == "N" else "N")
+
+
+def factorise(system: System, x: Vector) -> Inverse:
     """Raises RuntimeError if the Jacobian is singular."""
-    return splu(
-        system.jacobian(x),
-        "MMD_AT_PLUS_A",
-        0.01,
-        relax=1,
-        panel_size=1,
-        options={"SymmetricMode": True},
-    )
+    return Inverse(system.jacobian(x))
 
 
 @np.errstate(all="ignore")
@@ -64,29 +72,30 @@ def newton(system: System, x: Vector, tolerance: float, max_iterations: int) -> 
     return Ending(Status.ITERATION_LIMIT, max_iterations)
 
 
-@np.errstate(all="ignore")
-def broyden(
-    system: System, x: Vector, tolerance: float, solve: Callable[[Vector], Vector]
-) -> Ending:
-    """`solve` stands in for the Jacobian's inverse. `x` moves only if the steps keep shrinking."""
-    trial = x.copy()
-    steps: list[tuple[Vector, float]] = []
-    for iteration in range(_MOST_SECANT_STEPS):
-        residual = system.residual(trial)
-        if np.abs(residual).max() <= tolerance:
-            x[:] = trial
-            return Ending(Status.OPTIMAL, iteration)
-        step = solve(-residual)
-        step *= system.movable
-        for (earlier, size), (later, _) in pairwise(steps):
-            step += later * (earlier @ step / size)
-        if steps:
-            step /= 1 - steps[-1][0] @ step / steps[-1][1]
-        steps.append((step, step @ step))
-        trial += step
-        if (
-            not steps[-1][1] <= max(steps[0][1], steps[:2][-1][1])
-            or not system.voltages(trial)[1].min() > 0
-        ):
-            break
-    return Ending(Status.NUMERICAL_FAILURE, len(steps))
+class Broyden:
+    """`solve` stands in for the Jacobian's inverse, and each step improves on it."""
+
+    def __init__(self, system: System, solve: Callable[[Vector], Vector]) -> None:
+        self.system, self._solve = system, solve
+        self._steps: list[tuple[Vector, float]] = []
+
+    @np.errstate(all="ignore")
+    def converge(self, x: Vector, tolerance: float) -> Ending:
+        """`x` moves only if the steps keep shrinking. A second call goes on from the first."""
+        system, steps, trial = self.system, self._steps, x.copy()
+        for iteration in range(_MOST_SECANT_STEPS):
+            residual = system.residual(trial)
+            if np.abs(residual).max() <= tolerance:
+                x[:] = trial
+                return Ending(Status.OPTIMAL, iteration)
+            step = self._solve(-residual) * system.movable
+            for (earlier, size), (later, _) in pairwise(steps):
+                step += later * (earlier @ step / size)
+            if steps:
+                step /= 1 - steps[-1][0] @ step / steps[-1][1]
+            steps.append((step, step @ step))
+            trial += step
+            shrinking = steps[-1][1] <= max(size for _, size in steps[:2])
+            if not (shrinking and system.voltages(trial)[1].min() > 0):
+                break
+        return Ending(Status.NUMERICAL_FAILURE, iteration + 1)

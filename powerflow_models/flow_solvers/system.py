@@ -83,21 +83,22 @@ class System:
         residual *= self.free
         return residual
 
-    def entries(self, x: Vector, wanted: Mask) -> tuple[Vector, tuple[Indices, Indices]]:
-        """Some rows of the Jacobian, as values that add up at their rows and columns."""
+    def entries(self, derivatives: Vector, wanted: Mask) -> tuple[Vector, tuple[Indices, Indices]]:
+        """Some rows of the Jacobian, from the circuit's derivatives. Repeated places add up."""
         (rows, columns), balances, sharing = self.pattern, wanted & self.free, self.balancing
         kept, holding = np.flatnonzero(balances[rows]), np.flatnonzero(wanted & ~self.free)
         at = 2 * self.sources.bus
         helping = np.flatnonzero(balances[at] & (sharing.share != 0))
-        derivatives = self.circuit.derivatives(*self.voltages(x))[kept]
         imbalances = 2 * len(self.side) + sharing.duty[helping]
-        return np.concatenate([derivatives, -sharing.share[helping], np.ones(len(holding))]), (
+        values = np.concatenate([derivatives[kept], -sharing.share[helping], np.ones(len(holding))])
+        return values, (
             np.concatenate([rows[kept], at[helping], holding]),
             np.concatenate([columns[kept], imbalances, self.pinned[holding]]),
         )
 
     def jacobian(self, x: Vector) -> sparse.csc_array:
-        return sparse.csc_array(self.entries(x, np.ones(len(x), bool)), (len(x), len(x)))
+        derivatives = self.circuit.derivatives(*self.voltages(x))
+        return sparse.csc_array(self.entries(derivatives, np.ones(len(x), bool)), (len(x), len(x)))
 
     def state(self, x: Vector) -> State:
         """Whatever is out of service or without supply is at zero."""

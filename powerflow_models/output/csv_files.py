@@ -33,10 +33,11 @@ def csv_bytes(headings: Sequence[str], rows: Iterable[Iterable[Any]]) -> bytes:
 
 
 def write(solution: Results, path: Path) -> None:
-    """The buses go to `path`, and each other table beside it, as NAME_generators.csv."""
-    others = ["generators", "branches", *["dc_lines"] * bool(len(solution.dc_lines.pf))]
+    """The first table goes to `path`, and each other one beside it, as NAME_generators.csv."""
+    names = ["buses", "generators", "branches", *["dc_lines"] * bool(len(solution.dc_lines.pf))]
+    first, *others = *getattr(solution, "_own_tables", ()), *names
     beside = {path.with_stem(f"{path.stem}_{name}"): getattr(solution, name) for name in others}
-    write_tables({path: solution.buses} | beside)
+    write_tables({path: getattr(solution, first)} | beside)
 
 
 def write_tables(tables: Mapping[Path, Table]) -> None:
