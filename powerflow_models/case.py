@@ -23,6 +23,16 @@ class CostModel(IntEnum):
     POLYNOMIAL = 2
 
 
+class ShuntSteps(IntEnum):
+    """How the blocks of a switched shunt combine."""
+
+    NONE = 0
+    """Any value in their range."""
+    IN_ORDER = 1
+    """Capacitors or reactors, switched in as they are listed."""
+    ANY_ORDER = 2
+
+
 class Bus(IntEnum):
     """Columns of `Case.bus`. Those from LAM_P on are in a solved case only."""
 

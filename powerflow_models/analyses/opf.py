@@ -34,7 +34,7 @@ def solve_opf(
     model: str = "ac",
     start: str = "smooth",
     objective: str = "cost",
-    flow_limit: str = "apparent",
+    flow_limit: str | None = None,
     dc_lines: bool = True,
     soft_limits: bool | Mapping[str, float] = False,
     pieces: Sequence[Piece] = (),
@@ -47,7 +47,8 @@ def solve_opf(
     model: "ac", or "dc" for MATPOWER's linear model of active power alone.
     start: "smooth", "powerflow" (the paper's) or "case" (the values in the tables).
     objective: "cost" in $/h, or "losses" in MW.
-    flow_limit: what rateA limits: "apparent" power, "active" power or "current".
+    flow_limit: what rateA limits: "apparent" power, "active" power or "current". The default is
+        the first, unless the case says otherwise, as one from pandapower does.
     soft_limits: True, or prices by kind, to pass limits and shed load rather than fail.
     pieces: functions that add variables, constraints and costs to the `Model`.
     diagnose: whether to look, with further solves, for the changes that an infeasible case needs.

@@ -16,7 +16,7 @@ from powerflow_models.output.solved_case import NoSolutionError
 
 def add_case(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "case", metavar="CASE", help="a .m or .mat file, or a name from `opf cases`"
+        "case", metavar="CASE", help="a .m, .mat, .raw or .py file, or a name from `opf cases`"
     )
 
 
@@ -40,8 +40,7 @@ def add_model_options(parser: ArgumentParser) -> None:
     add(
         "--flow-limit",
         choices=list(FLOW_LIMITS),
-        default="apparent",
-        help="what rateA limits (apparent)",
+        help="what rateA limits (apparent; current for a case from pandapower)",
     )
     add("--start", choices=STARTS, default="smooth", help="the first point (smooth)")
     add("--soft-limits", action="store_true", help="pass limits and shed load, at a price")

@@ -1,4 +1,4 @@
-"""Reading and writing MATPOWER cases."""
+"""Reading and writing cases, and the tables that go with them."""
 
 from powerflow_models.io.catalogue import named_cases
 from powerflow_models.io.loading import CaseSource, load_case

@@ -11,6 +11,7 @@ from powerflow_models.errors import CaseError
 from powerflow_models.io import limits
 
 _LEAST_WIDTH = STANDARD_WIDTH | {"gen": Gen.PMIN + 1, "branch": Branch.STATUS + 1}
+VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 _REQUIRED = ("bus", "gen", "branch", "baseMVA")
 
 

@@ -6,12 +6,10 @@ import numpy as np
 
 from powerflow_models.case import Origin
 from powerflow_models.errors import CaseError
-from powerflow_models.io.fields import pick_struct
+from powerflow_models.io.fields import VERSION_1_OUTPUTS, pick_struct
 from powerflow_models.io.matlab.evaluator import Evaluator
 from powerflow_models.io.matlab.parser import Parser
 from powerflow_models.io.matlab.syntax import SourceError
-
-_VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 
 
 def read_m(text: str, path: str) -> tuple[dict[str, Any], Origin]:
@@ -27,7 +25,7 @@ def read_m(text: str, path: str) -> tuple[dict[str, Any], Origin]:
 
     variables = evaluator.variables
     if len(outputs) > 1:  # version 1 returns the tables one by one
-        paths = dict(zip(_VERSION_1_OUTPUTS, outputs, strict=False))
+        paths = dict(zip(VERSION_1_OUTPUTS, outputs, strict=False))
         fields = {key: variables[name] for key, name in paths.items() if name in variables}
         fields["version"] = "1"
     else:

@@ -29,7 +29,7 @@ def format_m(fields: dict[str, Any], name: str) -> str:
     for key, value in fields.items():
         lines.append("")
         if key in COLUMN_NAMES and isinstance(value, np.ndarray):
-            headings = f"{COLUMN_NAMES[key]} {_RESULT_NAMES[key]}".split()
+            headings = f"{COLUMN_NAMES[key]} {_RESULT_NAMES.get(key, '')}".split()
             lines.append("\t".join(["%", *headings[: value.shape[1]]]))
         lines.extend(_assignments(f"mpc.{key}", value))
     return "\n".join(lines) + "\n"

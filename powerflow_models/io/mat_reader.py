@@ -1,4 +1,4 @@
-"""Reads MATLAB's binary .mat files, versions 5 to 7, through SciPy."""
+"""Reads MATLAB's binary .mat files, versions 5 to 7 through SciPy and 7.3 through h5py."""
 
 import io
 import struct
@@ -13,30 +13,35 @@ from scipy.io.matlab import MatlabFunction, MatlabObject, MatlabOpaque
 from powerflow_models.errors import CaseError
 from powerflow_models.io import limits
 from powerflow_models.io.fields import pick_struct
+from powerflow_models.io.hdf5_reader import read_hdf5
 
 _HEADER_BYTES = 128
 _COMPRESSED = 15
 
 
 def read_mat(data: bytes, path: str) -> dict[str, Any]:
-    if data.startswith((b"MATLAB 7.3", b"\x89HDF", b"# Created by Octave")):
-        kind = "Octave's text format" if data.startswith(b"#") else "version 7.3 (HDF5)"
-        problem = f"cannot read a .mat file in {kind}; save it with save(file, 'mpc', '-v7')"
+    is_hdf5 = data.startswith(b"MATLAB 7.3")
+    if data.startswith((b"\x89HDF", b"# Created by Octave")):
+        problem = "cannot read Octave's own formats; save the case with save(file, 'mpc', '-v7')"
         raise CaseError(f"{path}: {problem}")
     try:
-        _check_inflated_size(data, path)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            stored = scipy.io.loadmat(io.BytesIO(data))
-        variables = {k: _from_scipy(v, path) for k, v in stored.items() if not k.startswith("__")}
+        variables = read_hdf5(data, path) if is_hdf5 else _read_version_5(data, path)
     except CaseError:
         raise
-    except Exception as error:  # SciPy reports damage through many kinds of exception
+    except Exception as error:  # the libraries report damage through many kinds of exception
         reason = " ".join(str(error).split())[:80]
         raise CaseError(f"{path}: this is not a .mat file, or it is damaged ({reason})") from None
     fields = variables.get(pick_struct(variables, path))
     # Version 1 and PYPOWER store each table as a variable of its own.
     return fields if isinstance(fields, dict) else variables
+
+
+def _read_version_5(data: bytes, path: str) -> dict[str, Any]:
+    _check_inflated_size(data, path)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        stored = scipy.io.loadmat(io.BytesIO(data))
+    return {k: _from_scipy(v, path) for k, v in stored.items() if not k.startswith("__")}
 
 
 def _check_inflated_size(data: bytes, path: str) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import NamedTuple
 
@@ -33,7 +33,13 @@ from powerflow_models.network.elements import Network
 from powerflow_models.network.per_unit import build_network
 from powerflow_models.network.relaxations import Relaxation, relax
 from powerflow_models.network.supply import switch_offs
-from powerflow_models.network.validation import refuse, refuse_unmodelled
+from powerflow_models.network.validation import (
+    convention,
+    place_of,
+    refuse,
+    refuse_unmodelled,
+    warn,
+)
 
 STARTS = ("smooth", "powerflow", "case")
 NETWORK: list[Piece] = [
@@ -61,7 +67,8 @@ class Formulation:
     model: str = "ac"
     start: str = "smooth"
     objective: str = "cost"
-    flow_limit: str = "apparent"
+    flow_limit: str | None = None
+    """None leaves it to the case."""
     dc_lines: bool = True
     soft_limits: bool | Mapping[str, float] = False
     pieces: Sequence[Piece] = ()
@@ -73,7 +80,7 @@ class Formulation:
             ("objective", OBJECTIVES),
             ("flow_limit", FLOW_LIMITS),
         ):
-            if (value := getattr(self, name)) not in tuple(known):
+            if (value := getattr(self, name)) not in (*known, getattr(Formulation, name)):
                 raise ValueError(f"{name} must be one of {', '.join(known)}, not {value!r}")
         if self.model == "dc" and self.objective == "losses":
             raise ValueError("the DC model has no losses to minimise; use the AC model, or costs")
@@ -87,15 +94,31 @@ class Formulation:
             if not isinstance(price, Real) or not 0 < price < math.inf:
                 raise ValueError(f"the price of {kind} must be a positive number, not {price!r}")
 
+    def for_case(self, case: Case) -> "Formulation":
+        """With the conventions of the case's source, where they apply."""
+        chosen = (
+            self if self.flow_limit else replace(self, flow_limit=convention(case, "flow_limit"))
+        )
+        unpriced = case.gencost is None and (self.model, self.objective) == ("ac", "cost")
+        if unpriced and convention(case, "objective_without_costs") == "losses":
+            remedy = f"{case.name}_costs.csv beside it would give them"
+            warn(place_of(case), f"there are no costs, so the losses are minimised; {remedy}")
+            return replace(chosen, objective="losses")
+        return chosen
+
     def network(self, case: Case, *, costs: bool) -> Network:
-        return modelled(build_network(case, dc_lines=self.dc_lines, costs=costs), self.model)
+        network = build_network(case, dc_lines=self.dc_lines, costs=costs)
+        if convention(case, "opf_references") == "first":
+            buses = replace(network.buses, references=network.buses.first_references)
+            network = replace(network, buses=buses)
+        return modelled(network, self.model)
 
     @property
     def network_pieces(self) -> list[Piece]:
         """Without losses or reactive power, every kind of flow limit is the same."""
         if self.model == "dc":
             return [dc_power_balance, *NETWORK, dc_flow_limits]
-        return [power_balance, *NETWORK, FLOW_LIMITS[self.flow_limit]]
+        return [power_balance, *NETWORK, FLOW_LIMITS[self.flow_limit or "apparent"]]
 
     @property
     def prices(self) -> Mapping[str, float]:
@@ -124,6 +147,7 @@ def build_opf(
 ) -> Opf:
     """`like` lends its start, the slowest part to build, if it has the same equipment."""
     refuse_unmodelled(case)
+    formulation = formulation.for_case(case)
     priced = formulation.objective == "cost" and np.size(case.gen) > 0
     if priced and case.gencost is None:
         refuse(case, "gencost", "there is no gencost table; add one, or minimise losses instead")

@@ -11,12 +11,26 @@ Complex = NDArray[np.complex128]
 Indices = NDArray[np.intp]
 
 
+class VaryingLoad(NamedTuple):
+    """The parts of each bus's load at 1 p.u. that grow with |V|, and with |V|^2."""
+
+    current: Complex
+    admittance: Complex
+
+    def change(self, vm: Vector) -> Complex:
+        """How much more is drawn than at 1 p.u."""
+        return self.current * (vm - 1) + self.admittance * (vm * vm - 1)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Buses:
     rows: Indices
     """The row of each bus in the case's table. Other equipment has the same field."""
     number: NDArray[np.int64]
     load: Complex
+    """At 1 p.u."""
+    load_shares: Vector | None = None
+    """One row a bus: the shares of P and Q that are constant current, then constant admittance."""
     shunt: Complex
     """Admittance to ground."""
     vm: Vector
@@ -29,6 +43,16 @@ class Buses:
     """Islands of the AC branches in service, numbered from 0."""
     references: Indices
     """Buses held at their own `va`: at least one an island."""
+
+    @property
+    def varying_load(self) -> VaryingLoad | None:
+        if self.load_shares is None:
+            return None
+        p, q = self.load.real * self.load_shares.T[0::2], self.load.imag * self.load_shares.T[1::2]
+        return VaryingLoad(*(p + 1j * q))
+
+    def load_at(self, vm: Vector) -> Complex:
+        return self.load + varying.change(vm) if (varying := self.varying_load) else self.load
 
     @property
     def first_references(self) -> Indices:

@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from powerflow_models.network.elements import Branches, Complex, Indices, Vector
+from powerflow_models.network.elements import Branches, Complex, Indices, VaryingLoad, Vector
 
 
 class Flows(NamedTuple):
@@ -115,14 +115,21 @@ def sum_by_bus(bus: Indices, values: Complex, buses: int) -> Complex:
 
 
 class Injections:
-    """The power that each bus sends into its branches and its shunt."""
+    """The power that each bus sends into its branches and its shunt, and the change in its load."""
 
-    def __init__(self, ends: BranchEnds, shunt: Complex) -> None:
-        self.ends = ends
+    def __init__(
+        self, ends: BranchEnds, shunt: Complex, varying: VaryingLoad | None = None
+    ) -> None:
+        self.ends, self._varying = ends, varying
         self.own = shunt.conj() + sum_by_bus(ends.bus, ends.own, len(shunt))
+        """The factor of |V_i|^2."""
+        if varying:
+            self.own += varying.admittance
 
     def power(self, vm: Vector, flows: Flows) -> Complex:
         total = self.own * (vm * vm)
+        if self._varying:
+            total += self._varying.current * (vm - 1) - self._varying.admittance
         np.add.at(total, self.ends.bus, flows.mutual)
         return total
 
@@ -137,6 +144,8 @@ class Injections:
     def jacobian(self, vm: Vector, flows: Flows) -> Complex:
         mutual = sum_by_bus(self.ends.bus, flows.mutual, len(vm))
         by_own_vm = self.own * (2 * vm) + mutual * (1.0 / vm)
+        if self._varying:
+            by_own_vm += self._varying.current
         return np.concatenate(
             [1j * mutual, by_own_vm, -1j * flows.mutual, flows.mutual * flows.inverse_other_vm]
         )

@@ -47,7 +47,7 @@ def build_network(case: Case, *, dc_lines: bool = True, costs: bool = True) -> N
     active, reactive = _generator_costs(case, generators, base) if costs else (None, None)
     return Network(
         base_mva=base,
-        buses=_buses(layout.buses, generators, branches, base),
+        buses=_buses(layout, generators, branches, base),
         generators=generators,
         branches=branches,
         dc_lines=lines,
@@ -67,21 +67,35 @@ class _Layout:
         self._position = np.full(len(buses), -1)
         self._position[self.buses.index] = np.arange(len(self.buses))
 
+    def positions(self, equipment: Rows, column: int) -> Indices:
+        """Of the buses that a column names, with -1 for one out of service."""
+        return self._position[self._directory.rows_of(equipment, column)]
+
     def in_service(self, equipment: Rows, status: int, *ends: int) -> tuple[Rows, list[Indices]]:
         """The rows in service, and for each end the positions of its buses."""
         switch = equipment.columns[status]
         equipment.require(switch == switch, "the status is {}", switch)
         # MATPOWER takes a negative status as off for a unit, but as on for a branch.
         live = switch != 0 if equipment.name == "branch" else switch > 0
-        buses = [self._position[self._directory.rows_of(equipment, end)] for end in ends]
+        buses = [self.positions(equipment, end) for end in ends]
         for bus in buses:
             live &= bus >= 0
         chosen = live.nonzero()[0]
         return equipment.take(chosen), [bus[chosen] for bus in buses]
 
 
-def _buses(rows: Rows, generators: Generators, branches: Branches, base: float) -> Buses:
-    column = rows.columns
+def _load_shares(layout: _Layout) -> Vector | None:
+    rows = Rows.of_field(layout.buses.case, "load_shares")
+    if rows is None:
+        return None
+    rows.require_finite(*range(1, 5))
+    shares, bus = np.zeros((len(layout.buses), 4)), layout.positions(rows, 0)
+    shares[bus[bus >= 0]] = rows.columns[1:5, bus >= 0].T
+    return shares
+
+
+def _buses(layout: _Layout, generators: Generators, branches: Branches, base: float) -> Buses:
+    rows, column = layout.buses, layout.buses.columns
     kind = column[Bus.TYPE]
     has_unit = np.zeros(len(rows), dtype=bool)
     has_unit[generators.bus] = True
@@ -90,6 +104,7 @@ def _buses(rows: Rows, generators: Generators, branches: Branches, base: float) 
         rows=rows.index,
         number=column[Bus.NUMBER].astype(np.int64),
         load=_complex(column[Bus.PD] / base, column[Bus.QD] / base),
+        load_shares=_load_shares(layout),
         shunt=_complex(column[Bus.GS] / base, column[Bus.BS] / base),
         vm=column[Bus.VM],
         va=column[Bus.VA] * _RADIANS,

@@ -1,9 +1,11 @@
 """Causes of infeasibility that a sum shows, without any solve."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from nlpipm.arrays import scatter_add
-from powerflow_models.network.elements import Indices, Network, Vector
+from powerflow_models.network.elements import Buses, Complex, Indices, Network, Vector
 from powerflow_models.network.relaxations import Relaxation, listed
 
 _ROUND_OFF = 1e-6  # p.u.; a smaller shortfall is within the solver's tolerance
@@ -15,6 +17,8 @@ def plain_cause(network: Network) -> str | None:
     # Every island has a reference, so one reference means one island.
     if len(buses.references) == 1 and buses.load.real.sum() <= units.p_max.sum():
         return None
+    if buses.load_shares is not None:  # such a load may fall far enough with its voltage
+        buses = replace(buses, load=_least_load(buses))
     zone = _zones(network)
 
     def total(bus: Indices | slice, values: Vector) -> Vector:
@@ -45,6 +49,15 @@ def plain_cause(network: Network) -> str | None:
             where = f" in {island}" if len(load) > 1 else ""
             causes.append(f"the load{where} is {demand}, but the generators can give only {supply}")
     return listed(causes, 3) or None
+
+
+def _least_load(buses: Buses) -> Complex:
+    """A bound from below, from each part of a load at the voltage limit that makes it least."""
+    load = buses.load.real.copy()
+    limits = np.clip([buses.vm_min, buses.vm_max], 0, 1e9)
+    for power, part in enumerate(buses.varying_load or (), 1):
+        load += (part.real * (limits**power - 1)).min(axis=0)
+    return load.astype(np.complex128)
 
 
 def switch_offs(network: Network) -> tuple[Relaxation, ...]:

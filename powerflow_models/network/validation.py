@@ -4,6 +4,7 @@ They run inside every solve, so each tests whole columns at once and builds its 
 failure.
 """
 
+import sys
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from powerflow_models.case import STANDARD_WIDTH, Branch, Bus, Case, DcLine, Gen, Origin, Table
+from powerflow_models.case import Branch, Bus, Case, DcLine, Gen, Origin, Table
 from powerflow_models.errors import CaseError, CaseWarning
 from powerflow_models.network.elements import Indices, Vector
 
@@ -24,7 +25,19 @@ COLUMN_NAMES = {
     "branch": "fbus tbus r x b rateA rateB rateC ratio angle status angmin angmax",
     "gencost": "model startup shutdown n",
     "dcline": "fbus tbus status Pf Pt Qf Qt Vf Vt Pmin Pmax QminF QmaxF QminT QmaxT loss0 loss1",
+    "load_shares": "bus current_P current_Q admittance_P admittance_Q",
+    "fused_buses": "bus into",
+    "tap_control": "branch min max positions",
+    "shift_control": "branch min max positions",
+    "switched_shunt": "bus B steps N1 B1",
 }
+
+CONVENTIONS = {
+    "flow_limit": ("apparent", "active", "current"),
+    "objective_without_costs": ("none", "losses"),
+    "opf_references": ("all", "first"),
+}
+"""The fields in which a case keeps the ways of its source, and their choices, the default first."""
 
 _UNMODELLED_IN_OPF = {
     "user-defined costs": ("N", "Cw", "H", "fparm", "user_costs"),
@@ -57,11 +70,21 @@ def refuse(case: Case, name: str, problem: str) -> NoReturn:
 
 def warn(place: str, remark: str) -> None:
     """Say what was ignored or assumed. Python shows each wording once."""
-    warnings.warn(f"{place}: {remark}", CaseWarning, stacklevel=1)
+    level, frame = 2, sys._getframe(1)
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("powerflow_models"):
+        level, frame = level + 1, frame.f_back  # so that the warning names the user's own line
+    warnings.warn(f"{place}: {remark}", CaseWarning, stacklevel=level)
 
 
 def place_of(case: Case, name: str = "") -> str:
     return (case.origin or Origin(case.name)).place(name)
+
+
+def convention(case: Case, name: str) -> str:
+    value = case.fields.get(name, CONVENTIONS[name][0])
+    if not isinstance(value, str) or value not in CONVENTIONS[name]:
+        refuse(case, name, f"{name} must be one of {', '.join(CONVENTIONS[name])}")
+    return value
 
 
 def refuse_unmodelled(case: Case) -> None:
@@ -114,13 +137,18 @@ class Rows:
     @classmethod
     def of(cls, case: Case, name: str, value: Any) -> "Rows":
         """All the rows of a table, whose shape is checked."""
-        width = STANDARD_WIDTH.get(name, STANDARD_WIDTH["gencost"])
+        width = len(COLUMN_NAMES.get(name, COLUMN_NAMES["gencost"]).split())
         if not isinstance(value, np.ndarray) or value.ndim != 2 or value.dtype.kind not in "fiu":
             refuse(case, name, f"{name} must be a 2-D array of real numbers")
         if value.shape[1] < width:
             refuse(case, name, f"{name} has {value.shape[1]} columns but needs {width}")
         columns = np.array(value.T, dtype=np.float64, order="C")
         return cls(case, name, value, np.arange(len(value)), columns)
+
+    @classmethod
+    def of_field(cls, case: Case, name: str) -> "Rows | None":
+        """Likewise for a table among the fields, unless it is absent or empty."""
+        return None if _is_empty(case.fields.get(name)) else cls.of(case, name, case.fields[name])
 
     def __len__(self) -> int:
         return len(self.index)

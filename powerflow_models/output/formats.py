@@ -33,6 +33,10 @@ class Solution(Results):
         """What `--json` prints."""
         return document(self)
 
+    def to_pandapower(self) -> dict[str, Any]:
+        """For a case from a pandapower net: DataFrames by its indices, as `res_bus` and so on."""
+        return import_module(f"{__package__}.pandapower_tables").result_tables(self)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write .json, .csv tables, a solved .m or .mat case, or an .html report, by the suffix."""
         target = Path(path).expanduser()

@@ -7,6 +7,7 @@ from nlpipm import Status
 from powerflow_models.case import Case
 from powerflow_models.network.elements import Network, State
 from powerflow_models.network.relaxations import Relaxation
+from powerflow_models.network.validation import convention
 from powerflow_models.results import equipment_tables as tables
 from powerflow_models.results.equipment_tables import Columns
 from powerflow_models.results.table import Table
@@ -25,7 +26,10 @@ class Results:
     """The soft limits that this dispatch passes, and the load it sheds."""
     _network: Network
     _state: State
-    _flow_limit = "apparent"
+
+    @cached_property
+    def _flow_limit(self) -> str:
+        return convention(self.case, "flow_limit")
 
     @property
     def success(self) -> bool:

@@ -9,6 +9,7 @@ from powerflow_models.case import Branch, Bus, Case, DcLine, Gen
 from powerflow_models.network.dc import DcBranches
 from powerflow_models.network.elements import Branches, Complex, Indices, Network, State
 from powerflow_models.network.equations import BranchEnds, polar
+from powerflow_models.network.validation import BusDirectory, Rows
 from powerflow_models.results.table import Table
 
 Columns = dict[str, NDArray[Any]]
@@ -17,9 +18,16 @@ Columns = dict[str, NDArray[Any]]
 
 def bus_table(case: Case, network: Network, state: State, extra: Columns) -> Table:
     buses = network.buses
-    load = buses.load * network.base_mva
+    load = buses.load_at(state.vm) * network.base_mva
     columns = {"vm": state.vm, "va": np.degrees(state.va), "pd": load.real, "qd": load.imag}
-    return _table(case, "bus", {"bus": Bus.NUMBER}, buses.rows, columns | extra)
+    table = _table(case, "bus", {"bus": Bus.NUMBER}, buses.rows, columns | extra)
+    if fused := Rows.of_field(case, "fused_buses"):  # these share another's voltage and prices
+        directory = BusDirectory(Rows.of(case, "bus", case.bus))
+        own, other = directory.rows_of(fused, 0), directory.rows_of(fused, 1)
+        for heading in ("in_service", *columns, *extra):
+            if heading not in ("pd", "qd") and not heading.startswith("mu_"):
+                table[heading][own] = table[heading][other]
+    return table
 
 
 def generator_table(case: Case, network: Network, state: State, extra: Columns) -> Table:
@@ -67,9 +75,15 @@ def _table(case: Case, name: str, buses: dict[str, Any], rows: Indices, columns:
     table = Table(
         {heading: source[:, column].astype(np.int64) for heading, column in buses.items()}
     )
-    names = case.fields.get(f"{name}_name")
-    if isinstance(names, list) and len(names) == len(source):
-        table["name"] = np.array([text if isinstance(text, str) else "" for text in names], object)
+    for label in ("name", "id", "element"):
+        texts = case.fields.get(f"{name}_{label}")
+        if isinstance(texts, list) and len(texts) == len(source):
+            table[label] = np.array(
+                [text if isinstance(text, str) else "" for text in texts], object
+            )
+    indices = case.fields.get(f"{name}_index")
+    if isinstance(indices, np.ndarray) and indices.dtype == float and indices.size == len(source):
+        table["index"] = np.nan_to_num(indices).ravel().astype(np.int64)
     for heading, values in ({"in_service": np.ones(len(rows), bool)} | columns).items():
         table[heading] = np.zeros(len(source), values.dtype)
         table[heading][rows] = values

@@ -47,7 +47,8 @@ class OpfResults(Results):
         diagnosis: Diagnosis | None = None,
     ) -> None:
         self._opf, self._results, self._model = opf, results, opf.problem.model
-        self._network, self._flow_limit = self._model.network, opf.formulation.flow_limit
+        self._network = self._model.network
+        self._flow_limit = opf.formulation.flow_limit or self._flow_limit
         self.case, self.seconds, self.diagnosis = opf.case, seconds, diagnosis
         self.problem, self.result = opf.problem, results[-1]
         """The per-unit problem that the tables come from, and the engine's result for it."""
@@ -105,9 +106,10 @@ class OpfResults(Results):
         columns = getattr(self._multipliers, table)()
         columns = {heading: self._priced(values) for heading, values in columns.items()}
         if table == "buses" and (shed := self._model.slacks.get("load")):
-            served = self._network.buses.load * self._network.base_mva
-            size = np.abs(self._network.buses.load[shed.positions])
-            served[shed.positions] *= 1 - self.result.x[shed.variables] / size
+            load = self._network.buses.load[shed.positions]
+            served = self._network.buses.load_at(self._state.vm).copy()
+            served[shed.positions] -= load * (self.result.x[shed.variables] / np.abs(load))
+            served *= self._network.base_mva
             columns |= {"pd": served.real, "qd": served.imag}
         return columns
 

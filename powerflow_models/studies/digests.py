@@ -52,6 +52,7 @@ def option_digests(settings: Settings) -> dict[str, str]:
     formulation = settings.formulation
     options |= vars(formulation) | {"diagnose": settings.diagnose}
     options["soft_limits"] = sorted((kind, float(p)) for kind, p in formulation.prices.items())
+    options["flow_limit"] = formulation.flow_limit or "apparent"
     options["pieces"] = len(formulation.pieces)
     defaults = asdict(Options()) | vars(Formulation())
     found = {

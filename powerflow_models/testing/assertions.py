@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from powerflow_models.case import Branch, Bus, BusType, Case, DcLine, Gen
 from powerflow_models.results.base import Results
-from powerflow_models.testing.circuit import branch_powers, shunt_power
+from powerflow_models.testing.circuit import branch_powers, load_power, shunt_power
 
 Errors = Iterator[tuple[str, float]]
 
@@ -43,8 +43,10 @@ def _voltages(case: Case, solution: Results) -> dict[float, complex]:
 
 def _equation_errors(case: Case, solution: Results) -> Errors:
     voltage, base = _voltages(case, solution), case.base_mva
+    shares = {row[0]: row[1:5] for row in case.fields.get("load_shares", ())}
     drawn = {
-        number: complex(bus[Bus.PD], bus[Bus.QD]) + shunt_power(bus, voltage[number])
+        number: load_power(bus, voltage[number], shares.get(number))
+        + shunt_power(bus, voltage[number])
         for bus in case.bus
         if (number := bus[Bus.NUMBER]) in voltage
     }

@@ -22,3 +22,13 @@ def branch_powers(
 
 def shunt_power(bus: Vector, voltage: complex) -> complex:
     return complex(bus[Bus.GS], -bus[Bus.BS]) * abs(voltage) ** 2
+
+
+def load_power(bus: Vector, voltage: complex, shares: Vector | None) -> complex:
+    """`shares` are those of P and Q that are constant current, then constant admittance."""
+    p_current, q_current, p_admittance, q_admittance = (0, 0, 0, 0) if shares is None else shares
+    rise, squared_rise = abs(voltage) - 1, abs(voltage) ** 2 - 1
+    return complex(
+        bus[Bus.PD] * (1 + p_current * rise + p_admittance * squared_rise),
+        bus[Bus.QD] * (1 + q_current * rise + q_admittance * squared_rise),
+    )

@@ -7,9 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from powerflow_models.case import Gen
 from powerflow_models.io.matlab.operators import elementwise
 from powerflow_models.io.matlab.syntax import SourceError
-from powerflow_models.io.matlab.values import Budget, Matrix, describe, is_cell, number, shape_of
+from powerflow_models.io.matlab.values import (
+    Budget,
+    Matrix,
+    cell,
+    describe,
+    is_cell,
+    number,
+    shape_of,
+)
 
 
 def _map(function: Callable[[Matrix], Matrix], budget: Budget, value: Any) -> Matrix:
@@ -134,6 +143,78 @@ def _isfield(budget: Budget, value: Any, name: Any) -> Matrix:
     return np.array([[isinstance(value, dict) and name in value]])
 
 
+def _isload(budget: Budget, gen: Any) -> Matrix:
+    table = budget.floats(gen)
+    if table.shape[1] <= Gen.PMIN:
+        raise SourceError(f"isload takes rows of the gen table, not {describe(table)}")
+    return (table[:, [Gen.PMIN]] < 0) & (table[:, [Gen.PMAX]] == 0)
+
+
+def _toggle_dcline(budget: Budget, case: Any, switch: Any) -> Any:
+    """DC lines are modelled anyway."""
+    if not isinstance(switch, str) or switch.lower() != "on":
+        raise SourceError("toggle_dcline is supported only with 'on'")
+    return case
+
+
+def _pairwise(function: Any, budget: Budget, first: Any, second: Any) -> Matrix:
+    return elementwise(budget, function, budget.floats(first), budget.floats(second))
+
+
+def _mod(values: Matrix, divisor: Matrix) -> Matrix:
+    return np.where(divisor == 0, values, np.mod(values, divisor))
+
+
+def _ismember(budget: Budget, value: Any, among: Any) -> Matrix:
+    if is_cell(among):
+        names = {item for item in budget.copy(among).flat if isinstance(item, str)}
+        return _each_text(budget, value, names.__contains__)
+    return np.isin(_sortable(budget, value), _sortable(budget, among))
+
+
+def _strcmp(fold: Callable[[str], str], budget: Budget, first: Any, second: Any) -> Matrix:
+    text, other = (first, second) if isinstance(first, str) else (second, first)
+    if not isinstance(text, str):
+        raise SourceError("one of the two values compared must be text")
+    wanted = fold(budget.copy(text))
+    return _each_text(budget, other, lambda item: fold(item) == wanted)
+
+
+def _each_text(budget: Budget, value: Any, test: Callable[[str], bool]) -> Matrix:
+    items = budget.copy(value if is_cell(value) else cell([value]))
+    found = [isinstance(item, str) and test(item) for item in items.flat]
+    return np.array(found, bool).reshape(items.shape)
+
+
+def _sortable(budget: Budget, value: Any) -> Matrix:
+    """The numbers, charged for the many passes that sorting takes."""
+    values = budget.floats(value)
+    budget.step(values.size // 10)
+    return values
+
+
+def _as_set(function: Callable[..., Matrix], budget: Budget, *values: Any) -> Matrix:
+    """The sorted result is a row only if it comes from rows."""
+    sets = [_sortable(budget, value) for value in values]
+    deciding = sets[:1] if function is np.setdiff1d else sets
+    return function(*sets).reshape((1, -1) if all(len(s) == 1 for s in deciding) else (-1, 1))
+
+
+def _along(function: Callable[..., Matrix], budget: Budget, value: Any) -> Matrix:
+    values = _sortable(budget, value)
+    return function(values, axis=int(len(values) == 1))
+
+
+def _num2str(budget: Budget, value: Any) -> str:
+    if not (whole := budget.scalar(value)).is_integer():
+        raise SourceError(f"num2str is supported only for whole numbers, not {whole:g}")
+    return f"{whole:.0f}"
+
+
+def _cell(budget: Budget, *sizes: Any) -> Matrix:
+    return _repmat(budget, cell([np.empty((0, 0))]), *sizes)
+
+
 _MAPS: dict[str, Any] = {
     "abs": np.abs,
     "sqrt": np.sqrt,
@@ -157,6 +238,8 @@ _MAPS: dict[str, Any] = {
     "isnan": np.isnan,
     "isfinite": np.isfinite,
 }
+_PAIRS = {"mod": _mod, "rem": np.fmod, "atan2": np.arctan2, "hypot": np.hypot}
+_SETS: dict[str, Any] = {"setdiff": np.setdiff1d, "union": np.union1d, "intersect": np.intersect1d}
 _FILLS = {"zeros": 0.0, "ones": 1.0, "true": True, "false": False, "pi": math.pi}
 _FILLS |= {"Inf": math.inf, "inf": math.inf, "NaN": math.nan, "nan": math.nan}
 
@@ -178,6 +261,23 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int, float]] = {
     "all": (partial(_reduce, np.all), 1, 2),
     "min": (partial(_extreme, np.fmin), 1, 2),
     "max": (partial(_extreme, np.fmax), 1, 2),
+    "mean": (partial(_reduce, np.mean), 1, 2),
+    "prod": (partial(_reduce, np.prod), 1, 2),
+    "nnz": (lambda budget, value: number(budget.numbers(value).astype(bool).sum()), 1, 1),
+    "double": (Budget.floats, 1, 1),
+    "logical": (lambda budget, value: budget.floats(value) != 0, 1, 1),
+    **{name: (partial(_pairwise, function), 2, 2) for name, function in _PAIRS.items()},
+    "sort": (partial(_along, np.sort), 1, 1),
+    "cumsum": (partial(_along, np.cumsum), 1, 1),
+    "unique": (partial(_as_set, np.unique), 1, 1),
+    **{name: (partial(_as_set, function), 2, 2) for name, function in _SETS.items()},
+    "ismember": (_ismember, 2, 2),
+    "strcmp": (partial(_strcmp, str), 2, 2),
+    "strcmpi": (partial(_strcmp, str.lower), 2, 2),
+    "num2str": (_num2str, 1, 1),
+    "cell": (_cell, 1, 2),
+    "isload": (_isload, 1, 1),
+    "toggle_dcline": (_toggle_dcline, 2, 2),
     "char": (_char, 1, 1),
     "struct": (_struct, 0, math.inf),
     "sparse": (_sparse, 1, 6),

@@ -1,48 +1,34 @@
-"""Parses a case file into statements. What it does not understand is an error, never skipped."""
+"""Parses a case file into statements. One that is not understood is an error, if it is reached."""
 
-import re
-from collections.abc import Iterator
-from typing import NoReturn
+from collections.abc import Callable, Iterator
+from typing import TypeVar
 
-from powerflow_models.io import limits
-from powerflow_models.io.matlab import plain_rows
-from powerflow_models.io.matlab.scanner import Scanner
+from powerflow_models.io.matlab.expression_parser import ExpressionParser
 from powerflow_models.io.matlab.syntax import (
-    Array,
     Assignment,
-    Block,
-    Chain,
-    Colon,
-    ColumnNames,
     Constant,
     Expression,
     If,
+    Jump,
+    Loop,
+    Outputs,
     Reference,
-    Return,
-    Row,
     SourceError,
     Statement,
-    Subscripts,
-    Unary,
+    Switch,
+    Unreadable,
 )
-from powerflow_models.io.matlab.values import check_size
 
-_LEVELS = ("||", "&&", "|", "&", "== ~= < <= > >=", ":", "+ -", "* / .* ./", "", "^ .^ '")
-_PRECEDENCE = {operator: level for level, text in enumerate(_LEVELS) for operator in text.split()}
-_UNARY_PRECEDENCE = _LEVELS.index("")
+_Parsed = TypeVar("_Parsed")
+
 _SEPARATORS = ("newline", ";", ",")
-_BLOCK_ENDS = ("end", "endif", "endfunction", "else", "elseif", "function")
-_UNSUPPORTED = ("for", "while", "switch", "try", "global", "persistent")
-_NUMBER_SPELLINGS = str.maketrans("dD\u2212", "ee-")
+_OPENINGS = ("if", "for", "parfor", "while", "switch", "try")
+_ENDS = ("end", "end_try_catch", *(f"end{keyword}" for keyword in _OPENINGS))
+_BLOCK_ENDS = (*_ENDS, "else", "elseif", "case", "otherwise", "catch", "endfunction", "function")
+_BRACKETS = dict.fromkeys("([{", 1) | dict.fromkeys(")]}", -1)
 
 
-class Parser:
-    def __init__(self, source: str) -> None:
-        self._token = Scanner(source)
-        self._depth = 0
-        self._declined_until = 0
-        self._in_table = False
-
+class Parser(ExpressionParser):
     def header(self) -> list[str]:
         """The outputs that the `function` line names. A script has none."""
         token = self._token
@@ -62,40 +48,112 @@ class Parser:
     def statements(self) -> Iterator[Statement]:
         """The body of the first function. Later ones cannot matter, as nothing can call them."""
         token = self._token
-        yield from self._block()
+        while self._at_statement():
+            yield self._statement()
         if token.text in ("end", "endfunction"):
             token.advance()
             self._skip_separators()
         if token.kind != "eof" and token.text != "function":
             self._unexpected()
 
-    def _block(self) -> Iterator[Statement]:
+    def _at_statement(self) -> bool:
         self._skip_separators()
-        while self._token.kind != "eof" and self._token.text not in _BLOCK_ENDS:
-            yield self._statement()
-            self._skip_separators()
+        return self._token.kind != "eof" and self._token.text not in _BLOCK_ENDS
 
     def _statement(self) -> Statement:
         token = self._token
+        if token.text not in _OPENINGS:
+            return self._simple_statement()
+        line = token.line
+        self._descend()
+        keyword = self._expect("name")
+        statement: Statement
+        if keyword == "switch":
+            statement = self._switch(line)
+        elif keyword == "try":  # what cannot be read might not fail, so `catch` is never taken
+            statement = If([(Constant(1.0), self._block())], line)
+            if self._accept_word("catch"):
+                self._block()
+        elif keyword == "if":
+            statement = self._if(line)
+        else:
+            statement = self._loop(keyword, line)
+        if token.text not in _ENDS:
+            raise SourceError(f"this `{keyword}` has no `end`", line)
+        token.advance()
+        self._depth -= 1
+        return statement
+
+    def _block(self) -> list[Statement]:
+        """These may never run, so a statement that is not understood waits to be reached."""
+        body = []
+        while self._at_statement():
+            compound = self._token.text in _OPENINGS
+            body.append(self._statement() if compound else self._deferred(self._simple_statement))
+        return body
+
+    def _deferred(self, parse: Callable[[], _Parsed]) -> _Parsed | Unreadable:
+        token = self._token
+        start, line, depth = token.start, token.line, self._depth
+        try:
+            return parse()
+        except SourceError as error:
+            token.rewind(start, line)
+            self._depth, self._in_table, brackets = depth, False, 0
+            while token.kind != "eof" and (brackets > 0 or token.kind not in _SEPARATORS):
+                brackets += _BRACKETS.get(token.kind, 0)
+                token.advance()
+            if token.kind == "eof":
+                raise
+            return Unreadable(error, line)
+
+    def _if(self, line: int) -> If:
+        branches: list[tuple[Expression, list[Statement]]]
+        branches = [(self._deferred(self._expression), self._block())]
+        while self._accept_word("elseif"):
+            branches.append((self._deferred(self._expression), self._block()))
+        if self._accept_word("else"):
+            branches.append((Constant(1.0), self._block()))
+        return If(branches, line)
+
+    def _switch(self, line: int) -> Switch:
+        statement = Switch(self._deferred(self._expression), [], line)
+        self._skip_separators()
+        while self._accept_word("case"):
+            statement.branches.append((self._deferred(self._expression), self._block()))
+        if self._accept_word("otherwise"):
+            statement.branches.append((None, self._block()))
+        return statement
+
+    def _loop(self, keyword: str, line: int) -> Loop:
+        if keyword == "while":
+            return Loop(None, self._deferred(self._expression), self._block(), line)
+        bracketed = self._accept("(")
+        variable = self._expect("name")
+        self._expect("=")
+        control: Expression = self._deferred(self._expression)
+        if bracketed:
+            self._accept(")")
+        return Loop(variable, control, self._block(), line)
+
+    def _simple_statement(self) -> Statement:
+        token = self._token
         start, line = token.start, token.line
         statement: Statement | None = None
-        if token.text == "if":
-            return self._if()
-        if token.text in ("return", "define_constants"):
-            name = self._expect("name")
-            statement = Return(line) if name == "return" else ColumnNames([], name, line)
+        if token.text in ("return", "break", "continue"):
+            statement = Jump(self._expect("name"), line)
+        elif token.text == "define_constants":
+            statement = Outputs([], self._reference(in_array=False), line)
         elif self._accept("["):
             names = self._names("]")
             self._expect("=")
-            statement = ColumnNames(names, self._expect("name"), line)
-            if self._accept("(") and not self._accept(")"):
-                statement = None
-        elif token.kind == "name" and token.text not in _UNSUPPORTED:
+            statement = Outputs(names, self._reference(in_array=False), line)
+        elif token.kind == "name":
             target = self._reference(in_array=False)
             if self._accept("="):
                 statement = self._assignment(target)
         if statement is None:
-            problem = "a case file may hold only assignments and `if`, and is never executed"
+            problem = "a case file holds assignments, conditions and loops, and is never executed"
             raise SourceError(f"cannot understand {token.excerpt(start)}: {problem}", line)
         if token.kind not in (*_SEPARATORS, "eof"):
             self._unexpected()
@@ -116,156 +174,6 @@ class Parser:
         self._in_table = False
         return Assignment(target, value, target.line)
 
-    def _if(self) -> If:
-        token = self._token
-        statement = If([], token.line)
-        self._descend()
-        keyword = "if"
-        while keyword != "else" and token.text in (
-            "elseif" if statement.branches else "if",
-            "else",
-        ):
-            keyword = self._expect("name")
-            condition = Constant(1.0) if keyword == "else" else self._expression()
-            statement.branches.append((condition, list(self._block())))
-        if token.text not in ("end", "endif"):
-            raise SourceError("this `if` has no `end`", statement.line)
-        token.advance()
-        self._depth -= 1
-        return statement
-
-    def _expression(self, lowest: int = 0, in_array: bool = False) -> Expression:
-        token = self._token
-        self._descend()
-        first = self._operand(lowest, in_array)
-        operations = []
-        while (level := _PRECEDENCE.get(token.kind, -1)) >= lowest:
-            operator = token.kind
-            signed = (
-                operator in ("+", "-") and not token.source[token.end : token.end + 1].isspace()
-            )
-            if in_array and signed and token.gap:
-                break  # [1 -2] is two values, while [1 - 2] and [1-2] are one
-            token.advance()
-            operands = [] if operator == "'" else [self._expression(level + 1, in_array)]
-            if operator == ":" and self._accept(":"):
-                operands.append(self._expression(level + 1, in_array))
-            operations.append((operator, operands))
-        self._depth -= 1
-        return Chain(first, operations) if operations else first
-
-    def _operand(self, lowest: int, in_array: bool) -> Expression:
-        token = self._token
-        kind, text = token.kind, token.text
-        if kind == "name":
-            return self._reference(in_array)
-        if kind in ("[", "{"):
-            return self._array()
-        if kind not in ("number", "text", "(", "-", "+", "~"):
-            self._unexpected()
-        token.advance()
-        if kind == "number":
-            return Constant(float(text.translate(_NUMBER_SPELLINGS)))
-        if kind == "text":
-            return Constant(text[1:-1].replace(2 * text[0], text[0]))
-        if kind == "(":
-            inner = self._expression()
-            self._expect(")")
-            return inner
-        return Unary(kind, self._expression(max(lowest, _UNARY_PRECEDENCE), in_array))
-
-    def _reference(self, in_array: bool) -> Reference:
-        token = self._token
-        line = token.line
-        reference = Reference(self._expect("name"), [], line)
-        while token.kind in (".", "(", "{") and not (in_array and token.gap):
-            if len(reference.steps) >= limits.MAX_NESTING:
-                self._too_deep()
-            step = self._expect("name") if self._accept(".") else self._subscripts()
-            reference.steps.append(step)
-        return reference
-
-    def _subscripts(self) -> Subscripts:
-        closing = ")" if self._token.kind == "(" else "}"
-        self._token.advance()
-        items: list[Expression] = []
-        while not self._accept(closing):
-            if items:
-                self._expect(",")
-            items.append(Colon() if self._accept(":") else self._expression())
-        return Subscripts(items, braces=closing == "}")
-
-    def _array(self) -> Array:
-        token = self._token
-        array = Array([], is_cell=token.kind == "{")
-        closing, line = "}" if array.is_cell else "]", token.line
-        is_table, self._in_table = self._in_table, False
-        size = 0
-        token.advance()
-        while not self._accept(closing):
-            if token.kind == "eof":
-                raise SourceError(f"the file ends before the closing {closing}", line)
-            if token.kind in ("newline", ";"):
-                token.advance()
-            elif part := self._plain_rows(array.is_cell) or self._row(closing, is_table):
-                array.parts.append(part)
-                size += part.values.size if isinstance(part, Block) else 0
-                check_size(size)  # before the rest of an oversized table is read
-        return array
-
-    def _plain_rows(self, is_cell: bool) -> Block | None:
-        token = self._token
-        if token.start < self._declined_until:
-            return None
-        read = plain_rows.read_names if is_cell else plain_rows.read_numbers
-        block, self._declined_until = read(token.source, token.start, token.line)
-        if block:
-            token.resume_at(self._declined_until)
-        return block
-
-    def _row(self, closing: str, is_table: bool) -> Row:
-        token = self._token
-        row, start = Row([], token.line), token.start
-        ends = ("newline", ";", "eof", closing)
-        tight_commas: list[int] = []
-        only_spaces = comma_and_space = False
-        while token.kind not in ends:
-            row.items.append(self._expression(in_array=True))
-            if self._at_tight_comma():
-                tight_commas.append(token.start)
-            if self._accept(","):
-                comma_and_space |= token.gap.isspace() and token.kind not in ends
-            elif token.kind == "=":
-                raise SourceError(f"a closing {closing} is missing before this line", token.line)
-            elif token.kind not in ends:
-                if not token.gap:
-                    self._unexpected()
-                only_spaces |= token.gap.isspace()
-        if is_table and tight_commas:
-            # MATLAB would read 0,5 as two values and silently shift every column after it.
-            has_point = "." in token.source[start : token.start]
-            mixed = only_spaces or (comma_and_space and not has_point)
-            for comma in tight_commas:
-                if mixed or re.fullmatch("0[0-9]", token.source[comma + 1 : comma + 3]):
-                    self._decimal_comma(comma, row.line)
-        return row
-
-    def _at_tight_comma(self) -> bool:
-        token = self._token
-        return token.kind == "," and bool(
-            plain_rows.TIGHT_COMMA.match(token.source, token.start - 1)
-        )
-
-    def _decimal_comma(self, at: int, line: int) -> NoReturn:
-        source = self._token.source
-        before = re.findall(r"[-0-9.]*$", source[max(0, at - 20) : at])[0]
-        after = re.findall(r"^[0-9.]*", source[at + 1 : at + 21])[0]
-        raise SourceError(
-            f"`{before},{after}` looks like a number with a decimal comma or a thousands "
-            "separator; write numbers as 1234.5, and separate a row's values in one way",
-            line,
-        )
-
     def _names(self, closing: str) -> list[str]:
         names = []
         while not self._accept(closing):
@@ -277,41 +185,5 @@ class Parser:
         while self._token.kind in _SEPARATORS:
             self._token.advance()
 
-    def _accept(self, kind: str) -> bool:
-        found = self._token.kind == kind
-        if found:
-            self._token.advance()
-        return found
-
-    def _expect(self, kind: str) -> str:
-        text = self._token.text
-        if not self._accept(kind):
-            self._unexpected()
-        return text
-
-    def _descend(self) -> None:
-        self._depth += 1
-        if self._depth > limits.MAX_NESTING:
-            self._too_deep()
-
-    def _too_deep(self) -> NoReturn:
-        problem = f"nested deeper than the limit of {limits.MAX_NESTING} levels"
-        raise SourceError(problem, self._token.line)
-
-    def _unexpected(self) -> NoReturn:
-        token = self._token
-        if token.kind in ("eof", "newline"):
-            what = "file" if token.kind == "eof" else "line"
-            raise SourceError(f"the {what} ends in the middle of a statement", token.line)
-        if token.kind in "\u2018\u2019\u201c\u201d":
-            problem = f"{token.text} is a typographic quote; write a plain ' instead"
-        elif token.kind in "\u2013\u2014":
-            problem = f"{token.text} is a dash; write a plain - for a minus sign"
-        elif token.kind == ",":
-            problem = (
-                f"a value is missing, or a comma is misplaced, at {token.excerpt(token.start)}"
-            )
-        else:
-            word = re.split(r"[\s;]", token.source[max(0, token.start - 20) : token.start])[-1]
-            problem = f"cannot understand {token.excerpt(token.start - len(word))}"
-        raise SourceError(problem, token.line)
+    def _accept_word(self, keyword: str) -> bool:
+        return self._token.text == keyword and self._accept("name")

@@ -54,9 +54,12 @@ class Scanner:
             if kind != "comment":
                 break
             position = self._after_comment(position)
-        if kind == "unclosed":
-            raise SourceError(f"the quote is never closed in {self.excerpt(start)}", self.line)
         self.kind = _SPELLINGS.get(self.text, self.text) if kind == "symbol" else kind
+
+    def rewind(self, position: int, line: int) -> None:
+        """Go back to an earlier token."""
+        self.start, self.line = position, line
+        self.resume_at(position)
 
     def excerpt(self, start: int) -> str:
         """The rest of the line from `start`, fit to be quoted in a message."""

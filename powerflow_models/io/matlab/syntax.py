@@ -75,7 +75,14 @@ class Array(NamedTuple):
     is_cell: bool
 
 
-Expression = Constant | Colon | Reference | Unary | Chain | Array
+class Unreadable(NamedTuple):
+    """A statement or condition that was not understood. It is an error only if it is reached."""
+
+    error: SourceError
+    line: int
+
+
+Expression = Constant | Colon | Reference | Unary | Chain | Array | Unreadable
 
 
 class Assignment(NamedTuple):
@@ -84,11 +91,11 @@ class Assignment(NamedTuple):
     line: int
 
 
-class ColumnNames(NamedTuple):
-    """`[names] = idx_bus` and its kin, or `define_constants`, which has no names."""
+class Outputs(NamedTuple):
+    """`[names] = idx_bus` and its kin, `[m, n] = size(x)`, or `define_constants`."""
 
     names: list[str]
-    function: str
+    call: Reference
     line: int
 
 
@@ -97,8 +104,26 @@ class If(NamedTuple):
     line: int
 
 
-class Return(NamedTuple):
+class Switch(NamedTuple):
+    subject: Expression
+    branches: list[tuple[Expression | None, list[Statement]]]
+    """None stands for `otherwise`."""
     line: int
 
 
-Statement = Assignment | ColumnNames | If | Return
+class Loop(NamedTuple):
+    """`for variable = control`, or `while control`, which has no variable."""
+
+    variable: str | None
+    control: Expression
+    body: list[Statement]
+    line: int
+
+
+class Jump(NamedTuple):
+    keyword: str
+    """`return`, `break` or `continue`."""
+    line: int
+
+
+Statement = Assignment | Outputs | If | Switch | Loop | Jump | Unreadable

@@ -30,6 +30,16 @@ class Budget:
 
     def __init__(self) -> None:
         self._left = limits.MAX_TOTAL_VALUES
+        self._steps_left = limits.MAX_STEPS
+
+    def step(self, terms: int = 1) -> None:
+        self._steps_left -= terms
+        if self._steps_left < 0:
+            limit = f"{limits.MAX_STEPS:,}"
+            raise SourceError(f"the file takes more than the limit of {limit} steps to evaluate")
+
+    def loop(self) -> None:
+        self.step(10)
 
     def spend(self, *shape: float) -> None:
         check_size(*shape)
@@ -60,7 +70,7 @@ class Budget:
         if isinstance(value, str):
             self.spend(_OBJECT_COST + len(value))
             return value
-        self.spend(10 * _OBJECT_COST)
+        self.spend(10 * _OBJECT_COST if depth else _OBJECT_COST)
         if isinstance(value, dict):
             return {name: self.copy(item, depth + 1) for name, item in value.items()}
         if is_cell(value):

@@ -21,7 +21,8 @@ class _NetworkDraw:
 
     def __init__(self, model: Model) -> None:
         self._state, self._vm = model.branches, model.vm
-        self._injections = Injections(model.branches.ends, model.network.buses.shunt)
+        own = model.network.buses
+        self._injections = Injections(model.branches.ends, own.shunt, own.varying_load)
         buses, variables = self._injections.jacobian_pattern(model.va, model.vm)
         rows = (2 * buses).repeat(2)
         rows[1::2] += 1

@@ -12,7 +12,7 @@ import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal
 
 from powerflow_models.case import Branch, Bus
-from powerflow_models.errors import CaseError
+from powerflow_models.errors import CaseError, CaseWarning
 from powerflow_models.io import catalogue, limits, load_case, named_cases
 from powerflow_models.network.per_unit import build_network
 
@@ -74,10 +74,12 @@ def test_decimal_commas_are_refused_by_cause(read, small_text, change, words):
         (gzip.compress(b"x = 1"), "a.m", "gzip"),
         (b"x = 1;\n\0\1\2 and more", "a.m", "line 2: a NUL character"),
         ("x = 1;".encode("utf-16")[:-1], "a.m", "UTF-16 text is damaged"),
-        (b"MATLAB 7.3 MAT-file" + bytes(500), "a.mat", "7.3.*'-v7'"),
+        (b"MATLAB 7.3 MAT-file" + bytes(500), "a.mat", "damaged"),
+        (b"# Created by Octave 9", "a.mat", "Octave.*'-v7'"),
+        (b'{"_class": "pandapowerNet"}', "a.json", "saved pandapower net"),
         (b"MATLAB 5.0 MAT-file" + bytes(20), "a.mat", "damaged"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_files_that_are_not_cases(read, content, name, words):
     with pytest.raises(CaseError, match=words):
@@ -140,10 +142,11 @@ def test_a_pandapower_export_keeps_its_iron_losses(small):
     export = tables(small) | {"version": 2, "internal": {"x": object()}, "svc": np.empty((0, 11))}
     export["bus"] = np.hstack([small.bus, np.ones((3, 5))])
     export["branch_g"] = np.array([0, 0.04])
-    case = load_case({"mpc": export})
+    with pytest.warns(CaseWarning, match="ratings limit current; any DC lines were lost"):
+        case = load_case({"mpc": export})
     assert_allclose(case.bus[:, Bus.GS], [0, 5 + 1 / 0.95**2, 1])
     assert case.bus.shape == (3, 13)
-    assert case.fields == {}
+    assert case.fields == {"flow_limit": "current"}
 
 
 def test_copies_and_pickles_are_independent(small, plain):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from powerflow_models.case import STANDARD_WIDTH, Branch, Bus, BusType, Case
-from powerflow_models.network.validation import BusDirectory, Rows, refuse
+from powerflow_models.network.validation import BusDirectory, Rows, place_of, refuse, warn
 
 _OWN_TABLES = ("bus_dc", "branch_dc", "source_dc", "svc", "tcsc", "ssc", "vsc")
 
@@ -17,6 +17,9 @@ def adapt_export(case: Case) -> None:
         # pandapower keeps data of its own in the columns where MATPOWER expects results.
         for name in ("bus", "gen", "branch"):
             setattr(case, name, getattr(case, name)[:, : STANDARD_WIDTH[name]].copy())
+        case.fields.setdefault("flow_limit", "current")
+        remark = "this is pandapower's export, so its ratings limit current"
+        warn(place_of(case), f"{remark}; any DC lines were lost, which load_case(net) would keep")
     if "branch_g" in case.fields:
         _move_conductance_to_buses(case)
 

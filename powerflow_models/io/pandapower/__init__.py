@@ -1,0 +1,1 @@
+"""pandapower: its nets, through its own converter, and the files that it exports."""
