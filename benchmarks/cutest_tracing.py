@@ -18,7 +18,7 @@ def trace(name: str) -> casadi.Function | None:
     x = casadi.SX.sym("x", int(p.n))
     try:
         groups = _groups(p, _symbolic_class(name), x)
-    except (RuntimeError, TypeError):
+    except (RuntimeError, TypeError, ValueError):
         return None
     f = sum((groups(int(i)) for i in getattr(p, "objgrps", ())), casadi.SX(0))
     if hasattr(p, "H"):
@@ -29,7 +29,17 @@ def trace(name: str) -> casadi.Function | None:
     g = [c - a for c, a, b in limits if a == b]
     h = [c - b for c, a, b in limits if a < b < np.inf]
     h += [a - c for c, a, b in limits if -np.inf < a < b]
-    return casadi.Function("traced", [x], [f, *(casadi.SX(casadi.vertcat(*c)) for c in (g, h))])
+    traced = casadi.Function("traced", [x], [f, *(casadi.SX(casadi.vertcat(*c)) for c in (g, h))])
+    # A symbol that is stored in an array of floats turns to NaN without an error.
+    return None if any(np.isnan(part).any() for part in traced.call([p.x0])) else traced
+
+
+def load(name: str) -> Problem:
+    """As `cutest_loader.load`, which it falls back on."""
+    slow = cutest_loader.load(name)
+    if (traced := trace(name)) is None:
+        return slow
+    return as_problem(traced, *map(np.asarray, (slow.x0, slow.lower, slow.upper)))
 
 
 def as_problem(traced: casadi.Function, x0: Vector, lower: Vector, upper: Vector) -> Problem:
@@ -76,7 +86,7 @@ def _compiled(inputs: list[Any], output: Any, is_matrix: bool = False) -> Callab
 def _symbolic_class(name: str) -> Any:
     """The problem's class, with its element functions working on arrays of symbols."""
     setup, mark, functions = cutest_loader.source(name).read_text().partition("@staticmethod")
-    functions = re.sub(r"IV_ = np\.zeros\((\d+)\)", r"IV_ = np.zeros(\1, object)", functions)
+    functions = re.sub(r"np\.zeros\((\d+|\([^()]*\))\)", r"np.zeros(\1, object)", functions)
     functions = functions.replace("to_scalar(", "_item(").replace("np.absolute(", "np.fabs(")
     scope: dict[str, Any] = {"_item": lambda a: a.item() if isinstance(a, np.ndarray) else a}
     exec(setup + mark + functions, scope)

@@ -33,6 +33,8 @@ class Problem:
     hessian: Callable[[Vector, float, Vector, Vector], Matrix] | None = None
     equality_sparsity: Matrix | None = None
     inequality_sparsity: Matrix | None = None
+    x_scale: ArrayLike | None = None
+    """The typical size of each variable, or one for all. Without it, sizes are inferred."""
 
 
 class Pattern(NamedTuple):
@@ -66,6 +68,8 @@ class Structure:
     """Whether iterates may leave the bounds on the way, which often allows longer steps."""
     multiplier_guess: Vector | None = None
     """A first value for lam. Without one, the solver fits it by least squares."""
+    x_scale: ArrayLike | None = None
+    """The typical size of each variable, or one for all. Without it, sizes are inferred."""
     limit_sizes: Vector | None = None
     """For each inequality that seldom binds, how far below zero it lies when nothing presses on
     it; infinite for the others. Such a row is left out until the iterates approach it."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import NamedTuple
 
 from nlpipm.arrays import Vector
 
@@ -21,6 +22,15 @@ class Status(StrEnum):
     @property
     def success(self) -> bool:
         return self in (Status.OPTIMAL, Status.ACCEPTABLE)
+
+
+class Multipliers(NamedTuple):
+    """As in a `Result`."""
+
+    lam: Vector
+    pi: Vector
+    z_lower: Vector
+    z_upper: Vector
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +60,8 @@ class Iteration:
     corrections: tuple[Correction, ...]
     regularisation: float
     restoration: bool
+    multipliers: Multipliers | None = field(default=None, repr=False, compare=False)
+    """Only in the record that a callback is given, and not during restoration."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,5 +1,6 @@
 """The entry points: `solve` for one problem, `Solver` for several of one structure."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -7,24 +8,19 @@ from numpy.typing import ArrayLike
 
 from nlpipm.backends.choice import choose_backend
 from nlpipm.engines.choice import choose_engine
+from nlpipm.evaluation.bounds import check_bounds
 from nlpipm.evaluation.callbacks import CallbackProblem
 from nlpipm.evaluation.clock import Clock
-from nlpipm.evaluation.finite_differences import complete
-from nlpipm.evaluation.scaled_problem import ScaledProblem
-from nlpipm.evaluation.screened_problem import screened
+from nlpipm.evaluation.finite_differences import DifferencedProblem, Differences, complete
 from nlpipm.iteration.history import History
-from nlpipm.iteration.screening import caught_up
 from nlpipm.iteration.stepper import Setup
-from nlpipm.iteration.stopping_tests import hides_a_drop
 from nlpipm.kkt.condensed import CondensedMatrix
 from nlpipm.kkt.sensitivity import Sensitivity, SolvedSystem
 from nlpipm.options import parse_options
-from nlpipm.phases.attempts import leave_saddles, minimise
-from nlpipm.phases.cold_start import cold_start
-from nlpipm.phases.conclusion import message, unscaled_multipliers
-from nlpipm.phases.warm_start import resume
+from nlpipm.phases.conclusion import as_result
+from nlpipm.phases.rounds import Rounds
 from nlpipm.problem import Problem, StructuredProblem
-from nlpipm.result import Result, Status
+from nlpipm.result import Result
 
 
 def solve(
@@ -35,8 +31,11 @@ def solve(
         return solver.solve(problem, warm_start=warm_start)
 
 
-def _structured(problem: Problem | StructuredProblem) -> tuple[StructuredProblem, tuple[str, ...]]:
-    """The problem on a pattern, and the names of the callbacks that are approximated."""
+def _structured(
+    problem: Problem | StructuredProblem,
+) -> tuple[StructuredProblem, tuple[Differences, ...], tuple[str, ...]]:
+    """The problem on a pattern, its finite differences, and the callbacks that are approximated."""
+    differences: tuple[Differences, ...] = ()
     approximated: tuple[str, ...] = ()
     if not isinstance(problem, Problem) and not hasattr(problem, "structure"):
         raise TypeError(f"expected a Problem or a StructuredProblem, not {type(problem).__name__}")
@@ -47,10 +46,14 @@ def _structured(problem: Problem | StructuredProblem) -> tuple[StructuredProblem
             or (problem.inequalities is not None and problem.inequality_jacobian is None)
         ):
             problem, approximated = complete(problem)
+        if isinstance(problem, DifferencedProblem):
+            differences = problem.differences
         problem = CallbackProblem(problem)
+    else:
+        check_bounds(*(np.asarray(v, float) for v in (problem.x0, problem.lower, problem.upper)))
     if problem.structure.hessian is None:
         approximated += ("hessian",)
-    return problem, approximated
+    return problem, differences, approximated
 
 
 class Solver:
@@ -78,30 +81,14 @@ class Solver:
         setup = Setup(self.options, self._engine, self._make_backend, History(self.options, clock))
         # Overflow at a trial point is expected, and is answered with a shorter step.
         with np.errstate(all="ignore"):
-            structured, approximated = _structured(problem)
-            structured, warm_start = screened(structured, warm_start)
-            scaled = ScaledProblem(structured, clock)
-            outcome = resume(setup, scaled, self._matrix, warm_start) if warm_start else None
-            if outcome is None:
-                start = cold_start(scaled, self._matrix, self.options)
-                outcome = minimise(setup, scaled, self._matrix, start)
-            status, point = outcome
-            if status.success:
-                status, point = leave_saddles(setup, scaled, self._matrix, status, point)
-            point = caught_up(scaled, point)
-            if status.success and "gradient" in approximated and hides_a_drop(scaled, point):
-                status = Status.NUMERICAL_FAILURE
-            multipliers = unscaled_multipliers(scaled, point)
+            structured, differences, approximated = _structured(problem)
+            rounds = Rounds(setup, structured, differences, self._matrix, clock)
+            status, scaled, point = rounds.solve(warm_start)
+            result = as_result(setup, status, scaled, point)
         if status.success:
             self._solved = SolvedSystem(scaled, self._matrix, point)
-        return Result(
-            status=status,
-            message=message(status, scaled, point),
-            x=point.x.copy(),
-            objective=point.f / scaled.objective_scale,
-            **multipliers._asdict(),
-            iterations=len(setup.history.rows),
-            history=tuple(setup.history.rows),
+        return replace(
+            result,
             method=self._method,
             backend=self.backend,
             approximated=approximated,

@@ -9,16 +9,20 @@ NO_BOUND = 1e19
 
 
 def check_bounds(x0: Vector, lower: Vector, upper: Vector) -> None:
-    if len(x0) == 0:
-        raise ValueError("x0 is empty: a problem needs at least one variable")
-    if not x0.shape == lower.shape == upper.shape == (len(x0),):
+    if not x0.shape == lower.shape == upper.shape == (x0.size,):
         raise ValueError(
             f"x0, lower and upper have shapes {x0.shape}, {lower.shape} and {upper.shape}, "
             "but must be vectors of one length"
         )
+    require_start(x0)
+    require_uncrossed(lower, upper)
+
+
+def require_start(x0: Vector) -> None:
+    if len(x0) == 0:
+        raise ValueError("x0 is empty: a problem needs at least one variable")
     for i in np.flatnonzero(~np.isfinite(x0)):
         raise ValueError(f"x0[{i}] is {x0[i]}, but must be finite")
-    require_uncrossed(lower, upper)
 
 
 def require_uncrossed(lower: Vector, upper: Vector) -> None:
@@ -42,6 +46,13 @@ def push_inside(x: Vector, lower: Vector, upper: Vector, margin: float = 0.01) -
         return margin * np.minimum(np.minimum(np.maximum(np.abs(bound), 1.0), NO_BOUND), width)
 
     return np.minimum(np.maximum(x, lower + distance(lower)), upper - distance(upper))
+
+
+def barely_inside(x: Vector, lower: Vector, upper: Vector) -> Vector:
+    """Off the bounds, where functions may be singular, by too little to be felt in any units."""
+    x = np.clip(x, lower, upper)
+    margin = np.minimum(1e-12 * np.abs(x) + 1e-40, 0.5 * (upper - lower))
+    return np.clip(x, lower + margin, upper - margin)
 
 
 def nudged(x: Vector, lower: Vector, upper: Vector, size: float) -> Vector:

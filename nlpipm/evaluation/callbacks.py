@@ -4,11 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from nlpipm.arrays import Indices, Matrix, Vector, largest, scatter_add
-from nlpipm.evaluation.bounds import check_bounds, push_inside
-from nlpipm.evaluation.coercion import as_array, as_bounds, as_vector
+from nlpipm.evaluation.bounds import barely_inside, require_start
+from nlpipm.evaluation.coercion import as_array, as_bounds, as_constraints, as_shaped, as_vector
 from nlpipm.evaluation.coordinates import Coordinates
 from nlpipm.problem import Pattern, Problem, Structure
 
@@ -17,13 +16,7 @@ CALLBACKS = ("objective", "gradient", "hessian", *JACOBIAN_OF, *JACOBIAN_OF.valu
 
 
 def _entries(name: str, matrix: Matrix, shape: tuple[int, int]) -> Coordinates:
-    if not sparse.issparse(matrix):
-        matrix = as_array(name, matrix)
-    if matrix.shape != shape:
-        is_one_line = min(shape) <= 1 and matrix.ndim < 2
-        if not is_one_line or np.prod(matrix.shape) != shape[0] * shape[1]:
-            raise ValueError(f"{name} has shape {matrix.shape}, expected {shape}")
-        matrix = matrix.reshape(shape)
+    matrix = as_shaped(name, matrix, *shape)
     if isinstance(matrix, np.ndarray):
         rows, columns = np.nonzero(matrix)
         return Coordinates(rows, columns, matrix[rows, columns])
@@ -77,7 +70,7 @@ class CallbackProblem:
         self.x0 = as_vector("x0", problem.x0)
         size = len(self.x0)
         self.lower, self.upper = as_bounds(problem.lower, problem.upper, size)
-        check_bounds(self.x0, self.lower, self.upper)
+        require_start(self.x0)
         for function, jacobian in JACOBIAN_OF.items():
             if getattr(problem, function) is None and getattr(problem, jacobian) is not None:
                 raise ValueError(f"{jacobian} is given without {function}")
@@ -88,7 +81,7 @@ class CallbackProblem:
                 raise TypeError(f"{name} must be a function, not {type(given).__name__}")
 
         self._problem = problem
-        inside = push_inside(self.x0, self.lower, self.upper)
+        inside = barely_inside(self.x0, self.lower, self.upper)
         self._equalities = len(self._constraints("equalities", inside, None))
         self._inequalities = len(self._constraints("inequalities", inside, None))
         self._jacobian, self._hessian = _GrowingPattern(size), _GrowingPattern(size)
@@ -131,7 +124,7 @@ class CallbackProblem:
 
     def _constraints(self, name: str, x: Vector, size: int | None) -> Vector:
         function: Callable[[Vector], Any] | None = getattr(self._problem, name)
-        return np.empty(0) if function is None else as_vector(name, function(x.copy()), size)
+        return np.empty(0) if function is None else as_constraints(name, function(x.copy()), size)
 
     def _jacobian_entries(self, name: str, x: Vector, count: int) -> Coordinates:
         if count == 0:
@@ -144,4 +137,5 @@ class CallbackProblem:
             inequalities=self._inequalities,
             jacobian=self._jacobian.pattern,
             hessian=None if self._problem.hessian is None else self._hessian.pattern,
+            x_scale=self._problem.x_scale,
         )

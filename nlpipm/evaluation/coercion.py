@@ -19,8 +19,30 @@ def as_vector(name: str, value: Any, size: int | None = None) -> Vector:
     return array.ravel()
 
 
-def as_matrix(name: str, value: Matrix, rows: int | None, columns: int) -> sparse.csr_array:
-    """A new CSR matrix without duplicates. A vector will do for a single row or column."""
+def as_constraints(name: str, value: Any, size: int | None = None) -> Vector:
+    """As `as_vector`, but a comparison is refused: it has no slope to follow."""
+    parts = value if isinstance(value, list | tuple) else [value]
+    if any(isinstance(part, bool) or getattr(part, "dtype", None) == np.bool_ for part in parts):
+        raise ValueError(
+            f"{name} is True or False, but a comparison is not a number: "
+            "return the difference of its two sides"
+        )
+    return as_vector(name, value, size)
+
+
+def as_sizes(name: str, value: ArrayLike | None, size: int) -> Vector | None:
+    """A positive number for each variable; one will do for all."""
+    if value is None:
+        return None
+    sizes = as_vector(name, value)
+    sizes = np.full(size, sizes[0]) if sizes.size == 1 else as_vector(name, sizes, size)
+    for index in np.flatnonzero(~((sizes > 0) & (sizes < np.inf))):
+        raise ValueError(f"{name}[{index}] is {sizes[index]}, expected a positive, finite number")
+    return sizes
+
+
+def as_shaped(name: str, value: Matrix, rows: int | None, columns: int) -> Matrix:
+    """A new dense array, or the sparse one given. A vector will do for a single row or column."""
     if not sparse.issparse(value):
         value = as_array(name, value)
     given = shape = value.shape
@@ -30,7 +52,12 @@ def as_matrix(name: str, value: Matrix, rows: int | None, columns: int) -> spars
     if len(shape) != 2 or shape[1] != columns or rows not in (None, shape[0]):
         expected = f"{columns} columns" if rows is None else (rows, columns)
         raise ValueError(f"{name} has shape {given}, expected {expected}")
-    matrix = sparse.csr_array(value.reshape(shape), dtype=np.float64, copy=True)
+    return value if shape == given else value.reshape(shape)
+
+
+def as_matrix(name: str, value: Matrix, rows: int | None, columns: int) -> sparse.csr_array:
+    """A new CSR matrix without duplicates."""
+    matrix = sparse.csr_array(as_shaped(name, value, rows, columns), dtype=np.float64, copy=True)
     matrix.sum_duplicates()
     return matrix
 

@@ -1,17 +1,22 @@
 """The problem as the main loop sees it: scaled, and with its bounds as inequalities."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from nlpipm.arrays import Indices, Vector, dot, largest
-from nlpipm.evaluation.bounds import NO_BOUND, check_bounds, fixed_variables, nudged
+from nlpipm.evaluation.bounds import NO_BOUND, fixed_variables, nudged
 from nlpipm.evaluation.clock import Clock
 from nlpipm.evaluation.coordinates import Coordinates
+from nlpipm.evaluation.finite_differences import Differences
 from nlpipm.evaluation.iterate import Derivatives, Iterate, Values
 from nlpipm.evaluation.screened_problem import ScreenedProblem
 from nlpipm.evaluation.sizes import choose_scales, row_scales
 from nlpipm.problem import Pattern, StructuredProblem
+
+NEARLY_SOLVED = 1e-7
+"""The KKT error below which forward differences are not trusted. Sooner costs evaluations."""
 
 
 def _indices(name: str, pattern: Pattern, shape: tuple[int, int]) -> Pattern:
@@ -33,17 +38,25 @@ def _checked(name: str, values: Vector, size: int) -> Vector:
 
 
 class ScaledProblem:
-    """min objective_scale*f subject to row_scale*(g, h) and the bounds; x is not scaled."""
+    """min objective_scale*f subject to row_scale*(g, h) and the bounds.
+
+    Its source's variables are the user's over `x_scale`, and `differences` estimate its slopes.
+    """
 
     def __init__(
-        self, problem: StructuredProblem, clock: Clock, is_always_feasible: bool = False
+        self,
+        problem: StructuredProblem,
+        clock: Clock,
+        is_always_feasible: bool = False,
+        x_scale: Vector | float = 1.0,
+        differences: Sequence[Differences] = (),
     ) -> None:
+        self.x_scale, self.differences = x_scale, differences
         self.source, self.clock, self.is_always_feasible = problem, clock, is_always_feasible
         self.screen = problem if isinstance(problem, ScreenedProblem) else None
         self.x0 = np.asarray(problem.x0, np.float64)
         self.lower = np.asarray(problem.lower, np.float64)
         self.upper = np.asarray(problem.upper, np.float64)
-        check_bounds(self.x0, self.lower, self.upper)
         structure = problem.structure
         self.size = len(self.x0)
         self.equalities, self.inequalities = structure.equalities, structure.inequalities
@@ -97,7 +110,10 @@ class ScaledProblem:
     def iterate(
         self, values: Values, derivatives: Derivatives, s: Vector, lam: Vector, z: Vector
     ) -> Iterate:
-        return Iterate(values, derivatives, s, lam, z, self.movable)
+        point = Iterate(values, derivatives, s, lam, z, self.movable)
+        if point.error < NEARLY_SOLVED and sum(each.sharpen() for each in self.differences):
+            return Iterate(values, self.derivatives(values.x), s, lam, z, self.movable)
+        return point
 
     def hessian(self, point: Iterate, lam: Vector | None = None) -> Coordinates:
         """One triangle of the Hessian of the scaled Lagrangian, with `lam` if not the point's."""
@@ -162,8 +178,8 @@ class ScaledProblem:
         self._entry_scale = self.row_scale[rows]
 
     def _rescale(self, x: Vector, values: Vector, gradient: Vector, jacobian: Vector) -> None:
-        def secants() -> Vector:
-            nearby = nudged(x, self.lower, self.upper, 0.1)
+        def secants(length: float) -> Vector:
+            nearby = nudged(x, self.lower, self.upper, length)
             change = np.hstack(self._raw_values(nearby)) - values
             return np.abs(change) / largest(nearby - x)
 

@@ -8,13 +8,13 @@ from nlpipm.arrays import Vector, largest, lowest
 
 STEEPEST_ROW, FLATTEST_ROW = 100.0, 0.01
 """Rows outside this range of slopes are scaled into it."""
-MOST_SHRINKING = 1e-8
+MOST_SHRINKING = 1e-30
 NOISE = 1e-12
 """A row flatter than this may be zero but for round-off."""
 
 
 def choose_scales(
-    x: Vector, values: Vector, slopes: Vector, secants: Callable[[], Vector]
+    x: Vector, values: Vector, slopes: Vector, secants: Callable[[float], Vector]
 ) -> tuple[float, Vector]:
     """Each vector has an entry for f, then one a row. `slopes` holds their largest derivatives.
 
@@ -23,13 +23,17 @@ def choose_scales(
     """
     sizes = np.maximum(slopes, np.abs(values) / (1 + largest(x)))
     if sizes[0] < 1 or lowest(sizes, 1.0) < FLATTEST_ROW:
-        sizes = np.fmax(sizes, secants())
+        sizes = np.fmax(sizes, secants(0.1))
+    if (faint := (sizes > 0) & (sizes < NOISE))[1:].any():
+        # Round-off is as large over a tiny move as over a long one, so its secant is far steeper.
+        faint[0] = False
+        sizes[faint & ~(secants(1e-6) < 100 * sizes)] = 0.0
     objective = slopes[0] if slopes[0] >= 1 else min(sizes[0], 1.0) if sizes[0] > 1e-100 else 1.0
     return max(1 / float(objective), MOST_SHRINKING), row_scales(slopes[1:], sizes[1:])
 
 
 def row_scales(slopes: Vector, sizes: Vector) -> Vector:
     rows = STEEPEST_ROW / slopes.clip(STEEPEST_ROW, STEEPEST_ROW / MOST_SHRINKING)
-    flat = ((sizes < FLATTEST_ROW) & (sizes > NOISE)).nonzero()[0]
+    flat = ((sizes < FLATTEST_ROW) & (sizes > 1e-100)).nonzero()[0]
     rows[flat] = FLATTEST_ROW / sizes[flat]
     return rows

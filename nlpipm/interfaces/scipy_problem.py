@@ -17,13 +17,12 @@ from scipy.optimize import (
 from scipy.sparse.linalg import LinearOperator
 
 from nlpipm.arrays import Matrix, Vector
-from nlpipm.evaluation.coercion import as_bounds, as_matrix, as_vector
-from nlpipm.evaluation.finite_differences import Differences
+from nlpipm.evaluation.bounds import barely_inside
+from nlpipm.evaluation.coercion import as_bounds, as_constraints, as_matrix, as_vector
+from nlpipm.evaluation.finite_differences import DifferencedProblem, Differences
 from nlpipm.evaluation.memo import remember_last
 from nlpipm.interfaces.rows import Sides
-from nlpipm.phases.conclusion import Multipliers
-from nlpipm.problem import Problem
-from nlpipm.result import Result
+from nlpipm.result import Multipliers, Result
 
 _SCHEMES = ("2-point", "3-point", "cs")
 _Box = tuple[Vector, Vector]
@@ -59,7 +58,9 @@ class Translation:
         has_hessian = all(part.hessian is not None for part in curved)
         self.approximated = self._approximated(curved)
         g, h = self._equalities, self._inequalities
-        self.problem = Problem(
+        parts: list[_Objective | _Constraint] = [self.objective, *self.constraints]
+        self.problem = DifferencedProblem(
+            differences=tuple(part.differences for part in parts if part.differenced),
             x0=start,
             lower=box[0],
             upper=box[1],
@@ -136,7 +137,7 @@ class _Objective:
         self._fun, self._args, self._jac, self._hess, self._hessp = fun, args, jac, hess, hessp
         self.calls: Counter[str] = Counter()
         self.differenced = not _is_given("jac", jac)
-        self._differences = Differences("fun", self._call, *box, rows=1)
+        self.differences = Differences("fun", self._call, *box, rows=1)
         self.gradient = self._gradient if self.differenced else remember_last(self._gradient)
         self.exact_hessian = _is_given("hess", hess) or (hess is None and _is_given("hessp", hessp))
         self.hessian: Callable[[Vector], Matrix] | None = None
@@ -155,7 +156,7 @@ class _Objective:
     def _gradient(self, x: Vector) -> Vector:
         self.calls["jac"] += 1
         if self.differenced:
-            return self._differences(x)[0]
+            return self.differences(x)[0]
         return as_vector("the result of jac", self._jac(x.copy(), *self._args), x.size)
 
     def _exact_hessian(self, x: Vector) -> Matrix:
@@ -176,9 +177,9 @@ class _Constraint:
         self.linear = isinstance(given, LinearConstraint)
         self._given = given = _as_nonlinear(name, given, x0.size)
         # Bounds may be scalars, so only a call tells the number of rows.
-        margin = np.minimum(1e-2, (box[1] - box[0]) / 4)
-        inside = np.clip(x0, box[0] + margin, box[1] - margin)
-        self.size = as_vector(f"the result of {name}", self._call(inside)).size
+        self.size = as_constraints(
+            f"the result of {name}", self._call(barely_inside(x0, *box))
+        ).size
         try:
             low, high = as_bounds(given.lb, given.ub, self.size)
         except ValueError as error:
@@ -203,7 +204,7 @@ class _Constraint:
         sparsity = given.finite_diff_jac_sparsity
         if sparsity is not None:
             sparsity = as_matrix(f"{name}.finite_diff_jac_sparsity", sparsity, self.size, x0.size)
-        self._differences = Differences(name, self._call, *box, rows=self.size, sparsity=sparsity)
+        self.differences = Differences(name, self._call, *box, rows=self.size, sparsity=sparsity)
         self.exact_hessian = _is_given(f"{name}.hess", given.hess)
         usable = self.exact_hessian or (isinstance(given.hess, str) and not self.differenced)
         self.hessian = self._hessian if usable else None
@@ -219,7 +220,7 @@ class _Constraint:
 
     def _jacobian(self, x: Vector) -> sparse.csr_array:
         self.calls["jac"] += 1
-        value = self._differences(x) if self.differenced else self._given.jac(x.copy())
+        value = self.differences(x) if self.differenced else self._given.jac(x.copy())
         return as_matrix(f"the result of {self._name}.jac", value, self.size, x.size)
 
     def _hessian(self, x: Vector, weights: Vector) -> Matrix:

@@ -1,9 +1,13 @@
 """The record of a solve: its history, its log, the user's callback, and its limits."""
 
 import sys
+from dataclasses import replace
 
 from nlpipm.arrays import Vector
 from nlpipm.evaluation.clock import Clock
+from nlpipm.evaluation.iterate import Iterate, Values
+from nlpipm.evaluation.scaled_problem import ScaledProblem
+from nlpipm.evaluation.unscaling import unscaled_multipliers
 from nlpipm.options import Options
 from nlpipm.result import Iteration, Status
 from nlpipm.safeguards.line_search import Step
@@ -27,12 +31,16 @@ class History:
         self._options, self._clock = options, clock
         self._stop_requested = False
         self.rows: list[Iteration] = []
+        self._trail: list[tuple[ScaledProblem, Vector]] = []
 
-    def record(self, step: Step, x: Vector, objective: float, restoration: bool) -> None:
+    def record(self, step: Step, problem: ScaledProblem, restored: Values | None = None) -> None:
+        """A step of restoration belongs to another problem, and has `restored` these values."""
         point, proposal = step.point, step.proposal
+        values = restored or point.values
+        self._trail = [*self._trail[-1:], (problem, values.x)]
         row = Iteration(
             number=len(self.rows) + 1,
-            objective=objective,
+            objective=values.f / problem.objective_scale,
             primal_residual=point.primal_error,
             dual_residual=point.dual_error,
             complementarity=point.mean_product,
@@ -42,13 +50,21 @@ class History:
             predictor_steps=proposal.predictor_steps or (step.primal_length, step.dual_length),
             corrections=proposal.corrections,
             regularisation=step.shift,
-            restoration=restoration,
+            restoration=restored is not None,
         )
         self.rows.append(row)
         if self._options.log:
             print(*[_HEADER] * (row.number % 25 == 1), _log_line(row), sep="\n", file=sys.stderr)
-        if self._options.callback is not None and self._options.callback(row, x.copy()):
-            self._stop_requested = True
+        if self._options.callback is not None:
+            if restored is None:
+                row = replace(row, multipliers=unscaled_multipliers(problem, point))
+            self._stop_requested |= bool(self._options.callback(row, values.x * problem.x_scale))
+
+    def move_to(self, point: Iterate) -> Vector | None:
+        """The last step, if there were two or more in the same sizes."""
+        if len(self._trail) < 2 or self._trail[0][0] is not self._trail[1][0]:
+            return None
+        return point.x - self._trail[0][1]
 
     def limit_reached(self) -> Status | None:
         if self._stop_requested:

@@ -7,6 +7,7 @@ import numpy as np
 from nlpipm.arrays import highest, largest
 from nlpipm.evaluation.iterate import Iterate
 from nlpipm.evaluation.scaled_problem import ScaledProblem
+from nlpipm.iteration.accuracy import noise_at
 from nlpipm.iteration.screening import caught_up
 from nlpipm.iteration.stopping_tests import StoppingRule, violation
 from nlpipm.result import Status
@@ -16,6 +17,9 @@ ACCEPTABLE_AFTER, GIVE_UP_AFTER = 15, 60
 FAR, ENDLESS = 1e5, 1e13
 """Sizes of x, relative to the start: where a ray is suspected, and where it is confirmed."""
 FEASIBLE = 1e-6
+NOISE_CHECKS = (2, 5, 10, 20, 40)
+"""After this many iterations without progress, ask whether noise is the cause. Each check costs a
+few evaluations."""
 
 
 class Progress:
@@ -33,12 +37,18 @@ class Progress:
         if error <= 1:
             return Status.OPTIMAL
         self._remember(point, error)
+        if self._since_error_fell in NOISE_CHECKS and self._is_at_noise(point):
+            return Status.ACCEPTABLE
         if self.has_acceptable_point and self._since_error_fell >= ACCEPTABLE_AFTER:
             return Status.ACCEPTABLE
         if self._has_run_away(point):
             return Status.UNBOUNDED
         self._previous = point
         return Status.NUMERICAL_FAILURE if self._since_any_progress >= self._patience else None
+
+    def last_word(self, point: Iterate) -> Status | None:
+        """The verdict where no step is found: a success, if nothing better can be had."""
+        return Status.ACCEPTABLE if self.has_acceptable_point or self._is_at_noise(point) else None
 
     @property
     def has_acceptable_point(self) -> bool:
@@ -58,6 +68,15 @@ class Progress:
         """The nearest to optimal if that is near, else the first by rank."""
         best = self._nearest if self.has_acceptable_point else self._most_feasible
         return caught_up(self._problem, best)
+
+    def _is_at_noise(self, point: Iterate) -> bool:
+        """If so, the point becomes the best."""
+        if point.violation > 1e-3 or point.mean_product > 1e-3:
+            return False
+        if not self._rule.is_within(point, noise_at(self._problem, point)):
+            return False
+        self._nearest, self._most_feasible, self._least_error = point, point, 1.0
+        return True
 
     def _remember(self, point: Iterate, error: float) -> None:
         self._since_error_fell += 1

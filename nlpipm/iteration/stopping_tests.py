@@ -5,14 +5,19 @@ from typing import Protocol
 
 import numpy as np
 
-from nlpipm.arrays import dot, highest, largest
+from nlpipm.arrays import Vector, dot, highest, largest
 from nlpipm.evaluation.iterate import Iterate
 from nlpipm.evaluation.scaled_problem import ScaledProblem
+from nlpipm.iteration.accuracy import Noise
 from nlpipm.options import Options
 
 ROUND_OFF = 1e-16
 NEAR = 1e3
 """Beyond this error the verdict is plain, so the costlier measures are skipped."""
+FINEST = 1e-12
+"""A solve that has stalled is held to no finer tolerance: the linear algebra has round-off too."""
+NOISIEST = 0.03
+"""Slopes with more noise than this, relative to those at the start, cannot show an optimum."""
 
 
 class StoppingRule(Protocol):
@@ -21,6 +26,9 @@ class StoppingRule(Protocol):
 
     def error(self, point: Iterate) -> float:
         """Call once for each point, in order."""
+
+    def is_within(self, point: Iterate, noise: Noise) -> bool:
+        """Whether all that keeps the point from passing is this noise."""
 
     def smallest_barrier(self, point: Iterate) -> float:
         """A barrier parameter that is low enough to pass."""
@@ -32,24 +40,19 @@ def stopping_rule(problem: ScaledProblem, options: Options) -> StoppingRule:
     return KktTest(problem, options.tolerance)
 
 
-def hides_a_drop(problem: ScaledProblem, point: Iterate) -> bool:
-    """Whether f falls far more than its gradient says on the last sliver before a bound, as log x
-    does. A finite difference is wider than that sliver, and cannot see it."""
-    x = point.x.copy()
-    for bound in (problem.lower, problem.upper):
-        close = np.abs(x - bound) < 1e-9 * np.maximum(np.abs(x), 1.0)
-        x[close] = bound[close] + 1e-3 * (x[close] - bound[close])
-    if np.array_equal(x, point.x) or (nearer := problem.values(x)) is None:
-        return False
-    expected = dot(np.abs(point.derivatives.gradient), np.abs(x - point.x))
-    return point.f - nearer.f > 10 * expected + 1e-4 * max(abs(point.f), 1.0)
-
-
 def violation(problem: ScaledProblem, point: Iterate) -> float:
     """The largest violation of a constraint or bound, in the problem's own scale."""
     count = len(point.h) - len(problem.bounded)  # an older point may lack the latest rows
     rows = np.concatenate([np.abs(point.g), point.h[:count]])
     return highest(rows / problem.row_scale[: len(rows)], point.violation)
+
+
+def _felt_violation(problem: ScaledProblem, point: Iterate, blur: Vector) -> float:
+    """The same, less each row's blur."""
+    rows = np.concatenate([np.abs(point.g), point.h[: problem.inequalities]]) - blur
+    return highest(
+        rows / np.minimum(problem.row_scale, 1.0), highest(point.h[problem.inequalities :], 0.0)
+    )
 
 
 class KktTest:
@@ -66,30 +69,44 @@ class KktTest:
         self.acceptable = min(max(1e-6 / tolerance, 10.0), 100.0)
 
     def error(self, point: Iterate) -> float:
-        problem, (gradient, jg, jh) = self._problem, point.derivatives
-        steepest = max(self._unit, largest(gradient * problem.movable))
-        worst = max(point.violation, point.dual_error / steepest)
+        worst = max(point.violation, point.dual_error / self._steepest(point))
         if worst > NEAR * self._tolerance:
             return worst / self._tolerance
+        return self._error(point, self._tolerance, Noise(0.0, np.zeros(1), np.zeros(1)))
 
-        slope, jh = self._free_slope(point), jh.magnitudes()
-        terms = jg.magnitudes().add_transposed_product(np.abs(point.lam), np.abs(gradient))
+    def is_within(self, point: Iterate, noise: Noise) -> bool:
+        is_informative = np.median(noise.slopes) < NOISIEST * max(self._steepest(point), 1.0)
+        return bool(is_informative and self._error(point, max(self._tolerance, FINEST), noise) <= 1)
+
+    def _steepest(self, point: Iterate) -> float:
+        return max(self._unit, largest(point.derivatives.gradient * self._problem.movable))
+
+    def _error(self, point: Iterate, tolerance: float, noise: Noise) -> float:
+        problem, (gradient, jg, jh) = self._problem, point.derivatives
+        slope, jg, jh = self._free_slope(point), jg.magnitudes(), jh.magnitudes()
+        terms = jg.add_transposed_product(np.abs(point.lam), np.abs(gradient))
         jh.add_transposed_product(point.z, terms)
+        dual = np.maximum(np.abs(point.dual_residual) - noise.slopes, 0.0)
         # Huge multipliers that cancel can swallow the gradient, and leave a residual of zero.
-        residual = np.abs(point.dual_residual) + ROUND_OFF * terms * problem.movable
-        sizes = terms.clip(max(self._unit, 0.01 * slope), steepest)
-        # No number lies nearer to a large bound than its round-off.
-        blur = jh.add_product(10 * ROUND_OFF * np.abs(point.x), np.zeros(len(point.h)))
-        products = np.maximum(np.abs(point.h) - blur, 0.0) * point.z
+        residual = dual + ROUND_OFF * terms * problem.movable
+        sizes = terms.clip(max(self._unit, 0.01 * slope), self._steepest(point))
+        # No number lies nearer to a large limit than its round-off.
+        spacing = 10 * ROUND_OFF * np.abs(point.x)
+        blur = jh.add_product(spacing, np.zeros(len(point.h)))
+        products = np.maximum((np.abs(point.h) - blur) * point.z - noise.gap, 0.0)
+        if (infeasibility := violation(problem, point)) > tolerance:
+            g_blur = jg.add_product(spacing, np.zeros(len(point.g)))
+            rows = np.concatenate([g_blur, blur[: problem.inequalities]]) + noise.rows
+            infeasibility = _felt_violation(problem, point, rows)
         # A small residual still matters on a variable that is large, if it can be removed.
-        leverage = 0.01 * largest(point.dual_residual * point.x) / max(slope, abs(point.f))
+        leverage = 0.01 * largest(dual * point.x) / max(slope, abs(point.f))
         worst = max(
-            violation(problem, point),
+            infeasibility,
             largest(residual / sizes),
             largest(products) / slope,
             float(products.sum()) / self._gap_scale(point),
         )
-        return max(worst / self._tolerance, min(leverage / self._tolerance, self.acceptable))
+        return max(worst / tolerance, min(leverage / tolerance, self.acceptable))
 
     def smallest_barrier(self, point: Iterate) -> float:
         each = self._gap_scale(point) / max(len(point.s), 1)
@@ -126,6 +143,9 @@ class PaperTest:
             feasibility / self._options.paper_feasibility,
             optimality / self._options.paper_optimality,
         )
+
+    def is_within(self, point: Iterate, noise: Noise) -> bool:
+        return False
 
     def smallest_barrier(self, point: Iterate) -> float:
         return 0.01 * self._options.paper_optimality / max(len(point.s), 1)

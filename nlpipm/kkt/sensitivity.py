@@ -48,7 +48,7 @@ class SolvedSystem:
         moved = self._factorised().solve(np.zeros(len(h)), None, -g, -h)
         pi = (moved.z * point.z)[:count] * h_scale / scale
         return Sensitivity(
-            x=moved.x,
+            x=moved.x * problem.x_scale,
             lam=moved.lam * g_scale / scale,
             pi=screen.spread(pi) if screen else pi,
             objective=-float(point.lam @ g + point.z @ h) / scale,

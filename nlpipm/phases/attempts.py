@@ -13,6 +13,7 @@ from nlpipm.iteration.stopping_tests import stopping_rule, violation
 from nlpipm.kkt.condensed import CondensedMatrix
 from nlpipm.phases.cold_start import cold_start, with_fitted_multipliers
 from nlpipm.phases.restoration import restore, total_violation
+from nlpipm.phases.second_look import hides_a_drop, lower_point
 from nlpipm.result import Status
 from nlpipm.safeguards.line_search import Step
 from nlpipm.safeguards.saddles import escape
@@ -41,24 +42,32 @@ def minimise(
     return second_status, best
 
 
-def leave_saddles(
+def confirm(
     setup: Setup, problem: ScaledProblem, matrix: CondensedMatrix, status: Status, point: Iterate
 ) -> tuple[Status, Iterate]:
-    """The KKT conditions also hold at a saddle or a maximum. The right inertia at the last
-    step has ruled those out; otherwise look for a way down."""
-    rows = setup.history.rows
+    """The KKT conditions hold at more than minima, so look for a way down, and take it."""
+    history, tolerance = setup.history, setup.options.tolerance
     for _ in range(MAX_ESCAPES):
-        is_minimum = matrix.knows_inertia and rows and not rows[-1].regularisation
-        if is_minimum or setup.history.limit_reached():
+        if history.limit_reached():
             break
-        if (start := escape(problem, matrix, point, setup.options.tolerance)) is None:
+        # The right inertia at the last step has ruled out a saddle and a maximum.
+        is_convex = matrix.knows_inertia and history.rows and not history.rows[-1].regularisation
+        start = None if is_convex else escape(problem, matrix, point, tolerance)
+        start = start or lower_point(problem, matrix, point, history.move_to(point), tolerance)
+        if start is None:
             break
         next_status, lower = _Attempt(setup, problem, matrix, start, cautious=False).run()
         if next_status in (Status.UNBOUNDED, Status.STOPPED):
             return next_status, lower
-        if not next_status.success or lower.f >= point.f:
+        if lower.f >= point.f or (
+            not next_status.success and violation(problem, lower) > tolerance
+        ):
             break
         status, point = next_status, lower
+        if not status.success:
+            return status, point
+    if problem.differences and hides_a_drop(problem, caught_up(problem, point)):
+        return Status.NUMERICAL_FAILURE, point
     return status, point
 
 
@@ -84,7 +93,7 @@ class _Attempt:
             self._short_steps = 0
             stepper = Stepper(setup, problem, self._matrix, self._rule, point, self._cautious)
             status, point = run(stepper, progress, setup.history, point, self._record)
-            if status is None and not progress.has_acceptable_point:
+            if (status := status or progress.last_word(point)) is None:
                 # Each restoration must beat the last, or the two loops could undo each other.
                 reference = min(total_violation(point.values), restored)
                 status, point = restore(setup, problem, point, self._cautious, reference)
@@ -98,7 +107,7 @@ class _Attempt:
 
     def _record(self, step: Step) -> bool:
         point = step.point
-        self._setup.history.record(step, point.x, point.f / self._problem.objective_scale, False)
+        self._setup.history.record(step, self._problem)
         is_crawling = step.primal_length < CRAWL_LENGTH and point.primal_error > 1e-4
         self._short_steps = self._short_steps + 1 if is_crawling else 0
         return self._short_steps < CRAWL_STEPS

@@ -39,14 +39,21 @@ def with_fitted_multipliers(
     """Choose lam to shrink the dual residual, by one Newton step with an identity Hessian."""
     if not problem.equalities:
         return point
-    # The true Hessian's pattern, at any multipliers, lets the main loop keep this analysis.
-    weighted = problem.iterate(point.values, point.derivatives, point.s, point.lam + 1, point.z)
-    rows, columns, _ = hessian_source(problem).at(weighted).triangle
-    zero = Hessian(Coordinates(rows, columns, np.zeros(len(rows))))
-    system = KktSystem(problem, matrix, point, zero)
-    if system.factorise(Shifts(1.0, 1e-10)).singular:
+    if (system := nearest_point_system(problem, matrix, point)) is None:
         return point
     lam = point.lam + system.solve(np.zeros(len(point.s)), point.dual_residual).lam
     if not largest(lam) <= LARGEST_GUESS:
         return point
     return problem.iterate(point.values, point.derivatives, point.s, lam, point.z)
+
+
+def nearest_point_system(
+    problem: ScaledProblem, matrix: CondensedMatrix, point: Iterate
+) -> KktSystem | None:
+    """The Newton equations with an identity Hessian, factorised: their solves are projections."""
+    # The true Hessian's pattern, at any multipliers, lets the main loop keep this analysis.
+    weighted = problem.iterate(point.values, point.derivatives, point.s, point.lam + 1, point.z)
+    rows, columns, _ = hessian_source(problem).at(weighted).triangle
+    zero = Hessian(Coordinates(rows, columns, np.zeros(len(rows))))
+    system = KktSystem(problem, matrix, point, zero)
+    return None if system.factorise(Shifts(1.0, 1e-10)).singular else system

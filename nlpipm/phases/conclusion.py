@@ -1,20 +1,17 @@
 """Take the last iterate back to the user's scale, and say in words how the solve ended."""
 
-from typing import NamedTuple
-
-import numpy as np
-
-from nlpipm.arrays import Vector
 from nlpipm.evaluation.iterate import Iterate
 from nlpipm.evaluation.scaled_problem import ScaledProblem
-from nlpipm.iteration.stopping_tests import violation
-from nlpipm.result import Status
+from nlpipm.evaluation.unscaling import unscaled_multipliers
+from nlpipm.iteration.stepper import Setup
+from nlpipm.iteration.stopping_tests import KktTest, violation
+from nlpipm.result import Result, Status
 
 _MESSAGES = {
     Status.OPTIMAL: "Found a local optimum.",
     Status.ACCEPTABLE: (
-        "Found a local optimum to a little less than the tolerance, then progress stopped. "
-        "Scaling the problem or giving exact derivatives may gain the rest."
+        "Found a local optimum to an accuracy of about {accuracy:.0e}, which is all that "
+        "{obstacle} allows."
     ),
     Status.INFEASIBLE: (
         "Locally infeasible: the violation, at most {violation:.3g} a constraint, cannot be "
@@ -36,29 +33,29 @@ _MESSAGES = {
     Status.STOPPED: "Stopped by the callback.",
     Status.NUMERICAL_FAILURE: (
         "Found no acceptable step; the best point has a violation of {violation:.3g}. "
-        "Run check_derivatives, scale the problem, or try a looser tolerance or another x0."
+        "Run check_derivatives, state x_scale, or try a looser tolerance or another x0."
     ),
 }
 
 
-def message(status: Status, problem: ScaledProblem, point: Iterate) -> str:
+def as_result(setup: Setup, status: Status, problem: ScaledProblem, point: Iterate) -> Result:
+    """What ran is left for the solver to fill in."""
+    return Result(
+        status=status,
+        message=_message(status, problem, point),
+        x=point.x * problem.x_scale,
+        objective=point.f / problem.objective_scale,
+        **unscaled_multipliers(problem, point)._asdict(),
+        iterations=len(setup.history.rows),
+        history=tuple(setup.history.rows),
+        method="",
+        backend="",
+    )
+
+
+def _message(status: Status, problem: ScaledProblem, point: Iterate) -> str:
     text = _MESSAGES[status]
+    if status is Status.ACCEPTABLE:
+        obstacle = "the noise in finite differences" if problem.differences else "round-off"
+        return text.format(accuracy=KktTest(problem, 1.0).error(point), obstacle=obstacle)
     return text if status.success else text.format(violation=violation(problem, point))
-
-
-class Multipliers(NamedTuple):
-    lam: Vector
-    pi: Vector
-    z_lower: Vector
-    z_upper: Vector
-
-
-def unscaled_multipliers(problem: ScaledProblem, point: Iterate) -> Multipliers:
-    count, scale = problem.inequalities, problem.objective_scale
-    rows = np.concatenate([point.lam, point.z[:count]]) * problem.row_scale / scale
-    remainder = point.derivatives.lagrangian_gradient(point.lam, point.z)
-    remainder = np.where(problem.fixed, remainder / scale, 0.0)
-    bounds = np.maximum(np.array([remainder, -remainder]), 0.0)
-    bounds[(problem.bound_sign > 0).astype(np.intp), problem.bounded] = point.z[count:] / scale
-    lam, pi = rows[: problem.equalities], rows[problem.equalities :]
-    return Multipliers(lam, problem.screen.spread(pi) if problem.screen else pi, *bounds)

@@ -69,4 +69,5 @@ class LeastViolation:
             hessian=inner.hessian and joined([inner.hessian, (own, own)]),
             groups=None if inner.groups is None else np.insert(inner.groups, self._size, loose),
             multiplier_guess=None,
+            x_scale=None,
         )

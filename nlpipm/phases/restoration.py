@@ -62,7 +62,7 @@ def _reduce_violation(
     def record(step: Step) -> bool:
         nonlocal reached
         reached = problem.values(step.point.x[: problem.size]) or reached
-        setup.history.record(step, reached.x, reached.f / problem.objective_scale, True)
+        setup.history.record(step, problem, restored=reached)
         return total_violation(reached) > goal
 
     rule = KktTest(inner, min(setup.options.tolerance, 1e-7))

@@ -28,11 +28,16 @@ PATIENCE = 8
 
 
 def resume(
-    setup: Setup, problem: ScaledProblem, matrix: CondensedMatrix, earlier: Result
+    setup: Setup, problem: ScaledProblem, matrix: CondensedMatrix, earlier: Result, is_own: bool
 ) -> tuple[Status, Iterate] | None:
-    """None if a cold start should take over: only that may declare a failure."""
+    """None if a cold start should take over: only that may declare a failure.
+
+    A result that `is_own` comes from this problem, so it needs no push from the bounds.
+    """
     try:
-        given = _rescaled(problem, earlier)
+        given = _rescaled(
+            problem, earlier, BOUND_MARGIN if problem.keeps_bounds and not is_own else 0.0
+        )
     except BadStart:
         return None
     if stopping_rule(problem, setup.options).error(given) <= 1:
@@ -44,7 +49,7 @@ def resume(
     def record(step: Step) -> bool:
         nonlocal goal, idle
         point = step.point
-        setup.history.record(step, point.x, point.f / problem.objective_scale, False)
+        setup.history.record(step, problem)
         goal, idle = (0.5 * point.error, 0) if point.error < goal else (goal, idle + 1)
         return idle < PATIENCE or progress.has_acceptable_point
 
@@ -52,7 +57,7 @@ def resume(
     wary = replace(setup, options=replace(setup.options, boundary_fraction=fraction))
     stepper = Stepper(wary, problem, matrix, rule, start)
     status, point = run(stepper, progress, setup.history, start, record)
-    status = status or setup.history.limit_reached()
+    status = status or setup.history.limit_reached() or progress.last_word(point)
     if status in (Status.OPTIMAL, Status.STOPPED):
         return status, point
     if status in (Status.ACCEPTABLE, Status.ITERATION_LIMIT, Status.TIME_LIMIT):
@@ -60,14 +65,13 @@ def resume(
     return None
 
 
-def _rescaled(problem: ScaledProblem, earlier: Result) -> Iterate:
+def _rescaled(problem: ScaledProblem, earlier: Result, margin: float) -> Iterate:
     found = (len(earlier.x), len(earlier.lam), len(earlier.pi))
     if found != (expected := (problem.size, problem.equalities, problem.inequalities)):
         raise ValueError(
             f"warm_start has {found} variables, equalities and inequalities, "
             f"but the problem has {expected}"
         )
-    margin = BOUND_MARGIN if problem.keeps_bounds else 0.0
     values, derivatives = problem.start_at(
         push_inside(earlier.x, problem.lower, problem.upper, margin), rescale=True
     )

@@ -71,6 +71,7 @@ class OpfProblem:
             hessian=joined(patterns.values()),
             groups=self._groups(),
             defined_outside_bounds=True,
+            x_scale=1.0,  # all is per unit
             multiplier_guess=np.zeros(self._g.count),  # fitting them costs more than it saves
             limit_sizes=self._h.limits,
         )

@@ -1,0 +1,50 @@
+"""The accuracy that can be had at a point, given the noise in the functions and their slopes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nlpipm.arrays import Vector, dot, probe
+from nlpipm.evaluation.iterate import Iterate
+from nlpipm.evaluation.noise import EPSILON, measure_noise
+from nlpipm.evaluation.scaled_problem import ScaledProblem
+from nlpipm.evaluation.variable_sizes import functions_of
+
+MARGIN = 3.0
+"""On a measured noise, which is one sample. With less, a solve waits for a lucky iterate."""
+
+
+class Noise(NamedTuple):
+    """How far each scaled quantity may be from its true value."""
+
+    gap: float
+    """Of the product of a constraint and its multiplier."""
+    rows: Vector
+    slopes: Vector
+    """Of the Lagrangian's gradient."""
+
+
+def noise_at(problem: ScaledProblem, point: Iterate) -> Noise:
+    """It costs about six evaluations of the functions, and one of exact derivatives."""
+    centre = functions_of(problem, point.values)
+
+    def functions(x: Vector) -> Vector:
+        values = problem.values(x)
+        return centre if values is None else functions_of(problem, values)
+
+    noise = measure_noise(functions, point.x, centre, (problem.lower, problem.upper))
+    noise = np.maximum(noise, 0.5 * EPSILON * np.abs(centre))
+    weights = np.concatenate([[1.0], np.abs(point.lam), point.z[: problem.inequalities]])
+    if problem.differences:
+        steps = np.min([each.steps for each in problem.differences], axis=0) / problem.x_scale
+        slopes = dot(weights, noise) / steps
+    else:  # even exact slopes jump from one representable x to the next
+        beside = point.x * (1 + np.copysign(2 * EPSILON, probe(problem.size)))
+        there = problem.derivatives(np.clip(beside, problem.lower, problem.upper))
+        slopes = np.abs(there.lagrangian_gradient(point.lam, point.z) - point.dual_residual)
+    slopes = np.nan_to_num(slopes * problem.movable, posinf=0.0)
+    return Noise(
+        MARGIN * max(dot(weights, noise), 0.1 * float(np.median(slopes))),
+        MARGIN * noise[1:],
+        MARGIN * slopes,
+    )

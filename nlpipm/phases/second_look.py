@@ -1,0 +1,137 @@
+"""Look for a clearly lower feasible point near one that has passed the stopping test.
+
+That test sees only slopes, so it also passes a saddle, a maximum and an inflection. This look
+judges by values, and needs no Hessian.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from nlpipm.arrays import Vector, dot, highest, largest, probe
+from nlpipm.evaluation.centring import centred
+from nlpipm.evaluation.iterate import Iterate, Values
+from nlpipm.evaluation.scaled_problem import ScaledProblem
+from nlpipm.kkt.condensed import CondensedMatrix
+from nlpipm.kkt.system import KktSystem
+from nlpipm.phases.cold_start import nearest_point_system
+
+LENGTHS = (0.3, 0.03)
+"""Relative to the variables. The long one sees a faint fall, the short one a narrow valley."""
+MOST_PRODUCTS, EVALUATIONS = 12, 200
+"""The search for the flattest direction takes a gradient a dimension. It stops at the first
+number, and with differences once they have cost about the second."""
+PROJECTIONS = 4
+BARRIER, SLACK = 1e-6, 1e-3
+"""To go on with: small, lest the barrier push the iterates back to where they were."""
+
+
+def lower_point(
+    problem: ScaledProblem,
+    matrix: CondensedMatrix,
+    point: Iterate,
+    last_move: Vector | None,
+    tolerance: float,
+) -> Iterate | None:
+    """Where a Hessian has ruled out a downward curve, only an inflection remains, and the iterates
+    creep up to one along their `last_move`. Otherwise the flattest direction is sought."""
+    system = cache(lambda: nearest_point_system(problem, matrix, point))
+    if problem.source.structure.hessian is not None and last_move is not None:
+        directions = [last_move] if _is_tangent(point, last_move) else []
+    else:
+        flattest = _flattest(problem, point, kkt) if (kkt := system()) else None
+        directions = [] if flattest is None else [flattest, -flattest]
+    for direction in directions:
+        unit = direction / largest(direction / np.maximum(np.abs(point.x), 1.0))
+        for length in LENGTHS:
+            if found := _lower_along(problem, point, length * unit, system, tolerance):
+                derivatives = problem.derivatives(found.x)
+                return centred(problem, found, derivatives, SLACK, BARRIER, point.lam)
+    return None
+
+
+def hides_a_drop(problem: ScaledProblem, point: Iterate) -> bool:
+    """Whether f falls far more than its gradient says on the last sliver before a bound, as log x
+    does. A finite difference is wider than that sliver, and cannot see it."""
+    x = point.x.copy()
+    for bound in (problem.lower, problem.upper):
+        gap = point.x - bound
+        close = np.abs(gap) < 1e-9 * np.maximum(np.abs(x), 1.0)
+        x[close] = (bound + gap * np.where(np.abs(gap) < 1e-200, 1e3, 1e-3))[close]
+    if np.array_equal(x, point.x) or (other := problem.values(x)) is None:
+        return False
+    expected = dot(np.abs(point.derivatives.gradient), np.abs(x - point.x))
+    return abs(point.f - other.f) > 10 * expected + 1e-4 * max(abs(point.f), 1.0)
+
+
+def _is_tangent(point: Iterate, move: Vector) -> bool:
+    """Whether the constraints that bind, each by its multiplier, hardly feel the move."""
+    _, jg, jh = point.derivatives
+    price = dot(np.abs(point.lam), np.abs(jg.add_product(move, np.zeros(len(point.g)))))
+    price += dot(point.z, np.abs(jh.add_product(move, np.zeros(len(point.h)))))
+    return price < 0.01 * largest(move)
+
+
+def _flattest(problem: ScaledProblem, point: Iterate, system: KktSystem) -> Vector | None:
+    """Of least curvature among the directions that keep the active constraints, by Lanczos' method
+    on differences of the Lagrangian's gradient."""
+    count = min(problem.size, MOST_PRODUCTS)
+    if problem.differences:
+        count = min(count, max(EVALUATIONS // problem.size, 1))
+    basis, images = np.empty((0, problem.size)), np.empty((0, problem.size))
+    image, no_change = probe(problem.size), np.zeros(len(point.s))
+    for _ in range(count):
+        vector = image / largest(image)
+        for _ in range(2):  # once leaves too much of the directions that are removed
+            vector = system.solve(no_change, -vector).x
+            vector -= (basis @ vector) @ basis
+        if not largest(vector) > 1e-5:
+            break
+        vector /= np.sqrt(dot(vector, vector))
+        if count == 1:
+            return vector
+        step = 1e-3 / largest(vector / np.maximum(np.abs(point.x), 1.0))
+        there = problem.derivatives(_inside(problem, point, step * vector))
+        image = there.lagrangian_gradient(point.lam, point.z) * problem.movable
+        image = np.nan_to_num((image - point.dual_residual) / step, posinf=0.0, neginf=0.0)
+        basis, images = np.vstack([basis, vector]), np.vstack([images, image])
+    if not len(basis):
+        return None
+    curvatures = basis @ images.T
+    return np.linalg.eigh(curvatures + curvatures.T)[1][:, 0] @ basis
+
+
+def _lower_along(
+    problem: ScaledProblem,
+    point: Iterate,
+    move: Vector,
+    system: Callable[[], KktSystem | None],
+    tolerance: float,
+) -> Values | None:
+    """The Lagrangian foretells f on the constraints, so only a move that lowers it is projected."""
+    margin = 100 * tolerance * min(problem.objective_scale, 1.0) + 1e-12 * abs(point.f)
+    goal = (
+        point.f - margin - 2 * dot(point.s, point.z) - 2 * dot(np.abs(point.lam), np.abs(point.g))
+    )
+    for _ in range(PROJECTIONS):
+        values = problem.values(_inside(problem, point, move))
+        if values is None or values.f + dot(point.lam, values.g) + dot(point.z, values.h) >= goal:
+            return None
+        excess = np.maximum(values.h, 0.0)
+        price = dot(np.abs(point.lam), np.abs(values.g)) + dot(point.z, excess)
+        if values.f + 2 * price < goal and highest(excess, largest(values.g)) < 1e-3 * largest(
+            move
+        ):
+            return values
+        if (kkt := system()) is None:
+            return None
+        binding = np.where(point.z > point.s, values.h - point.h, excess)
+        move = values.x - point.x + kkt.solve(0 * excess, None, values.g, binding).x
+    return None
+
+
+def _inside(problem: ScaledProblem, point: Iterate, move: Vector) -> Vector:
+    """The move, with each variable stopped short of its bounds."""
+    room = 0.99 * (problem.lower - point.x), 0.99 * (problem.upper - point.x)
+    return point.x + np.clip(move, *room) * problem.movable
