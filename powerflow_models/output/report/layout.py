@@ -26,7 +26,8 @@ def place_buses(count: int, from_bus: Indices, to_bus: Indices) -> Positions:
     """The same network always gets the same picture, with its islands side by side."""
     apart = from_bus != to_bus
     ends = np.r_[from_bus[apart], to_bus[apart]], np.r_[to_bus[apart], from_bus[apart]]
-    graph = csr_array((np.ones(len(ends[0])), ends), shape=(count, count))
+    narrow = np.array(ends, np.int32)  # the shortest paths of SciPy 1.14 take no wider indices
+    graph = csr_array((np.ones(len(ends[0])), tuple(narrow)), shape=(count, count))
     graph.data[:] = 1.0  # parallel branches were summed
     labels = connected_components(graph, directed=False)[1]
     islands = np.split(labels.argsort(kind="stable"), np.bincount(labels).cumsum()[:-1])
