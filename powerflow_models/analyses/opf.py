@@ -8,6 +8,7 @@ from typing import Any
 from nlpipm import Options, Result, Solver, Status
 from powerflow_models.analyses.diagnosis.inquiry import Findings, inquire
 from powerflow_models.analyses.diagnosis.watch import watched_solve
+from powerflow_models.analyses.rounding import rounded
 from powerflow_models.analyses.saved_start import load_start
 from powerflow_models.io import CaseSource, load_case
 from powerflow_models.model.builder import Piece
@@ -38,6 +39,14 @@ def solve_opf(
     dc_lines: bool = True,
     soft_limits: bool | Mapping[str, float] = False,
     pieces: Sequence[Piece] = (),
+    taps: bool | tuple[float, float] = False,
+    shifters: bool | float = False,
+    shunts: bool = False,
+    round_to_steps: bool = False,
+    tap_step: float = Formulation.tap_step,
+    shift_step: float = Formulation.shift_step,
+    hold_dispatch: bool = False,
+    hold_voltages: bool = False,
     diagnose: bool = True,
     warm_start: OpfSolution | str | os.PathLike[str] | None = None,
     **options: Any,
@@ -51,6 +60,11 @@ def solve_opf(
         the first, unless the case says otherwise, as one from pandapower does.
     soft_limits: True, or prices by kind, to pass limits and shed load rather than fail.
     pieces: functions that add variables, constraints and costs to the `Model`.
+    taps, shifters: free the ratios within (low, high), and the shifts within so many degrees.
+        True frees those for which the case has ranges, as `shunts` does its switched shunts.
+    round_to_steps: put those on their steps and solve again. `tap_step` and `shift_step` serve
+        where the case gives none.
+    hold_dispatch, hold_voltages: keep Pg, except at the references, and Vg as the case has them.
     diagnose: whether to look, with further solves, for the changes that an infeasible case needs.
     warm_start: a solution of a similar case to start from, or a file that one was saved to.
 
@@ -66,6 +80,14 @@ def solve_opf(
         dc_lines=dc_lines,
         soft_limits=soft_limits,
         pieces=pieces,
+        taps=taps,
+        shifters=shifters,
+        shunts=shunts,
+        round_to_steps=round_to_steps,
+        tap_step=tap_step,
+        shift_step=shift_step,
+        hold_dispatch=hold_dispatch,
+        hold_voltages=hold_voltages,
     )
     with Solver(
         method=method, backend=backend, tolerance=tolerance, stop=stop, **options
@@ -92,6 +114,8 @@ def solve_built(
         whole = build_opf(opf.case, opf.formulation, presolve=False)
         again = _find(whole, solver, None, diagnose, began)
         found = again._replace(results=found.results + again.results)
+    if opf.formulation.round_to_steps and found.results[-1].success and not found.diagnosis:
+        found = rounded(found, solver.options, began)
     return OpfSolution(found.opf, found.results, time.perf_counter() - began, found.diagnosis)
 
 

@@ -7,6 +7,7 @@ from itertools import islice
 from pathlib import Path
 
 from powerflow_models.cli import options
+from powerflow_models.cli.control_options import add_control_options
 from powerflow_models.cli.terminal import ProgressBar, show, status_line
 from powerflow_models.studies.batch import finished_batch
 from powerflow_models.studies.ledger import SUMMARY, Ledger
@@ -44,6 +45,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--json", action="store_true", help="print the counts as JSON in place of the table")
     options.add_engine_options(parser)
     options.add_model_options(parser)
+    add_control_options(parser)
 
 
 def run(arguments: Namespace) -> int:

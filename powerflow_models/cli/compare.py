@@ -9,6 +9,7 @@ from typing import Any
 
 from powerflow_models.analyses.engine_comparison import compare_engines
 from powerflow_models.cli import options
+from powerflow_models.cli.control_options import add_control_options
 from powerflow_models.cli.terminal import show, status_line
 from powerflow_models.io import load_case
 from powerflow_models.io.atomic import check_writable
@@ -20,6 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_case(parser)
     options.add_engine_options(parser, with_method=False)
     options.add_model_options(parser)
+    add_control_options(parser)
     add = parser.add_argument
     add("--repeat", type=int, default=1, metavar="N", help="time the best of N solves (1)")
     add("--json", action="store_true", help="print JSON in place of the table")

@@ -6,6 +6,7 @@ from typing import Any
 
 from nlpipm import Options
 from powerflow_models.analyses.opf import TOLERANCE
+from powerflow_models.cli.control_options import chosen_controls
 from powerflow_models.cli.terminal import complain, show
 from powerflow_models.model.formulation import FLOW_LIMITS, OBJECTIVES, STARTS, Formulation
 from powerflow_models.network.dc import MODELS
@@ -64,6 +65,7 @@ def formulation(arguments: Namespace) -> Formulation:
         flow_limit=arguments.flow_limit,
         dc_lines=arguments.dc_lines,
         soft_limits={**prices, **dict(arguments.soft_limit)},
+        **chosen_controls(arguments),
     )
 
 

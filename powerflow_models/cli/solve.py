@@ -7,6 +7,7 @@ from nlpipm import Iteration, Solver
 from powerflow_models.analyses.opf import solve_built
 from powerflow_models.analyses.saved_start import load_start
 from powerflow_models.cli import options
+from powerflow_models.cli.control_options import add_control_options
 from powerflow_models.cli.summary import opf_summary
 from powerflow_models.cli.terminal import status_line
 from powerflow_models.io import load_case
@@ -17,6 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_case(parser)
     options.add_engine_options(parser)
     options.add_model_options(parser)
+    add_control_options(parser)
     options.add_output_options(parser)
     parser.add_argument(
         "--warm-start", metavar="FILE", help="start from a solution saved as .json, .m or .mat"

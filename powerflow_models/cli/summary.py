@@ -10,6 +10,7 @@ from powerflow_models.results.base import Results
 from powerflow_models.results.binding import binding_limits
 from powerflow_models.results.opf import OpfResults
 from powerflow_models.results.power_flow import PowerFlowResults
+from powerflow_models.results.table import Table
 
 _MOST_LISTED = 10
 _GROUPS = {
@@ -18,6 +19,11 @@ _GROUPS = {
     "vm": "voltage",
     "pg": "active power",
     "qg": "reactive power",
+}
+_CONTROLS = {
+    "tap": ("Taps", ""),
+    "shift": ("Phase shifts", " degrees"),
+    "shunt": ("Switched shunts", " MVAr"),
 }
 _BEYOND = {
     ("vm",): "Buses outside their voltage limits",
@@ -48,6 +54,7 @@ def opf_summary(solution: OpfResults) -> list[str]:
     facts |= _state(solution)
     label, per = ("Prices", "$/MWh") if priced else ("Marginal losses", "MW/MW")
     facts[label] = _range(solution, solution.buses.lmp, 2 if priced else 4, per)
+    facts |= _controls(solution.controls)
     lines += ["", *aligned(facts), *_binding(solution, unit)]
     return lines + section("Soft limits: this dispatch holds only if you", solution.violations)
 
@@ -103,6 +110,16 @@ def _range(solution: Results, values: Vector, digits: int, unit: str) -> str:
         for row in (live[values[live].argmin()], live[values[live].argmax()])
     )
     return f"{low} to {high}"
+
+
+def _controls(controls: Table) -> dict[str, str]:
+    facts = {}
+    for kind, (label, unit) in _CONTROLS.items():
+        if len(values := controls.setting[controls.kind == kind]):
+            facts[label] = (
+                f"{len(values)} free, set from {values.min():.4g} to {values.max():.4g}{unit}"
+            )
+    return facts
 
 
 def _binding(solution: OpfResults, unit: str) -> list[str]:

@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from powerflow_models.case import Case
+from powerflow_models.model.adjustable import ACTIVE, AdjustableBranches, AdjustableFlow
 from powerflow_models.model.branch_state import BranchState
 from powerflow_models.model.end_functions import EndFunction, active_power
 from powerflow_models.model.expressions import Expression
 from powerflow_models.model.terms import Dense, Elementwise, Selection, Term
+from powerflow_models.network.controls import Device, positions
 from powerflow_models.network.dc import DcBranches, is_dc
 from powerflow_models.network.elements import Indices, Network, Vector
 from powerflow_models.network.equations import BranchEnds
@@ -109,6 +111,12 @@ class Model:
         self.slacks: dict[str, Slack] = {}
         self.labels: dict[str, Indices] = {}
         """For a block that changes between models, whose each entry is: a warm start follows it."""
+        self.devices: dict[str, list[Device]] = {}
+        """The controls that are free, under the names of their variables."""
+        self.adjustable: AdjustableBranches | None = None
+        """The AC branches with such a control. In `branches` they carry nothing."""
+        self.held = np.empty(0, np.intp)
+        """The variables that are kept at a set-point, which no soft limit loosens."""
 
         buses, units = network.buses, network.generators
         slack = np.full(len(buses), np.inf)
@@ -229,9 +237,20 @@ class Model:
         if isinstance(dc := self.network.branches, DcBranches):
             here, there = (self.linear(self.va[end[chosen]]) for end in (dc.from_bus, dc.to_bus))
             flow = (here - there - dc.shift[chosen]) * dc.susceptance[chosen]
+            if "shift" in self.devices:
+                free, shift = positions(self.devices["shift"]), self.variables["shift"].indices
+                by_shift = np.equal.outer(chosen, free) * dc.susceptance[free]
+                flow -= (self.linear(shift) - dc.shift[free]).premultiplied(by_shift)
             return flow, -flow
         state = BranchState(self.branches.ends.select(chosen), self.va, self.vm)
         both = Expression.of(EndFunction(state, active_power, 1.0), 2 * len(chosen))
+        if self.adjustable:
+            total = len(self.network.branches)
+            rows = self.adjustable.positions + np.array([[0], [total]])
+            every = Expression.of(
+                AdjustableFlow(self.adjustable, ACTIVE, rows, 2 * total), 2 * total
+            )
+            both += every[np.concatenate([chosen, chosen + total])]
         return both[: len(chosen)], both[len(chosen) :]
 
     def bus_positions(self, numbers: ArrayLike) -> Indices:

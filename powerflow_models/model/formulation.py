@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
 from typing import NamedTuple
 
@@ -18,6 +19,12 @@ from powerflow_models.model.pieces.angle_limits import angle_limits
 from powerflow_models.model.pieces.balance import power_balance
 from powerflow_models.model.pieces.capability_curves import capability_curves
 from powerflow_models.model.pieces.case_constraints import case_constraints
+from powerflow_models.model.pieces.controls import (
+    device_flows,
+    device_variables,
+    held_dispatch,
+    held_voltages,
+)
 from powerflow_models.model.pieces.dc_flows import dc_flow_limits, dc_power_balance
 from powerflow_models.model.pieces.dc_lines import dc_line_costs, dc_lines
 from powerflow_models.model.pieces.dispatchable_loads import dispatchable_loads
@@ -28,6 +35,7 @@ from powerflow_models.model.pieces.piecewise_costs import piecewise_costs
 from powerflow_models.model.pieces.polynomial_costs import polynomial_costs
 from powerflow_models.model.pieces.soft_limits import DEFAULT_PRICES, per_unit_prices, soft_limits
 from powerflow_models.model.smooth_start import smooth_start
+from powerflow_models.network.controls import Controls
 from powerflow_models.network.dc import MODELS, modelled
 from powerflow_models.network.elements import Network
 from powerflow_models.network.per_unit import build_network
@@ -61,7 +69,7 @@ OBJECTIVES: dict[str, list[Piece]] = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Formulation:
+class Formulation(Controls):
     """The arguments of `solve_opf` that shape the problem."""
 
     model: str = "ac"
@@ -74,6 +82,7 @@ class Formulation:
     pieces: Sequence[Piece] = ()
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for name, known in (
             ("model", MODELS),
             ("start", STARTS),
@@ -84,6 +93,8 @@ class Formulation:
                 raise ValueError(f"{name} must be one of {', '.join(known)}, not {value!r}")
         if self.model == "dc" and self.objective == "losses":
             raise ValueError("the DC model has no losses to minimise; use the AC model, or costs")
+        if self.model == "dc" and (self.taps or self.shunts or self.hold_voltages):
+            raise ValueError("taps, shunts and held voltages need the AC model")
         if not isinstance(self.pieces, list | tuple) or not all(map(callable, self.pieces)):
             raise TypeError("pieces must be a list of functions that each take the model")
         for kind, price in self.prices.items():
@@ -116,9 +127,13 @@ class Formulation:
     @property
     def network_pieces(self) -> list[Piece]:
         """Without losses or reactive power, every kind of flow limit is the same."""
+        limit = self.flow_limit or "apparent"
+        pieces = [power_balance, *NETWORK, FLOW_LIMITS[limit]]
         if self.model == "dc":
-            return [dc_power_balance, *NETWORK, dc_flow_limits]
-        return [power_balance, *NETWORK, FLOW_LIMITS[self.flow_limit or "apparent"]]
+            pieces = [dc_power_balance, *NETWORK, dc_flow_limits]
+        if self.frees_devices:
+            pieces = [partial(device_variables, self), *pieces, partial(device_flows, limit)]
+        return pieces + [held_dispatch] * self.hold_dispatch + [held_voltages] * self.hold_voltages
 
     @property
     def prices(self) -> Mapping[str, float]:
@@ -157,7 +172,10 @@ def build_opf(
     if dropped:
         network = formulation.network(relax(case, dropped), costs=priced)
     whole = network
-    if presolve and formulation.flow_limit == "apparent" and not (prices or formulation.pieces):
+    # What a rating implies for an angle rests on a fixed shift, and on the voltage limits.
+    moves_angles = formulation.shifters is not False or formulation.hold_voltages
+    plain = not (prices or formulation.pieces or moves_angles)
+    if presolve and formulation.flow_limit == "apparent" and plain:
         network = without_implied_angle_limits(network)
     lent = like.problem.model if like else None
     start = (

@@ -11,10 +11,11 @@ from powerflow_models.network.dc import is_dc
 from powerflow_models.network.elements import Vector
 from powerflow_models.network.relaxations import relax
 from powerflow_models.results.base import Results
+from powerflow_models.results.opf import OpfResults
 from powerflow_models.results.table import Table
 
 _HEADINGS = {"LAM_P": "lmp", "LAM_Q": "lmp_q"}
-_INPUTS = ("BUS", "FROM_BUS", "TO_BUS", "PD", "QD")
+_INPUTS = ("BUS", "FROM_BUS", "TO_BUS", "PD", "QD", "BS", "TAP", "SHIFT")
 _RESULT_FIELDS = {  # of MATPOWER's results struct, by the struct that holds them
     "": "f x var mu raw success et iterations order om lin nln nle nli qdc nlc cost g dg",
     "reserves": "R Rmin Rmax mu prc totalcost",
@@ -28,7 +29,7 @@ class NoSolutionError(ValueError):
 
 
 def solved_case(solution: Results) -> Case:
-    if not solution.success:
+    if not solution.has_dispatch:
         raise NoSolutionError(f"there is no solved case, as the status is {solution.status}")
     # Shed load is taken out, or the dispatch would not balance. The limits stay as they are.
     shed = [change for change in solution.violations if change.kind in ("load", "switch_off")]
@@ -43,6 +44,8 @@ def solved_case(solution: Results) -> Case:
         case.dcline = _filled(case.dcline, "dcline", DcLine, solution.dc_lines)
     if not is_dc(solution._network):
         _set_voltages(case, solution)
+    if isinstance(solution, OpfResults):
+        _set_controls(case, solution.controls)
     if _SIGNS_OF_RESULTS & set(case.fields):
         _drop_earlier_results(case)
     return case
@@ -56,6 +59,21 @@ def _set_voltages(case: Case, solution: Results) -> None:
     if case.dcline is not None:
         for setpoint, buses in ((DcLine.VF, lines.from_bus), (DcLine.VT, lines.to_bus)):
             case.dcline[lines.in_service, setpoint] = [vm[bus] for bus in buses[lines.in_service]]
+
+
+def _set_controls(case: Case, controls: Table) -> None:
+    for control in controls.records():
+        row, setting = control["row"] - 1, control["setting"]
+        if control["kind"] == "shunt":
+            case.bus[case.bus[:, Bus.NUMBER] == control["bus"], Bus.BS] += (
+                setting - control["before"]
+            )
+            case.fields["switched_shunt"] = shunts = np.asarray(
+                case.fields["switched_shunt"], float
+            )
+            shunts[row, 1] = setting
+        else:
+            case.branch[row, Branch[control["kind"].upper()]] = setting
 
 
 def _drop_earlier_results(case: Case) -> None:

@@ -35,6 +35,11 @@ class Results:
     def success(self) -> bool:
         return self.status.success
 
+    @property
+    def has_dispatch(self) -> bool:
+        """Whether the tables hold an operating point that can be saved as a case."""
+        return self.success
+
     @cached_property
     def buses(self) -> Table:
         return tables.bus_table(self.case, self._network, self._state, self._extra("buses"))

@@ -12,9 +12,11 @@ from powerflow_models.model.formulation import Opf
 from powerflow_models.network.elements import State, Vector
 from powerflow_models.network.relaxations import Diagnosis, listed
 from powerflow_models.results.base import Results
+from powerflow_models.results.controls import control_table, transformer_columns, with_settings
 from powerflow_models.results.equipment_tables import Columns
 from powerflow_models.results.multipliers import Multipliers
 from powerflow_models.results.slacks import relaxations
+from powerflow_models.results.table import Table
 
 # The engine's own advice is about x0 and derivatives, which the user of a case does not give.
 _ADVICE = {
@@ -48,6 +50,8 @@ class OpfResults(Results):
     ) -> None:
         self._opf, self._results, self._model = opf, results, opf.problem.model
         self._network = self._model.network
+        if self._model.devices:
+            self._network = with_settings(self._model, results[-1].x)
         self._flow_limit = opf.formulation.flow_limit or self._flow_limit
         self.case, self.seconds, self.diagnosis = opf.case, seconds, diagnosis
         self.problem, self.result = opf.problem, results[-1]
@@ -66,6 +70,11 @@ class OpfResults(Results):
     def history(self) -> tuple[Iteration, ...]:
         """The iterations of every solve; those of `result` come last."""
         return tuple(row for result in self._results for row in result.history)
+
+    @cached_property
+    def controls(self) -> Table:
+        """A row for each tap, phase shift and switched shunt that was free."""
+        return control_table(self._model, self.result.x)
 
     def value(self, name: str) -> Vector:
         """The values of the variables, constraint or cost that a piece added under this name."""
@@ -111,6 +120,10 @@ class OpfResults(Results):
             served[shed.positions] -= load * (self.result.x[shed.variables] / np.abs(load))
             served *= self._network.base_mva
             columns |= {"pd": served.real, "qd": served.imag}
+        if table == "branches" and self._model.devices:
+            columns |= transformer_columns(self._model, self.result.x)
+        if table == "buses" and "shunt" in self._model.devices:
+            columns["bs"] = self._network.buses.shunt.imag * self._network.base_mva
         return columns
 
     def _message(self) -> str:
@@ -132,6 +145,7 @@ class OpfResults(Results):
             "backend": self.backend,
             "diagnosis": self.diagnosis and asdict(self.diagnosis),
             "violations": [asdict(violation) for violation in self.violations],
+            "controls": list(self.controls.records()),
             "constraints": {
                 name: {"value": self.value(name), "multiplier": self.multiplier(name)}
                 for name in self._model.sides
@@ -139,7 +153,7 @@ class OpfResults(Results):
             "variables": {
                 name: self.value(name)
                 for name in self._model.variables
-                if name not in State._fields and not name.endswith(".slack")
+                if name not in State._fields and not name.endswith((".slack", ".fixed"))
             },
         }
 

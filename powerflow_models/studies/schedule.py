@@ -65,6 +65,8 @@ def solve_schedule(
     case, began = snapshot(load_case(case)), time.perf_counter()
     _check(ramp, pieces, window, look_ahead, options)
     settings = Settings.of(options)
+    if settings.formulation.changes_controls:
+        raise ValueError("a schedule cannot free or hold the controls; only a single OPF can")
     network_only = replace(case, fields={n: v for n, v in case.fields.items() if n != "storage"})
     # This refuses a bad case in the user's own terms, before its periods are joined.
     network = build_opf(

@@ -98,7 +98,7 @@ def _bounds(model: Model, name: str, price: float, floor: Vector, ceiling: Vecto
         ("min", -1, block.lower, floor),
         ("max", 1, block.upper, ceiling),
     ):
-        chosen = np.flatnonzero(sign * bound < sign * outer)
+        chosen = np.flatnonzero((sign * bound < sign * outer) & ~np.isin(block.indices, model.held))
         rows = model.add_inequalities(f"{name}_{side}", -sign * bound[chosen])
         rows.add_linear(np.arange(len(chosen)), block.indices[chosen], sign)
         _loosen(model, f"{name}_{side}", chosen, price)
