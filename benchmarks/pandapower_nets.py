@@ -54,7 +54,7 @@ def voltages(table: Any) -> np.ndarray:
 def power_flow_error(net: Any, case: pm.Case) -> float | None:
     """None if `runpp` gives no answer."""
     try:
-        pandapower.runpp(net := deepcopy(net), numba=False)
+        pandapower.runpp(net := deepcopy(net), numba=False, lightsim2grid=False)
     except pandapower.LoadflowNotConverged:
         return None
     if not (flow := pm.solve_power_flow(case)).success:

@@ -1,83 +1,122 @@
-"""Put each control on one of its steps, and solve again for everything else."""
+"""Put each control on one of its steps, and solve again for everything else.
+
+The nearest steps are tried first. Where they leave no solution, a price pulls each control towards
+its step instead. One that does not get there is given the step on its other side, and a higher
+price, until all arrive. This is a heuristic: other steps may cost less.
+"""
 
 import time
 from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 import nlpipm
 from nlpipm import Options, Result, Status
+from nlpipm.arrays import largest
 from powerflow_models.analyses.diagnosis.inquiry import Findings
 from powerflow_models.model.formulation import Opf
+from powerflow_models.model.nlp import OpfProblem
 from powerflow_models.network.controls import per_unit
-from powerflow_models.network.elements import Vector
+from powerflow_models.network.elements import Indices, Vector
 from powerflow_models.network.relaxations import Diagnosis
 
-_MOST_FAILURES = 12
-"""More tries find steps for more of the cases that have little room, and take longer to give up."""
-_PATIENCE = 60
-"""Iterations for one try. From a start this near, one that needs more seldom has a solution."""
+_MOST_PULLS = 30
+"""More find steps for more of the cases that have little room, and take longer to give up."""
+_PATIENCE = 30
+"""Iterations for a solve on fixed steps. From so near, one that needs more has seldom an answer."""
+_PRICE_GROWTH = 3.0
+"""More makes a control displace its neighbours sooner, but spoils the scaling sooner too."""
+_ARRIVED = 1e-5  # per unit
 
 
 def rounded(found: Findings, options: Options, began: float) -> Findings:
-    """All are rounded at once if that leaves a solution. Otherwise those nearest to a step go
-    first, so that the rest can make up for them. This is a heuristic, not a search of all steps."""
-    opf, last, results = found.opf, found.results[-1], list(found.results)
-    steps, continuous = _steps(opf), last.objective
-    count, failures = len(steps), 0
-    while steps:
-        choices = {at: _nearest(settings, last.x[at]) for at, settings in steps.items()}
-        order = sorted(choices, key=lambda at: _doubt(choices[at], last.x[at]))[: count or 1]
-        # With a count of 0, even the surest has failed on its nearest step: try its other one.
-        trial = _pinned(opf, {at: choices[at][0 if count else -1] for at in order})
-        results.append(result := _solve(trial, last, options, began))
-        if result.success:
-            opf, last, count = trial, result, max(len(order), (len(steps) - len(order)) // 2)
-            steps = {at: steps[at] for at in steps.keys() - order}
-        elif result.status in (Status.STOPPED, Status.TIME_LIMIT):
-            return Findings(trial, tuple(results))
-        elif count and (failures := failures + 1) < _MOST_FAILURES:
-            count = len(order) // 2
-        else:
-            cause = (
-                "no operating point was found with every control on a step; between the steps "
-                f"there is one, with the objective {continuous:.8g}"
-            )
-            return Findings(trial, tuple(results), Diagnosis(cause=cause, proven=False))
-    return Findings(opf, tuple(results))
+    opf, last = found.opf, found.results[-1]
+    variables, steps = _steps(opf)
+    if not steps:
+        return found
+    solves, continuous = _Solves(options, began, list(found.results)), last.objective
+    targets = np.array([_nearest(*each) for each in zip(steps, last.x[variables], strict=True)])
+    prices = np.full(len(steps), largest(opf.problem.derivatives(last.x)[0]) or 1.0)
+    astray = np.empty(0, np.intp)
+    for _ in range(_MOST_PULLS):
+        if not len(astray):
+            pinned = opf._replace(problem=_bounded(opf.problem, variables, targets, targets))
+            on_steps = solves.solve(pinned.problem, last, _PATIENCE)
+            if on_steps.success or on_steps.status in (Status.STOPPED, Status.TIME_LIMIT):
+                return Findings(pinned, tuple(solves.results))
+        last = solves.solve(_pulled(opf.problem, variables, targets, last.x, prices), last)
+        if not last.success:
+            break
+        values = last.x[variables]
+        astray = np.flatnonzero(np.abs(values - targets) > _ARRIVED)
+        for at in astray:
+            beyond = steps[at][(steps[at] - targets[at]) * (values[at] - targets[at]) > 0]
+            targets[at] = _nearest(beyond, values[at]) if len(beyond) else targets[at]
+        prices[astray] *= _PRICE_GROWTH
+    cause = (
+        "no operating point was found with every control on a step; between the steps there is "
+        f"one, with the objective {continuous:.8g}"
+    )
+    is_over = last.status in (Status.STOPPED, Status.TIME_LIMIT)
+    diagnosis = None if is_over else Diagnosis(cause=cause, proven=False)
+    return Findings(opf, tuple(solves.results), diagnosis)
 
 
-def _steps(opf: Opf) -> dict[int, Vector]:
-    """The values that each variable with steps can take."""
+@dataclass
+class _Solves:
+    options: Options
+    began: float
+    results: list[Result]
+
+    def solve(
+        self, problem: OpfProblem, start: Result, most: int = Options.max_iterations
+    ) -> Result:
+        """The user's time limit holds for all the solves together."""
+        options, elapsed = self.options, time.perf_counter() - self.began
+        limits = {
+            "time_limit": max(options.time_limit - elapsed, 0),
+            "max_iterations": min(options.max_iterations, most),
+        }
+        self.results.append(nlpipm.solve(problem, warm_start=start, **vars(options) | limits))
+        return self.results[-1]
+
+
+def _steps(opf: Opf) -> tuple[Indices, list[Vector]]:
+    """The variables that have steps, and the values that each can take."""
     model = opf.problem.model
-    return {
+    steps = {
         variable: device.steps() * per_unit(kind, model.network.base_mva)
         for kind, devices in model.devices.items()
         for variable, device in zip(model.variables[kind].indices.tolist(), devices, strict=True)
         if device.steps
     }
+    return np.array(list(steps), np.intp), list(steps.values())
 
 
-def _nearest(settings: Vector, value: float) -> Vector:
-    """The two nearest, in order."""
-    return settings[np.argsort(np.abs(settings - value))[:2]]
+def _nearest(settings: Vector, value: float) -> float:
+    return settings[np.abs(settings - value).argmin()]
 
 
-def _doubt(nearest: Vector, value: float) -> float:
-    """The share of a step by which rounding moves a value."""
-    return abs(nearest[0] - value) / (np.ptp(nearest) or np.inf)
-
-
-def _pinned(opf: Opf, values: dict[int, float]) -> Opf:
-    problem = copy(opf.problem)
+def _bounded(problem: OpfProblem, variables: Indices, lower: Vector, upper: Vector) -> OpfProblem:
+    problem = copy(problem)
     problem.lower, problem.upper = problem.lower.copy(), problem.upper.copy()
-    problem.lower[list(values)] = problem.upper[list(values)] = list(values.values())
-    return opf._replace(problem=problem)
+    problem.lower[variables], problem.upper[variables] = lower, upper
+    return problem
 
 
-def _solve(opf: Opf, start: Result, options: Options, began: float) -> Result:
-    limits = {
-        "time_limit": max(options.time_limit - (time.perf_counter() - began), 0),
-        "max_iterations": min(options.max_iterations, _PATIENCE),
-    }
-    return nlpipm.solve(opf.problem, warm_start=start, **vars(options) | limits)
+def _pulled(
+    problem: OpfProblem, variables: Indices, targets: Vector, x: Vector, prices: Vector
+) -> OpfProblem:
+    """Each variable stays on its present side of its target, so that its distance is linear."""
+    above = x[variables] >= targets
+    model = copy(problem.model)
+    model.cost = replace(
+        model.cost, linear=list(model.cost.linear), constant=model.cost.constant.copy()
+    )
+    slopes = np.where(above, prices, -prices)
+    model.cost.add_linear(0, variables, slopes)
+    model.cost.constant -= slopes @ targets
+    lower = np.where(above, targets, np.minimum(problem.lower[variables], targets))
+    upper = np.where(above, np.maximum(problem.upper[variables], targets), targets)
+    return _bounded(OpfProblem(model), variables, lower, upper)

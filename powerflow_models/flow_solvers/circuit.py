@@ -16,7 +16,7 @@ class Circuit:
 
     def __init__(self, network: Network, ends: BranchEnds, closed: Mask) -> None:
         self._network, self.ends, self.closed = network, ends, closed
-        self._injections = Injections(ends, network.buses.shunt)
+        self._injections = Injections(ends, network.buses.shunt, network.buses.varying_load)
         self._last: tuple[bytes, Complex] = b"", network.buses.shunt
 
     def without(self, branches: Indices) -> Self:
@@ -43,8 +43,10 @@ class Circuit:
         return self._injections.jacobian(vm, self.ends.flows(vm, polar(vm, va))).view(np.float64)
 
     def carried(self, va: Vector, vm: Vector) -> Vector:
-        """The apparent power of each branch, at the end where it is larger."""
-        return np.abs(self.ends.flows(vm, polar(vm, va)).power).reshape(2, -1).max(axis=0)
+        """What the rating of each branch limits, at the end where it is larger."""
+        flows, limit = self.ends.flows(vm, polar(vm, va)), self._network.flow_limit
+        size = np.abs(flows.power.real if limit == "active" else flows.power)
+        return (size * flows.inverse_vm if limit == "current" else size).reshape(2, -1).max(axis=0)
 
 
 class DcCircuit(Circuit):

@@ -154,6 +154,8 @@ class Network:
     active_costs: Costs | None
     reactive_costs: Costs | None
     dc_line_costs: Costs | None
+    flow_limit: str = "apparent"
+    """What the case says that its ratings limit. An OPF may be told otherwise."""
 
 
 class State(NamedTuple):

@@ -54,6 +54,7 @@ def build_network(case: Case, *, dc_lines: bool = True, costs: bool = True) -> N
         active_costs=active,
         reactive_costs=reactive,
         dc_line_costs=_dc_line_costs(case, lines, base) if costs and len(lines) else None,
+        flow_limit=validation.convention(case, "flow_limit"),
     )
 
 

@@ -84,7 +84,9 @@ def _labels(net: Any, table: str, labels: list[Label]) -> dict[str, Any]:
 
 
 def _names(elements: Any) -> dict[int, str]:
-    return dict(zip(elements.index, elements.name.fillna("").astype(str), strict=True))
+    return dict(
+        zip(elements.index, elements.name.astype(str).mask(elements.name.isna(), ""), strict=True)
+    )
 
 
 def _tables(net: Any, found: Converted) -> dict[str, Any]:

@@ -126,11 +126,11 @@ def held_dispatch(model: Model) -> None:
 
 
 def held_voltages(model: Model) -> None:
-    """As in a power flow, a bus of type 2 or 3 is at the set-point of its first unit."""
+    """As in a power flow, a bus of type 2 or 3 is at the set-point of its last unit."""
     buses, units = model.network.buses, model.network.generators
-    at, first = np.unique(units.bus, return_index=True)
+    at, last = np.unique(units.bus[::-1], return_index=True)
     regulated = buses.regulated[at]
-    _hold(model, "vm", at[regulated], units.vm_setpoint[first[regulated]], "Vg")
+    _hold(model, "vm", at[regulated], units.vm_setpoint[::-1][last[regulated]], "Vg")
 
 
 def _hold(model: Model, name: str, chosen: Indices, values: Vector, heading: str) -> None:
