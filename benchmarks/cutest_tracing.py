@@ -16,8 +16,9 @@ def trace(name: str) -> casadi.Function | None:
     """x -> (f, g, h), with the rows of `cutest_loader.load`. None if the code branches on x."""
     p = cutest_loader.instance(name)
     x = casadi.SX.sym("x", int(p.n))
+    p.__class__ = _symbolic_class(name)
     try:
-        groups = _groups(p, _symbolic_class(name), x)
+        groups = _groups(p, x)
     except (RuntimeError, TypeError, ValueError):
         return None
     f = sum((groups(int(i)) for i in getattr(p, "objgrps", ())), casadi.SX(0))
@@ -93,7 +94,7 @@ def _symbolic_class(name: str) -> Any:
     return scope[name]
 
 
-def _groups(p: Any, functions: Any, x: Any) -> Callable[[int], Any]:
+def _groups(p: Any, x: Any) -> Callable[[int], Any]:
     """The expression of each group: a function of a linear part plus weighted elements."""
     symbols = np.empty((x.numel(), 1), object)
     for j in range(x.numel()):
@@ -112,9 +113,9 @@ def _groups(p: Any, functions: Any, x: Any) -> Callable[[int], Any]:
         elements = entry("grelt", i, ())
         for e, weight in zip(elements, entry("grelw", i, np.ones(len(elements))), strict=False):
             own = symbols[np.array(list(p.elvar[e]), int)]
-            total += float(weight) * getattr(functions, p.elftype[e])(p, 1, own, e)
+            total += float(weight) * getattr(p, p.elftype[e])(p, 1, own, e)
         if (kind := entry("grftype", i, "TRIVIAL")) != "TRIVIAL":
-            total = getattr(functions, kind)(p, 1, total, i)
+            total = getattr(p, kind)(p, 1, total, i)
         return total / (float(entry("gscale", i, 1.0)) or 1.0)
 
     used = [*getattr(p, "objgrps", ()), *getattr(p, "congrps", ())]

@@ -11,7 +11,8 @@ from nlpipm.engines.choice import choose_engine
 from nlpipm.evaluation.bounds import check_bounds
 from nlpipm.evaluation.callbacks import CallbackProblem
 from nlpipm.evaluation.clock import Clock
-from nlpipm.evaluation.finite_differences import DifferencedProblem, Differences, complete
+from nlpipm.evaluation.finite_differences import DifferencedProblem, complete
+from nlpipm.evaluation.steering import Steering
 from nlpipm.iteration.history import History
 from nlpipm.iteration.stepper import Setup
 from nlpipm.kkt.condensed import CondensedMatrix
@@ -33,9 +34,9 @@ def solve(
 
 def _structured(
     problem: Problem | StructuredProblem,
-) -> tuple[StructuredProblem, tuple[Differences, ...], tuple[str, ...]]:
+) -> tuple[StructuredProblem, Steering, tuple[str, ...]]:
     """The problem on a pattern, its finite differences, and the callbacks that are approximated."""
-    differences: tuple[Differences, ...] = ()
+    steering = Steering()
     approximated: tuple[str, ...] = ()
     if not isinstance(problem, Problem) and not hasattr(problem, "structure"):
         raise TypeError(f"expected a Problem or a StructuredProblem, not {type(problem).__name__}")
@@ -47,13 +48,13 @@ def _structured(
         ):
             problem, approximated = complete(problem)
         if isinstance(problem, DifferencedProblem):
-            differences = problem.differences
+            steering = Steering(problem.differences)
         problem = CallbackProblem(problem)
     else:
         check_bounds(*(np.asarray(v, float) for v in (problem.x0, problem.lower, problem.upper)))
     if problem.structure.hessian is None:
         approximated += ("hessian",)
-    return problem, differences, approximated
+    return problem, steering, approximated
 
 
 class Solver:
@@ -81,8 +82,8 @@ class Solver:
         setup = Setup(self.options, self._engine, self._make_backend, History(self.options, clock))
         # Overflow at a trial point is expected, and is answered with a shorter step.
         with np.errstate(all="ignore"):
-            structured, differences, approximated = _structured(problem)
-            rounds = Rounds(setup, structured, differences, self._matrix, clock)
+            structured, steering, approximated = _structured(problem)
+            rounds = Rounds(setup, structured, steering, self._matrix, clock)
             status, scaled, point = rounds.solve(warm_start)
             result = as_result(setup, status, scaled, point)
         if status.success:

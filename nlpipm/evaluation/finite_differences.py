@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from nlpipm.arrays import Matrix, Vector, largest
+from nlpipm.arrays import Mask, Matrix, Vector, largest
 from nlpipm.evaluation.coercion import as_bounds, as_matrix, as_sizes, as_vector
 from nlpipm.evaluation.noise import EPSILON, measure_noise
 from nlpipm.evaluation.stencils import Parabolas, Stencil
 from nlpipm.problem import Problem
 
-FAR, FAR_AT_THE_END = 30.0, 1e4
+FAR, FAR_AT_THE_END = 10.0, 1e4
 """Forward differences serve while x moves by this many of their steps. With fewer, their error
 would spoil the quasi-Newton update; with more, the dearer central ones would begin sooner."""
 COARSEST = 1e-3
@@ -86,8 +86,12 @@ class Differences:
         self.steps = self._sizes
         """Of the last call. The error of a slope is about the function's noise over its step."""
         self._rounding = self._precision = EPSILON
-        self._is_steered = self._is_plain = self._is_rough = False
-        self._was_forward, self._far = False, FAR
+        self._is_steered = self._is_plain = self.is_rough = False
+        self.cost = self._stencil.cost
+        self.resting: Mask | None = None
+        """Columns that keep their last values."""
+        self._was_forward, self._was_partial, self._far = False, False, FAR
+        self._is_stale = False
         self._least_level: Vector | None = None
         self._last: tuple[Vector, Vector] | None = None
 
@@ -100,20 +104,27 @@ class Differences:
         self._sizes, self._is_steered = sizes, True
 
     def sharpen(self) -> bool:
-        """Near a solution, the bias of forward differences matters. True if the last were such."""
+        """Near a solution, the bias of forward differences matters. True if the last call must
+        be made again."""
         self._far = FAR_AT_THE_END
-        if self._was_forward:
-            self._last = None
-        return self._was_forward
+        if is_crude := self._was_forward or (self._was_partial and self.resting is None):
+            self._is_plain = self._was_forward = self._was_partial = False
+            self._is_stale = True
+        return is_crude
 
     def __call__(self, x: Vector) -> Matrix:
         x = np.clip(x, *self._box)
-        if self._last is None or not np.array_equal(x, self._last[0]):
+        if self._last is None or self._is_stale or not np.array_equal(x, self._last[0]):
+            last, resting = self._last, self.resting if self._last else None
             with np.errstate(all="ignore"):
-                self._last = x, self._slopes(x)
+                slopes = self._slopes(x, 1.0 if resting is None else 1.0 - resting)
+            self._is_stale, self._was_partial = False, resting is not None and bool(resting.any())
+            if last and resting is not None:
+                slopes = np.where(resting[self._stencil.columns], last[1], slopes)
+            self._last = x, slopes
         return self._stencil.matrix(self._last[1])
 
-    def _slopes(self, x: Vector) -> Vector:
+    def _slopes(self, x: Vector, wanted: Vector | float) -> Vector:
         centre, size = self._evaluate(x.copy()), np.maximum(self._sizes, np.abs(x))
         if self._sparsity is not None and self._sparsity.shape[0] != centre.size:
             raise ValueError(
@@ -123,18 +134,21 @@ class Differences:
         given = self._step if self._relative_step is None else self._relative_step * size
         if given is not None:
             self.steps = given
-            return self._stencil.parabolas(x, centre, given).slope
+            return self._stencil.parabolas(x, centre, given * wanted).slope
         # Balances the truncation error, step, against the rounding error, precision/step.
         step = 2 * self._precision**0.5 * size
         if self._is_plain and self._last and largest((x - self._last[0]) / step) > self._far:
-            slopes, self.steps = self._stencil.lines(x, centre, step), step / 2
+            slopes, self.steps = self._stencil.lines(x, centre, step * wanted), step / 2
             self._was_forward = bool(np.isfinite(slopes).all())
             if self._was_forward:
                 return slopes
         self._was_forward = False
-        return self._central(x, centre, size).slope
+        fit, used = self._central(x, centre, size * wanted)
+        self.steps = self._precision ** (1 / 3) * np.where(used > 0, used, size)
+        return fit.slope
 
-    def _central(self, x: Vector, centre: Vector, size: Vector) -> Parabolas:
+    def _central(self, x: Vector, centre: Vector, size: Vector) -> tuple[Parabolas, Vector]:
+        """The fit, and the sizes that it was made with."""
         fit = self._fit(x, centre, size)
         if np.isfinite(centre).all():
             noise = self._noise(x, centre, size, fit)
@@ -146,8 +160,7 @@ class Differences:
             plain, fit = fit, self._widened(x, centre, size, fit, noise)
             fit, size = self._narrowed(x, centre, size, fit, noise)
             self._is_plain = self._is_steered and fit is plain
-        self.steps = self._precision ** (1 / 3) * size
-        return fit
+        return fit, size
 
     def _fit(self, x: Vector, centre: Vector, size: Vector) -> Parabolas:
         # Balances the truncation error, step², against the rounding error, precision/step.
@@ -163,9 +176,9 @@ class Differences:
             first = stencil.most(np.abs(fit.slope * size[stencil.columns]), of_rows=True) + level
             self._least_level = np.where(first > 0, np.minimum(first, 1.0), 1.0)
         noise = self._rounding * level
-        if self._is_steered and (is_first or self._is_rough):
+        if self._is_steered and (is_first or self.is_rough):
             measured = measure_noise(self._evaluate, x, centre, self._box, size)
-            self._is_rough = bool((measured > VISIBLE * noise).any())
+            self.is_rough = bool((measured > VISIBLE * noise).any())
             noise = np.maximum(noise, measured)
         return noise
 

@@ -11,7 +11,9 @@ from nlpipm.evaluation.iterate import Iterate
 from nlpipm.evaluation.scaled_problem import ScaledProblem
 
 LARGEST_DENSE = 200
-MEMORY = 8
+"""Up to this many variables, the approximation is a dense matrix."""
+MEMORY, LONG_MEMORY = 8, 40
+"""Each step remembered costs two solves an iteration: nothing, beside dear finite differences."""
 
 
 class LowRank(NamedTuple):
@@ -54,7 +56,7 @@ class _Exact:
 
 
 def _secant(
-    previous: Iterate | None, point: Iterate, movable: Vector
+    previous: Iterate | None, point: Iterate, problem: ScaledProblem
 ) -> tuple[Vector, Vector] | None:
     """The last step and the change in the Lagrangian's gradient, unless round-off swamps them."""
     if previous is None:
@@ -62,8 +64,8 @@ def _secant(
     step = point.x - previous.x
     if np.abs(step).max() <= 1e-13 * np.abs(point.x).max() + 1e-100:
         return None
-    before = previous.derivatives.lagrangian_gradient(point.lam, point.z) * movable
-    return step, point.dual_residual - before
+    before = previous.derivatives.lagrangian_gradient(point.lam, point.z) * problem.movable
+    return step, (point.dual_residual - before) * problem.steering.comparable
 
 
 def _damped(step: Vector, change: Vector, predicted: Vector) -> Vector:
@@ -77,13 +79,13 @@ def _damped(step: Vector, change: Vector, predicted: Vector) -> Vector:
 
 class _DenseBfgs:
     def __init__(self, problem: ScaledProblem) -> None:
-        self._movable = problem.movable
+        self._problem = problem
         self._rows, self._columns = np.triu_indices(problem.size)
         self._previous: Iterate | None = None
         self._matrix, self._updates = np.eye(problem.size), 0
 
     def at(self, point: Iterate) -> Hessian:
-        if secant := _secant(self._previous, point, self._movable):
+        if secant := _secant(self._previous, point, self._problem):
             self._update(*secant)
         self._previous = point
         values = self._matrix[self._rows, self._columns]
@@ -109,14 +111,16 @@ class _LimitedBfgs:
     """A multiple of the identity plus the updates of the last few steps."""
 
     def __init__(self, problem: ScaledProblem) -> None:
-        self._movable = problem.movable
+        self._problem = problem
         self._diagonal = np.arange(problem.size)
         self._previous: Iterate | None = None
-        self._pairs: deque[tuple[Vector, Vector]] = deque(maxlen=MEMORY)
+        self._pairs: deque[tuple[Vector, Vector]] = deque(
+            maxlen=LONG_MEMORY if problem.steering.is_dear else MEMORY
+        )
         self._scale = 1.0
 
     def at(self, point: Iterate) -> Hessian:
-        if secant := _secant(self._previous, point, self._movable):
+        if secant := _secant(self._previous, point, self._problem):
             step, change = secant
             seen = float(step @ change / (step @ step))
             self._scale = min(max(seen if seen > 0 else 0.2 * self._scale, 1e-8), 1e8)

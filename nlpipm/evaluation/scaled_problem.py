@@ -1,7 +1,6 @@
 """The problem as the main loop sees it: scaled, and with its bounds as inequalities."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,14 +8,11 @@ from nlpipm.arrays import Indices, Vector, dot, largest
 from nlpipm.evaluation.bounds import NO_BOUND, fixed_variables, nudged
 from nlpipm.evaluation.clock import Clock
 from nlpipm.evaluation.coordinates import Coordinates
-from nlpipm.evaluation.finite_differences import Differences
 from nlpipm.evaluation.iterate import Derivatives, Iterate, Values
 from nlpipm.evaluation.screened_problem import ScreenedProblem
 from nlpipm.evaluation.sizes import choose_scales, row_scales
+from nlpipm.evaluation.steering import Steering
 from nlpipm.problem import Pattern, StructuredProblem
-
-NEARLY_SOLVED = 1e-7
-"""The KKT error below which forward differences are not trusted. Sooner costs evaluations."""
 
 
 def _indices(name: str, pattern: Pattern, shape: tuple[int, int]) -> Pattern:
@@ -40,7 +36,7 @@ def _checked(name: str, values: Vector, size: int) -> Vector:
 class ScaledProblem:
     """min objective_scale*f subject to row_scale*(g, h) and the bounds.
 
-    Its source's variables are the user's over `x_scale`, and `differences` estimate its slopes.
+    Its source's variables are the user's over `x_scale`, and `steering` is of its differences.
     """
 
     def __init__(
@@ -49,9 +45,9 @@ class ScaledProblem:
         clock: Clock,
         is_always_feasible: bool = False,
         x_scale: Vector | float = 1.0,
-        differences: Sequence[Differences] = (),
+        steering: Steering | None = None,
     ) -> None:
-        self.x_scale, self.differences = x_scale, differences
+        self.x_scale, self.steering = x_scale, steering or Steering()
         self.source, self.clock, self.is_always_feasible = problem, clock, is_always_feasible
         self.screen = problem if isinstance(problem, ScreenedProblem) else None
         self.x0 = np.asarray(problem.x0, np.float64)
@@ -80,6 +76,7 @@ class ScaledProblem:
 
     def start_at(self, x: Vector, rescale: bool) -> tuple[Values, Derivatives]:
         """Evaluate the first point, where a bad number is the user's error, and fix the scales."""
+        self.steering.wake()
         f, c = self._raw_values(x)
         if not math.isfinite(f + c.sum()):
             _require_finite("objective", np.array([f]))
@@ -111,8 +108,8 @@ class ScaledProblem:
         self, values: Values, derivatives: Derivatives, s: Vector, lam: Vector, z: Vector
     ) -> Iterate:
         point = Iterate(values, derivatives, s, lam, z, self.movable)
-        if point.error < NEARLY_SOLVED and sum(each.sharpen() for each in self.differences):
-            return Iterate(values, self.derivatives(values.x), s, lam, z, self.movable)
+        if self.steering.review(point, self.bounded, self.movable):
+            return self.iterate(values, self.derivatives(values.x), s, lam, z)
         return point
 
     def hessian(self, point: Iterate, lam: Vector | None = None) -> Coordinates:

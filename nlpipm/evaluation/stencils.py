@@ -43,12 +43,14 @@ class Stencil:
         self.rows: Any = np.s_[:, None]
         self.columns: Any = np.s_[:]
         """Both spread a vector over the entries."""
+        self.cost = len(lower)
+        """The evaluations that one probe of each variable takes."""
         if sparsity is not None:
             colours = colour_columns(sparsity)
             self._groups = _members(colours, colours.max(initial=-1) + 1)
             self._entries = _members(colours[sparsity.indices], len(self._groups))
             self.rows = np.repeat(np.arange(sparsity.shape[0]), np.diff(sparsity.indptr))
-            self.columns = sparsity.indices
+            self.columns, self.cost = sparsity.indices, len(self._groups)
 
     def lines(self, x: Vector, centre: Vector, step: Vector) -> Vector:
         """The slopes from one probe a variable, on its roomier side."""

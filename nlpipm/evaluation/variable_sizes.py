@@ -1,13 +1,10 @@
 """Infer the size of each variable from the start, the bounds, and how the functions respond."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from nlpipm.arrays import Mask, Vector
 from nlpipm.evaluation.bounds import NO_BOUND, barely_inside
 from nlpipm.evaluation.coordinates import Coordinates
-from nlpipm.evaluation.finite_differences import Differences
 from nlpipm.evaluation.iterate import Derivatives, Values
 from nlpipm.evaluation.scaled_problem import ScaledProblem
 
@@ -25,7 +22,7 @@ CREDIBLE = 1e-14, 1e14
 """A size inferred outside this range comes from round-off or a singularity."""
 
 
-def first_sizes(problem: ScaledProblem, differences: Sequence[Differences]) -> Vector:
+def first_sizes(problem: ScaledProblem) -> Vector:
     """`problem` is not scaled yet."""
     x = np.clip(problem.x0, problem.lower, problem.upper)
     extent = np.maximum(np.abs(problem.lower), np.abs(problem.upper))
@@ -33,8 +30,7 @@ def first_sizes(problem: ScaledProblem, differences: Sequence[Differences]) -> V
     sizes = np.where(problem.fixed, 1.0, np.abs(x))
     if _is_ordinary(np.where(sizes > 0, sizes, extent)).all():
         return np.ones(problem.size)
-    for each in differences:
-        each.steer(_rounded(np.where(sizes > 0, sizes, np.minimum(extent, 1.0))))
+    problem.steering.resize(_rounded(np.where(sizes > 0, sizes, np.minimum(extent, 1.0))))
 
     values = problem.values(barely_inside(x, problem.lower, problem.upper))
     if values is None:
@@ -125,7 +121,7 @@ def _completed(
     )
     doubtful = np.flatnonzero(is_open & ~_is_ordinary(reach))
     if len(doubtful) <= MOST_PROBED:
-        reach[doubtful] = [probed_reach(problem, values, levels, index) for index in doubtful]
+        reach[doubtful] = [probed_reach(problem, values, levels, j) for j in doubtful.tolist()]
     else:
         reach[sizes > 0] = np.minimum(reach[sizes > 0], 1.0)
     is_found = is_open & (reach < CREDIBLE[1]) & (reach > 30 * sizes)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpipm.arrays import Vector, dot, probe
+from nlpipm.arrays import Vector, dot, largest, probe, scatter_add
 from nlpipm.evaluation.iterate import Iterate
 from nlpipm.evaluation.noise import EPSILON, measure_noise
 from nlpipm.evaluation.scaled_problem import ScaledProblem
@@ -12,6 +12,8 @@ from nlpipm.evaluation.variable_sizes import functions_of
 
 MARGIN = 3.0
 """On a measured noise, which is one sample. With less, a solve waits for a lucky iterate."""
+RUNAWAY = 1e4
+"""A scaled multiplier beyond this is suspect. Below it, the check is not worth its cost."""
 
 
 class Noise(NamedTuple):
@@ -35,9 +37,8 @@ def noise_at(problem: ScaledProblem, point: Iterate) -> Noise:
     noise = measure_noise(functions, point.x, centre, (problem.lower, problem.upper))
     noise = np.maximum(noise, 0.5 * EPSILON * np.abs(centre))
     weights = np.concatenate([[1.0], np.abs(point.lam), point.z[: problem.inequalities]])
-    if problem.differences:
-        steps = np.min([each.steps for each in problem.differences], axis=0) / problem.x_scale
-        slopes = dot(weights, noise) / steps
+    if problem.steering:
+        slopes = dot(weights, noise) * problem.x_scale / problem.steering.steps
     else:  # even exact slopes jump from one representable x to the next
         beside = point.x * (1 + np.copysign(2 * EPSILON, probe(problem.size)))
         there = problem.derivatives(np.clip(beside, problem.lower, problem.upper))
@@ -48,3 +49,16 @@ def noise_at(problem: ScaledProblem, point: Iterate) -> Noise:
         MARGIN * noise[1:],
         MARGIN * slopes,
     )
+
+
+def relieved(problem: ScaledProblem, point: Iterate) -> Iterate | None:
+    """`point` without the multipliers of equalities whose slopes have vanished, as those of xy = 0
+    do at the origin. They grow without limit and hide that the bounds can take their place."""
+    if largest(point.lam) < RUNAWAY:
+        return None
+    jg, first = point.derivatives.jg, len(point.z) - len(problem.bounded)
+    lam = point.lam * (scatter_add(jg.rows, np.abs(jg.values), len(point.g)) > 1 / RUNAWAY)
+    z = np.concatenate([point.z[:first], np.zeros(len(problem.bounded))])
+    remainder = point.derivatives.lagrangian_gradient(lam, z)[problem.bounded]
+    z[first:] = np.maximum(-problem.bound_sign * remainder, 1e-30)
+    return Iterate(point.values, point.derivatives, point.s, lam, z, problem.movable)

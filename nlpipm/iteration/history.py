@@ -60,11 +60,10 @@ class History:
                 row = replace(row, multipliers=unscaled_multipliers(problem, point))
             self._stop_requested |= bool(self._options.callback(row, values.x * problem.x_scale))
 
-    def move_to(self, point: Iterate) -> Vector | None:
-        """The last step, if there were two or more in the same sizes."""
-        if len(self._trail) < 2 or self._trail[0][0] is not self._trail[1][0]:
-            return None
-        return point.x - self._trail[0][1]
+    def move_to(self, problem: ScaledProblem, point: Iterate) -> Vector:
+        """From the last iterate but one, or else from x0."""
+        before = [x for owner, x in self._trail[:-1] if owner is problem]
+        return point.x - (before[0] if before else problem.x0)
 
     def limit_reached(self) -> Status | None:
         if self._stop_requested:

@@ -7,7 +7,7 @@ import numpy as np
 from nlpipm.arrays import highest, largest
 from nlpipm.evaluation.iterate import Iterate
 from nlpipm.evaluation.scaled_problem import ScaledProblem
-from nlpipm.iteration.accuracy import noise_at
+from nlpipm.iteration.accuracy import noise_at, relieved
 from nlpipm.iteration.screening import caught_up
 from nlpipm.iteration.stopping_tests import StoppingRule, violation
 from nlpipm.result import Status
@@ -37,6 +37,10 @@ class Progress:
         if error <= 1:
             return Status.OPTIMAL
         self._remember(point, error)
+        if self._rule.acceptable > 1 and (other := relieved(self._problem, point)):
+            self._remember_nearest(other, self._rule.error(other))
+        if self._problem.steering.is_dear and self.has_acceptable_point:
+            return Status.ACCEPTABLE
         if self._since_error_fell in NOISE_CHECKS and self._is_at_noise(point):
             return Status.ACCEPTABLE
         if self.has_acceptable_point and self._since_error_fell >= ACCEPTABLE_AFTER:
@@ -83,12 +87,15 @@ class Progress:
         self._since_any_progress += 1
         if error < 0.9 * self._least_error:
             self._since_error_fell = self._since_any_progress = 0
-        if error < self._least_error:
-            self._nearest, self._least_error = point, error
+        self._remember_nearest(point, error)
         if (rank := point.rank) < (best := self._most_feasible.rank):
             if rank[0] < 0.9 * best[0] or rank[1] < best[1] - 1e-8 * abs(best[1]):
                 self._since_any_progress = 0
             self._most_feasible = point
+
+    def _remember_nearest(self, point: Iterate, error: float) -> None:
+        if error < self._least_error:
+            self._nearest, self._least_error = point, error
 
     def _has_run_away(self, point: Iterate) -> bool:
         """Round-off stalls the iterates long before infinity, so the last step is extended."""
@@ -112,5 +119,5 @@ class Progress:
             far is not None
             and far.f < point.f - 0.5 * stretch * (previous.f - point.f)
             and highest(far.h, largest(far.g)) <= 1e-11 * reach
-            and (problem.room(far.x) > 0).all()
+            and bool((problem.room(far.x) > 0).all())
         )

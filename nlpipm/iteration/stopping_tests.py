@@ -14,6 +14,8 @@ from nlpipm.options import Options
 ROUND_OFF = 1e-16
 NEAR = 1e3
 """Beyond this error the verdict is plain, so the costlier measures are skipped."""
+STRICTEST = 1e-3
+"""The most that the user's units may tighten a test. More would soon meet round-off."""
 FINEST = 1e-12
 """A solve that has stalled is held to no finer tolerance: the linear algebra has round-off too."""
 NOISIEST = 0.03
@@ -66,6 +68,7 @@ class KktTest:
         self._problem, self._tolerance = problem, tolerance
         self._unit = min(problem.objective_scale, 1.0)
         """The user's unit of f in our scale, or ours if that is finer."""
+        self._is_resized = bool(np.any(problem.x_scale != 1)) and not problem.steering
         self.acceptable = min(max(1e-6 / tolerance, 10.0), 100.0)
 
     def error(self, point: Iterate) -> float:
@@ -90,6 +93,8 @@ class KktTest:
         # Huge multipliers that cancel can swallow the gradient, and leave a residual of zero.
         residual = dual + ROUND_OFF * terms * problem.movable
         sizes = terms.clip(max(self._unit, 0.01 * slope), self._steepest(point))
+        if self._is_resized:
+            sizes = np.clip(self._users_slope(point) * problem.x_scale, STRICTEST * sizes, sizes)
         # No number lies nearer to a large limit than its round-off.
         spacing = 10 * ROUND_OFF * np.abs(point.x)
         blur = jh.add_product(spacing, np.zeros(len(point.h)))
@@ -118,7 +123,16 @@ class KktTest:
         problem, gradient = self._problem, point.derivatives.gradient
         net = gradient * problem.movable
         np.add.at(net, problem.bounded, problem.bound_sign * point.z[problem.inequalities :])
-        return max(self._unit, largest(np.minimum(np.abs(net), np.abs(gradient))))
+        slope = max(self._unit, largest(np.minimum(np.abs(net), np.abs(gradient))))
+        if self._is_resized:
+            return min(max(self._users_slope(point), STRICTEST * slope), slope)
+        return slope
+
+    def _users_slope(self, point: Iterate) -> float:
+        """With exact derivatives, an answer should also pass in the units it was asked in."""
+        problem = self._problem
+        gradient = point.derivatives.gradient * problem.movable / problem.x_scale
+        return 10 * max(problem.objective_scale, largest(gradient))
 
     def _gap_scale(self, point: Iterate) -> float:
         return max(abs(point.f), self._unit * math.sqrt(len(point.s) + 1))

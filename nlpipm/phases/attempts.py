@@ -1,6 +1,7 @@
 """The course of a solve: the main loop, restoration where it sticks, and one cautious retry."""
 
 import math
+from collections.abc import Callable
 from operator import attrgetter
 
 from nlpipm.evaluation.iterate import Iterate
@@ -22,14 +23,25 @@ CRAWL_LENGTH, CRAWL_STEPS = 0.03, 8
 """This many such short steps in a row, while infeasible, call for restoration."""
 MAX_RESTORATIONS = 20
 MAX_ESCAPES = 3
+REVIEWS = (25, 50, 100, 200)
+"""Newton's method hardly minds wrong sizes, but a quasi-Newton one crawls. After this many steps
+it is asked whether they are; each time costs a gradient."""
 BY_RANK = attrgetter("rank")
+Doubt = Callable[[ScaledProblem, Iterate], bool]
 
 
 def minimise(
-    setup: Setup, problem: ScaledProblem, matrix: CondensedMatrix, start: Iterate
+    setup: Setup,
+    problem: ScaledProblem,
+    matrix: CondensedMatrix,
+    start: Iterate,
+    is_missized: Doubt | None,
 ) -> tuple[Status, Iterate]:
-    """Long steps can end in a dead end that short ones avoid, so a failure is tried again."""
-    status, point = _Attempt(setup, problem, matrix, start, cautious=False).run()
+    """Long steps can end in a dead end that short ones avoid, so a failure is tried again, unless
+    wrong sizes explain it."""
+    status, point = _Attempt(setup, problem, matrix, start, False, is_missized).run()
+    if status is Status.NUMERICAL_FAILURE and is_missized and is_missized(problem, point):
+        return status, point
     if status not in (Status.INFEASIBLE, Status.NUMERICAL_FAILURE):
         return status, point
     start = cold_start(problem, matrix, setup.options, is_retry=True)
@@ -53,7 +65,8 @@ def confirm(
         # The right inertia at the last step has ruled out a saddle and a maximum.
         is_convex = matrix.knows_inertia and history.rows and not history.rows[-1].regularisation
         start = None if is_convex else escape(problem, matrix, point, tolerance)
-        start = start or lower_point(problem, matrix, point, history.move_to(point), tolerance)
+        move = history.move_to(problem, point)
+        start = start or lower_point(problem, matrix, point, move, tolerance)
         if start is None:
             break
         next_status, lower = _Attempt(setup, problem, matrix, start, cautious=False).run()
@@ -66,7 +79,7 @@ def confirm(
         status, point = next_status, lower
         if not status.success:
             return status, point
-    if problem.differences and hides_a_drop(problem, caught_up(problem, point)):
+    if problem.steering and hides_a_drop(problem, caught_up(problem, point)):
         return Status.NUMERICAL_FAILURE, point
     return status, point
 
@@ -79,7 +92,10 @@ class _Attempt:
         matrix: CondensedMatrix,
         start: Iterate,
         cautious: bool,
+        is_missized: Doubt | None = None,
     ) -> None:
+        self._is_missized = is_missized if problem.source.structure.hessian is None else None
+        self._steps, self._is_abandoned = 0, False
         self._setup, self._problem, self._matrix = setup, problem, matrix
         self._start, self._cautious = start, cautious
         self._rule = stopping_rule(problem, setup.options)
@@ -93,6 +109,8 @@ class _Attempt:
             self._short_steps = 0
             stepper = Stepper(setup, problem, self._matrix, self._rule, point, self._cautious)
             status, point = run(stepper, progress, setup.history, point, self._record)
+            if self._is_abandoned:
+                return Status.NUMERICAL_FAILURE, point
             if (status := status or progress.last_word(point)) is None:
                 # Each restoration must beat the last, or the two loops could undo each other.
                 reference = min(total_violation(point.values), restored)
@@ -110,7 +128,10 @@ class _Attempt:
         self._setup.history.record(step, self._problem)
         is_crawling = step.primal_length < CRAWL_LENGTH and point.primal_error > 1e-4
         self._short_steps = self._short_steps + 1 if is_crawling else 0
-        return self._short_steps < CRAWL_STEPS
+        self._steps += 1
+        if self._is_missized and self._steps in REVIEWS:
+            self._is_abandoned = self._is_missized(self._problem, caught_up(self._problem, point))
+        return self._short_steps < CRAWL_STEPS and not self._is_abandoned
 
     def _conclude(self, outcome: LoopEnd) -> tuple[Status, Iterate]:
         status, point = outcome

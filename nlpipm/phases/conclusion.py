@@ -10,8 +10,7 @@ from nlpipm.result import Result, Status
 _MESSAGES = {
     Status.OPTIMAL: "Found a local optimum.",
     Status.ACCEPTABLE: (
-        "Found a local optimum to an accuracy of about {accuracy:.0e}, which is all that "
-        "{obstacle} allows."
+        "Found a local optimum to an accuracy of about {accuracy:.0e}, limited by {obstacle}."
     ),
     Status.INFEASIBLE: (
         "Locally infeasible: the violation, at most {violation:.3g} a constraint, cannot be "
@@ -56,6 +55,6 @@ def as_result(setup: Setup, status: Status, problem: ScaledProblem, point: Itera
 def _message(status: Status, problem: ScaledProblem, point: Iterate) -> str:
     text = _MESSAGES[status]
     if status is Status.ACCEPTABLE:
-        obstacle = "the noise in finite differences" if problem.differences else "round-off"
+        obstacle = "finite differences" if problem.steering else "round-off"
         return text.format(accuracy=KktTest(problem, 1.0).error(point), obstacle=obstacle)
     return text if status.success else text.format(violation=violation(problem, point))

@@ -34,6 +34,7 @@ def restore(
     tolerance = setup.options.tolerance
     if violation(problem, point) <= tolerance:
         return LoopEnd(Status.NUMERICAL_FAILURE if reference else None, point)
+    problem.steering.wake()
     for pull in PULLS:
         status, point = _reduce_violation(setup, problem, point, pull, 0.1 * reference, cautious)
         if status in (Status.STOPPED, Status.ITERATION_LIMIT, Status.TIME_LIMIT):

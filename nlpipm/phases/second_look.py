@@ -22,7 +22,10 @@ LENGTHS = (0.3, 0.03)
 MOST_PRODUCTS, EVALUATIONS = 12, 200
 """The search for the flattest direction takes a gradient a dimension. It stops at the first
 number, and with differences once they have cost about the second."""
+FEW_PRODUCTS = 3
+"""Enough where a Hessian has been searched for a downward curve."""
 PROJECTIONS = 4
+"""Newton steps back to the constraints. A move that needs more was too long."""
 BARRIER, SLACK = 1e-6, 1e-3
 """To go on with: small, lest the barrier push the iterates back to where they were."""
 
@@ -31,13 +34,14 @@ def lower_point(
     problem: ScaledProblem,
     matrix: CondensedMatrix,
     point: Iterate,
-    last_move: Vector | None,
+    last_move: Vector,
     tolerance: float,
 ) -> Iterate | None:
     """Where a Hessian has ruled out a downward curve, only an inflection remains, and the iterates
     creep up to one along their `last_move`. Otherwise the flattest direction is sought."""
     system = cache(lambda: nearest_point_system(problem, matrix, point))
-    if problem.source.structure.hessian is not None and last_move is not None:
+    has_all_moved = ((last_move != 0) | problem.fixed).all()
+    if problem.source.structure.hessian is not None and has_all_moved:
         directions = [last_move] if _is_tangent(point, last_move) else []
     else:
         flattest = _flattest(problem, point, kkt) if (kkt := system()) else None
@@ -77,7 +81,9 @@ def _flattest(problem: ScaledProblem, point: Iterate, system: KktSystem) -> Vect
     """Of least curvature among the directions that keep the active constraints, by Lanczos' method
     on differences of the Lagrangian's gradient."""
     count = min(problem.size, MOST_PRODUCTS)
-    if problem.differences:
+    if problem.source.structure.hessian is not None:
+        count = min(count, FEW_PRODUCTS)
+    if problem.steering:
         count = min(count, max(EVALUATIONS // problem.size, 1))
     basis, images = np.empty((0, problem.size)), np.empty((0, problem.size))
     image, no_change = probe(problem.size), np.zeros(len(point.s))

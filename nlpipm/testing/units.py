@@ -55,7 +55,7 @@ class Restated:
         if original.hessian is not None:
             changes["hessian"] = self._hessian
         if original.x_scale is not None:
-            changes["x_scale"] = units * original.x_scale
+            changes["x_scale"] = units * np.asarray(original.x_scale)
         lower, upper = model.lower, model.upper
         return replace(
             original, x0=model.x0 * units, lower=lower * units, upper=upper * units, **changes

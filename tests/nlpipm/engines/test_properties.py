@@ -9,7 +9,15 @@ from hypothesis import Phase, given, settings
 from numpy.testing import assert_allclose
 
 from nlpipm import solve
-from nlpipm.testing import assert_kkt, infeasible_qps, nonconvex_nlps, planted_qps, unbounded_qps
+from nlpipm.testing import (
+    assert_kkt,
+    assert_same_answer,
+    infeasible_qps,
+    nonconvex_nlps,
+    planted_qps,
+    restated,
+    unbounded_qps,
+)
 
 METHODS = ["pd", "pc", "mcc", "wmcc"]
 BACKENDS = ["pardiso", "superlu"] if find_spec("pypardiso") else ["superlu"]
@@ -70,6 +78,13 @@ def test_planted_qps_are_solved_from_their_functions_alone(method, example):
     result = solve(replace(example.problem, **missing), method=method)
     assert result.success, result.message
     assert_success_is_true(example.problem, result)
+
+
+@every_method
+@pytest.mark.parametrize("derivatives", [True, False])
+@for_all(restated(planted_qps()))
+def test_the_answer_is_the_same_in_any_units(method, derivatives, example):
+    assert_same_answer(example, derivatives=derivatives, method=method)
 
 
 @every_method
