@@ -2,6 +2,9 @@
 
 A solution that meets the rows left out is, with zero multipliers for them, a solution of the whole
 problem. Rows are only ever added, and at the end, so an older point holds the first few of them.
+
+A problem may save the work on the other rows by a method `narrowed(inequalities)`. That gives the
+same problem, but its Jacobian may lack the other rows' entries, and its Hessian may ignore them.
 """
 
 from dataclasses import replace
@@ -47,7 +50,7 @@ class ScreenedProblem:
         assert sizes is not None
         self._sizes, self._inverse_size, self._offset = sizes, -1.0 / sizes, np.zeros(len(sizes))
         self.rows, self.kept = len(sizes), NO_INDICES
-        self._last: tuple[Vector, Vector] | None = None
+        self._values: tuple[Vector, float, Vector] | None = None
         room = self.room(x)
         wanted = ~(room >= WATCHED)  # a NaN is kept, and so reported
         wanted[room.argmin()] = True  # without any row there would be no barrier parameter
@@ -55,10 +58,7 @@ class ScreenedProblem:
 
     def room(self, x: Vector) -> Vector:
         """The share of its limit that each row leaves free at x; infinite for those kept."""
-        if self._last is None or not (x is self._last[0] or np.array_equal(x, self._last[0])):
-            self._last = x, self.whole.values(x)[1]
-        assert self._last is not None
-        room = self._last[1][self.whole.structure.equalities :] * self._inverse_size
+        room = self._whole_values(x)[1][self.whole.structure.equalities :] * self._inverse_size
         room += self._offset
         return room
 
@@ -69,12 +69,16 @@ class ScreenedProblem:
         self._rows = np.concatenate([np.arange(whole.equalities), whole.equalities + self.kept])
         place = np.full(whole.equalities + whole.inequalities, -1)
         place[self._rows] = np.arange(len(self._rows))
-        places = place[whole.jacobian.rows]
-        self._entries = np.flatnonzero(places >= 0)
+        narrow = getattr(self.whole, "narrowed", None)
+        self._part: StructuredProblem = narrow(self.kept) if narrow else self.whole
+        rows, columns = self._part.structure.jacobian
+        places = place[rows]
+        self._entries = slice(None) if (places >= 0).all() else np.flatnonzero(places >= 0)
+        self._derivatives: tuple[Vector, Vector, Vector] | None = None
         self.structure = replace(
             whole,
             inequalities=len(self.kept),
-            jacobian=Pattern(places[self._entries], whole.jacobian.columns[self._entries]),
+            jacobian=Pattern(places[self._entries], columns[self._entries]),
             limit_sizes=None,
         )
 
@@ -85,15 +89,22 @@ class ScreenedProblem:
         return spread
 
     def values(self, x: Vector) -> tuple[float, Vector]:
-        f, c = self.whole.values(x)
-        self._last = x, c
+        f, c = self._whole_values(x)
         return f, c[self._rows]
 
     def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
-        gradient, jacobian = self.whole.derivatives(x)
-        return gradient, jacobian[self._entries]
+        if self._derivatives is None or x is not self._derivatives[0]:
+            gradient, jacobian = self._part.derivatives(x)
+            self._derivatives = x, gradient, jacobian[self._entries]
+        return self._derivatives[1:]
 
     def hessian(self, x: Vector, objective_weight: float, multipliers: Vector) -> Vector:
         count = self.structure.equalities
         every = np.concatenate([multipliers[:count], self.spread(multipliers[count:])])
-        return self.whole.hessian(x, objective_weight, every)
+        return self._part.hessian(x, objective_weight, every)
+
+    def _whole_values(self, x: Vector) -> tuple[float, Vector]:
+        """The solver never changes an x, so the same array is the same point."""
+        if self._values is None or x is not self._values[0]:
+            self._values = x, *self.whole.values(x)
+        return self._values[1:]

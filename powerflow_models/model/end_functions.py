@@ -5,12 +5,13 @@ and T has (1, 1), so each derivative is a small multiple of one of the two.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from nlpipm.arrays import Mask
 from powerflow_models.model.branch_state import BranchState
-from powerflow_models.network.elements import Vector
+from powerflow_models.network.elements import Indices, Vector
 from powerflow_models.network.equations import Flows
 
 
@@ -72,6 +73,11 @@ class EndFunction:
         self.jacobian_pattern = state.jacobian_pattern()
         self.hessian_pattern = state.hessian_pattern
 
+    def narrowed(self, wanted: Mask) -> tuple[Self, Indices]:
+        state, ends = self._state.narrowed(wanted)
+        factor = np.broadcast_to(self._factor, len(wanted))[ends]
+        return type(self)(state, self._function, factor), ends
+
     def values(self, x: Vector) -> Vector:
         return self._factor * self._function(self._state.flows(x)).value
 
@@ -87,4 +93,5 @@ class EndFunction:
         by_bus = np.zeros(len(self._state.vm))
         np.add.at(by_bus, ends.bus, f.ii)
         np.add.at(by_bus, ends.other_bus, f.jj)
-        return ends.hessian(flows, f.aa, f.ai, f.aj, f.ij, by_bus / x[self._state.vm] ** 2)
+        by_bus /= x[self._state.vm] ** 2
+        return self._state.on_pattern(ends.hessian(flows, f.aa, f.ai, f.aj, f.ij, by_bus))

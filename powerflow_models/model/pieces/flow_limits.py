@@ -1,7 +1,10 @@
 """Limits on the flow at both ends of each rated branch: all the from ends, then the to ends."""
 
+from typing import Self
+
 import numpy as np
 
+from nlpipm.arrays import Mask
 from powerflow_models.model.branch_state import BranchState
 from powerflow_models.model.builder import Model
 from powerflow_models.network.elements import Indices, Network, Vector
@@ -28,6 +31,10 @@ class _SquaredApparentPower:
         self._state, self._inverse_rating = state, 1.0 / rating
         self.jacobian_pattern = state.jacobian_pattern()
         self.hessian_pattern = state.hessian_pattern
+
+    def narrowed(self, wanted: Mask) -> tuple[Self, Indices]:
+        state, ends = self._state.narrowed(wanted)
+        return type(self)(state, 1.0 / self._inverse_rating[ends]), ends
 
     def values(self, x: Vector) -> Vector:
         power = self._state.flows(x).power
@@ -62,4 +69,5 @@ class _SquaredApparentPower:
         np.add.at(by_bus, ends.bus, 6 * (own + real) + mutual)
         np.add.at(by_bus, ends.other_bus, mutual)
         by_bus /= x[self._state.vm] ** 2
-        return ends.hessian(flows, -real, 3 * by_angle, by_angle, 3 * real + 2 * mutual, by_bus)
+        parts = -real, 3 * by_angle, by_angle, 3 * real + 2 * mutual, by_bus
+        return self._state.on_pattern(ends.hessian(flows, *parts))
