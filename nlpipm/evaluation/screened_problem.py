@@ -16,7 +16,7 @@ from nlpipm.evaluation.bounds import push_inside
 from nlpipm.problem import Pattern, StructuredProblem
 from nlpipm.result import Result
 
-FEWEST_ROWS = 300
+FEWEST_ROWS = 1000
 """With fewer rows to leave out, watching them costs more than they do."""
 NEAR, WATCHED = 0.3, 0.6
 """Shares of a limit that are left free. Once a row has less than the first, all that have less than

@@ -132,7 +132,8 @@ class Rounds:
             if earlier and len(earlier.x) == len(sizes):  # a misfit is reported later
                 z_lower, z_upper = earlier.z_lower * sizes, earlier.z_upper * sizes
                 earlier = replace(earlier, x=earlier.x / sizes, z_lower=z_lower, z_upper=z_upper)
-        source, earlier = screened(source, earlier)
+        if setup.options.stop != "paper":  # whose method and tests are of all the rows
+            source, earlier = screened(source, earlier)
         problem = ScaledProblem(source, self._clock, x_scale=sizes, steering=self._steering)
         if x0 is not None:
             problem.x0 = x0 / sizes

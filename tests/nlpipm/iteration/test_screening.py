@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import nlpipm
 from nlpipm import Pattern, Structure
 
-SIZE = 400
+SIZE = 1000
 
 
 class Projection:
@@ -116,5 +116,5 @@ def test_a_solve_cut_short_has_a_multiplier_for_every_row(iterations):
 def test_bad_sizes_are_refused(sizes):
     problem = Projection(peaks(7))
     problem.structure = replace(problem.structure, limit_sizes=sizes)
-    with pytest.raises(ValueError, match="limit_sizes must be 400 positive numbers"):
+    with pytest.raises(ValueError, match="limit_sizes must be 1000 positive numbers"):
         nlpipm.solve(problem)
