@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from nlpipm import Options, Result, Solver, Status
+from powerflow_models.analyses.backend_choice import with_backend
 from powerflow_models.analyses.diagnosis.inquiry import Findings, inquire
 from powerflow_models.analyses.diagnosis.watch import watched_solve
 from powerflow_models.analyses.rounding import rounded
@@ -89,9 +90,8 @@ def solve_opf(
         hold_dispatch=hold_dispatch,
         hold_voltages=hold_voltages,
     )
-    with Solver(
-        method=method, backend=backend, tolerance=tolerance, stop=stop, **options
-    ) as solver:
+    options |= {"method": method, "backend": backend, "tolerance": tolerance, "stop": stop}
+    with Solver(**with_backend(options, len(case.bus))) as solver:
         opf, first = build_opf(case, formulation), None
         if warm_start is not None:
             first = load_start(warm_start, opf)

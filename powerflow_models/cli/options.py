@@ -76,7 +76,7 @@ def add_engine_options(parser: ArgumentParser, *, with_method: bool = True) -> N
     add(
         "--backend",
         choices=choices["backend"],
-        help="the linear solver (pardiso where it is installed)",
+        help="the linear solver (pardiso where it is installed; compiled where that pays)",
     )
     add("--tol", type=float, default=TOLERANCE, help="the tolerance of the KKT test (%(default)s)")
     add(

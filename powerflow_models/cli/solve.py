@@ -4,6 +4,7 @@ import time
 from argparse import ArgumentParser, Namespace
 
 from nlpipm import Iteration, Solver
+from powerflow_models.analyses.backend_choice import with_backend
 from powerflow_models.analyses.opf import solve_built
 from powerflow_models.analyses.saved_start import load_start
 from powerflow_models.cli import options
@@ -35,8 +36,8 @@ def run(arguments: Namespace) -> int:
         if update:
             engine["callback"] = lambda row, _: update(_progress(row))
             update(f"reading {arguments.case}")
-        with Solver(**engine, log=arguments.log) as solver:
-            case = load_case(arguments.case)
+        case = load_case(arguments.case)
+        with Solver(**with_backend(engine, len(case.bus)), log=arguments.log) as solver:
             began = time.perf_counter()
             opf, start = build_opf(case, formulation), None
             if arguments.warm_start is not None:

@@ -89,6 +89,7 @@ def finished_batch(
         planned(inputs, settings.formulation) as plan,
         open_ledger(Path(folder).expanduser(), create=True) as ledger,
     ):
+        settings = _with_backend(settings, plan, ledger.backend())
         keeps = {"the option solutions": str(bool(solutions))}
         ledger.claim(option_digests(settings) | keeps | plan.digests)
         done = sum(ledger.counts().values())
@@ -107,6 +108,15 @@ def finished_batch(
                     report(done := done + 1, plan.total)
         ledger.write_summary()
         yield ledger
+
+
+def _with_backend(settings: Settings, plan: Plan, earlier: str | None) -> Settings:
+    """One back end for every row, as their last digits differ: by the input, or as it was begun."""
+    if earlier is None and plan.base:
+        return settings.for_work(len(plan.base.bus), plan.total)
+    if earlier == "compiled" and settings.engine.get("backend") is None:
+        return settings._replace(engine=settings.engine | {"backend": earlier})
+    return settings
 
 
 def _seed(plan: Plan, settings: Settings, ledger: Ledger) -> Seed | None:

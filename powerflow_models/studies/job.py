@@ -3,6 +3,7 @@
 import time
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,11 @@ class Job:
     keeps_solutions: bool
     keeps_readings: bool
     series: TimeSeries | None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A worker that lacks the back end must refuse the job, not call its scenarios invalid."""
+        self.__dict__.update(state)
+        self.settings.solver().close()
 
     def run(self, scenario: Scenario) -> Outcome:
         began, document, readings = time.perf_counter(), None, None
@@ -57,7 +63,7 @@ class Job:
             case = scenario.applied_to(self.base)
         if not isinstance(case, Case):
             raise ValueError(case)
-        # A solver's pivots and screening remember its earlier problems, so none is reused.
+        # A solver's pivots remember its earlier problems, so none is reused.
         with self.settings.solver() as solver:
             opf, solution = resolve(case, self.settings, solver, self.seed, self._base_opf)
         row = _row(scenario, solution)

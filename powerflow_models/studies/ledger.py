@@ -72,6 +72,11 @@ class Ledger:
         if self._store.execute("DELETE FROM results WHERE status = ?", (CRASHED,)).rowcount:
             (self._folder / SUMMARY).unlink(missing_ok=True)
 
+    def backend(self) -> str | None:
+        """The back end of the rows that are saved, if there are any."""
+        earlier = json.loads(self._get("input") or "{}") if self.counts() else {}
+        return earlier.get("the option backend")
+
     @property
     def identity(self) -> str:
         """A name that a resumed run shares, and no other."""

@@ -1,0 +1,59 @@
+import pickle
+
+import pytest
+
+import powerflow_models as pm
+from nlpipm.backends import choice
+from powerflow_models.analyses import backend_choice
+from powerflow_models.studies.job import Job
+from powerflow_models.studies.ledger import open_ledger
+from powerflow_models.studies.resolve import Settings
+
+pytest.importorskip("numba")
+
+
+def test_only_a_very_large_case_takes_the_compiled_back_end(monkeypatch):
+    assert pm.solve_opf("case118").result.backend != "compiled"
+    monkeypatch.setattr(backend_choice, "WORTH_LOADING", 118)
+    assert pm.solve_opf("case118").result.backend == "compiled"
+    assert pm.solve_opf("case118", backend="superlu").result.backend == "superlu"
+    assert pm.solve_opf("case118", threads=2).result.backend != "compiled"
+    monkeypatch.setattr(backend_choice, "_has_compiled", lambda: False)
+    assert pm.solve_opf("case118").result.backend != "compiled"
+
+
+def test_a_study_changes_over_once_it_has_done_enough_work(monkeypatch):
+    monkeypatch.setattr(backend_choice, "WORTH_LOADING", 3 * 118)
+    study = pm.Study("case118")
+    solutions = [study.scale_load(level).solve() for level in (0.97, 0.98, 0.99, 1.0)]
+    assert [s.result.backend == "compiled" for s in solutions] == [False, False, True, True]
+    assert solutions[-1].objective == pytest.approx(129660.69, rel=1e-6)
+
+
+@pytest.mark.parametrize(("first", "then"), [(1, 10**9), (10**9, 1)])
+def test_a_batch_resumes_on_the_back_end_that_it_began_with(monkeypatch, tmp_path, first, then):
+    scenarios = tmp_path / "levels.csv"
+    scenarios.write_text("load_scale\n0.9\n0.95\n1\n")
+
+    def run(folder, **options):
+        return pm.run_batch("case57", tmp_path / folder, scenarios=scenarios, workers=1, **options)
+
+    def interrupt(done, total):
+        if done == 1:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(backend_choice, "WORTH_LOADING", first)
+    whole = run("whole")
+    with pytest.raises(KeyboardInterrupt):
+        run("resumed", progress=interrupt)
+    monkeypatch.setattr(backend_choice, "WORTH_LOADING", then)
+    assert run("resumed").objective.tolist() == whole.objective.tolist()
+    with open_ledger(tmp_path / "resumed", create=False) as ledger:
+        assert (ledger.backend() == "compiled") == (first == 1)
+
+
+def test_a_worker_without_numba_refuses_the_job(monkeypatch):
+    packed = pickle.dumps(Job(None, None, Settings.of({"backend": "compiled"}), False, False, None))
+    monkeypatch.setattr(choice, "find_spec", lambda name: None)
+    with pytest.raises(ValueError, match=r"nlpipm\[fast\]"):
+        pickle.loads(packed)
