@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from nlpipm import Options, Result, Solver, Status
@@ -116,7 +117,11 @@ def solve_built(
         found = again._replace(results=found.results + again.results)
     if opf.formulation.round_to_steps and found.results[-1].success and not found.diagnosis:
         found = rounded(found, solver.options, began)
-    return OpfSolution(found.opf, found.results, time.perf_counter() - began, found.diagnosis)
+    results = found.results
+    if tie_break := found.opf.problem.model.tie_break:
+        objective = results[-1].objective - float(tie_break.values(results[-1].x)[0])
+        results = (*results[:-1], replace(results[-1], objective=objective))
+    return OpfSolution(found.opf, results, time.perf_counter() - began, found.diagnosis)
 
 
 def _find(

@@ -115,6 +115,8 @@ class Model:
         """The controls that are free, under the names of their variables."""
         self.adjustable: AdjustableBranches | None = None
         """The AC branches with such a control. In `branches` they carry nothing."""
+        self.tie_break: Term | None = None
+        """A part of the cost that only chooses among equal solutions, and is not reported."""
         self.held = np.empty(0, np.intp)
         """The variables that are kept at a set-point, which no soft limit loosens."""
 

@@ -21,6 +21,7 @@ from powerflow_models.model.pieces.capability_curves import capability_curves
 from powerflow_models.model.pieces.case_constraints import case_constraints
 from powerflow_models.model.pieces.controls import (
     device_flows,
+    device_reluctance,
     device_variables,
     held_dispatch,
     held_voltages,
@@ -165,7 +166,9 @@ def build_opf(
     formulation = formulation.for_case(case)
     priced = formulation.objective == "cost" and np.size(case.gen) > 0
     if priced and case.gencost is None:
-        refuse(case, "gencost", "there is no gencost table; add one, or minimise losses instead")
+        table = "add one (for NAME.raw, as NAME_costs.csv beside it)"
+        other = ", or minimise losses instead" * (formulation.model == "ac")
+        refuse(case, "gencost", f"there is no gencost table; {table}{other}")
     network = formulation.network(case, costs=priced)
     case, prices = snapshot(case), formulation.prices
     dropped = switch_offs(network) if "load" in prices and not formulation.pieces else ()
@@ -197,7 +200,7 @@ def assemble(
 ) -> Model:
     model = Model(network, start)
     model.case = case
-    for piece in (*formulation.network_pieces, *objective):
+    for piece in (*formulation.network_pieces, *objective, device_reluctance):
         piece(model)
     if formulation.pieces:
         add_custom_pieces(model, formulation.pieces)

@@ -67,7 +67,8 @@ def solve_schedule(
     settings = Settings.of(options)
     if settings.formulation.changes_controls:
         raise ValueError("a schedule cannot free or hold the controls; only a single OPF can")
-    network_only = replace(case, fields={n: v for n, v in case.fields.items() if n != "storage"})
+    unused = ("storage", "objective_without_costs")  # a schedule needs costs
+    network_only = replace(case, fields={n: v for n, v in case.fields.items() if n not in unused})
     # This refuses a bad case in the user's own terms, before its periods are joined.
     network = build_opf(
         network_only, replace(settings.formulation, soft_limits=False)

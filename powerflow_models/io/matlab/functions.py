@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from powerflow_models.case import Gen
+from powerflow_models.io.matlab import sets
 from powerflow_models.io.matlab.operators import elementwise
 from powerflow_models.io.matlab.syntax import SourceError
 from powerflow_models.io.matlab.values import (
@@ -165,46 +166,6 @@ def _mod(values: Matrix, divisor: Matrix) -> Matrix:
     return np.where(divisor == 0, values, np.mod(values, divisor))
 
 
-def _ismember(budget: Budget, value: Any, among: Any) -> Matrix:
-    if is_cell(among):
-        names = {item for item in budget.copy(among).flat if isinstance(item, str)}
-        return _each_text(budget, value, names.__contains__)
-    return np.isin(_sortable(budget, value), _sortable(budget, among))
-
-
-def _strcmp(fold: Callable[[str], str], budget: Budget, first: Any, second: Any) -> Matrix:
-    text, other = (first, second) if isinstance(first, str) else (second, first)
-    if not isinstance(text, str):
-        raise SourceError("one of the two values compared must be text")
-    wanted = fold(budget.copy(text))
-    return _each_text(budget, other, lambda item: fold(item) == wanted)
-
-
-def _each_text(budget: Budget, value: Any, test: Callable[[str], bool]) -> Matrix:
-    items = budget.copy(value if is_cell(value) else cell([value]))
-    found = [isinstance(item, str) and test(item) for item in items.flat]
-    return np.array(found, bool).reshape(items.shape)
-
-
-def _sortable(budget: Budget, value: Any) -> Matrix:
-    """The numbers, charged for the many passes that sorting takes."""
-    values = budget.floats(value)
-    budget.step(values.size // 10)
-    return values
-
-
-def _as_set(function: Callable[..., Matrix], budget: Budget, *values: Any) -> Matrix:
-    """The sorted result is a row only if it comes from rows."""
-    sets = [_sortable(budget, value) for value in values]
-    deciding = sets[:1] if function is np.setdiff1d else sets
-    return function(*sets).reshape((1, -1) if all(len(s) == 1 for s in deciding) else (-1, 1))
-
-
-def _along(function: Callable[..., Matrix], budget: Budget, value: Any) -> Matrix:
-    values = _sortable(budget, value)
-    return function(values, axis=int(len(values) == 1))
-
-
 def _num2str(budget: Budget, value: Any) -> str:
     if not (whole := budget.scalar(value)).is_integer():
         raise SourceError(f"num2str is supported only for whole numbers, not {whole:g}")
@@ -267,13 +228,13 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int, float]] = {
     "double": (Budget.floats, 1, 1),
     "logical": (lambda budget, value: budget.floats(value) != 0, 1, 1),
     **{name: (partial(_pairwise, function), 2, 2) for name, function in _PAIRS.items()},
-    "sort": (partial(_along, np.sort), 1, 1),
-    "cumsum": (partial(_along, np.cumsum), 1, 1),
-    "unique": (partial(_as_set, np.unique), 1, 1),
-    **{name: (partial(_as_set, function), 2, 2) for name, function in _SETS.items()},
-    "ismember": (_ismember, 2, 2),
-    "strcmp": (partial(_strcmp, str), 2, 2),
-    "strcmpi": (partial(_strcmp, str.lower), 2, 2),
+    "sort": (partial(sets.along, np.sort), 1, 1),
+    "cumsum": (partial(sets.along, np.cumsum), 1, 1),
+    "unique": (partial(sets.as_set, np.unique), 1, 1),
+    **{name: (partial(sets.as_set, function), 2, 2) for name, function in _SETS.items()},
+    "ismember": (sets.ismember, 2, 2),
+    "strcmp": (partial(sets.strcmp, str), 2, 2),
+    "strcmpi": (partial(sets.strcmp, str.lower), 2, 2),
     "num2str": (_num2str, 1, 1),
     "cell": (_cell, 1, 2),
     "isload": (_isload, 1, 1),

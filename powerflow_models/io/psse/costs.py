@@ -75,7 +75,11 @@ def _records(sheet: Sheet, path: str) -> list[Record]:
     for row, cells in body:
         if any(cells[len(names) :]):
             raise BadCell(row, "there are more cells than headings; is a comma a decimal mark?")
-    return [(row, dict(zip(names, cells, strict=False))) for row, cells in body]
+    records = [(row, dict(zip(names, cells, strict=False))) for row, cells in body]
+    terms = [name for name in _TERMS if name in names]
+    if gaps := [row for row, record in records if not all(map(record.get, terms))]:
+        warn(f"{path}, row {gaps[0]}", "an empty cost is taken as 0, here and in any later row")
+    return records
 
 
 def _heading(cell: str) -> str:

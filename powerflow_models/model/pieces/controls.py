@@ -3,7 +3,7 @@
 import numpy as np
 
 from nlpipm import Pattern
-from nlpipm.arrays import scatter_add
+from nlpipm.arrays import largest, scatter_add
 from powerflow_models.case import Branch
 from powerflow_models.model.adjustable import (
     ACTIVE,
@@ -15,11 +15,15 @@ from powerflow_models.model.adjustable import (
 from powerflow_models.model.branch_state import BranchState
 from powerflow_models.model.builder import Model
 from powerflow_models.model.pieces.flow_limits import rated_branches
+from powerflow_models.model.pieces.polynomial_costs import Polynomial
 from powerflow_models.network.controls import Controls, free_devices, per_unit, positions
 from powerflow_models.network.dc import DcBranches, is_dc
 from powerflow_models.network.elements import Indices, Vector
 from powerflow_models.network.equations import BranchEnds
 from powerflow_models.network.validation import place_of, warn
+
+_RELUCTANCE = 1e-4
+"""Times the steepest cost. More saves iterations, but moves the optimum: by 1e-6 at this value."""
 
 
 def device_variables(controls: Controls, model: Model) -> None:
@@ -111,6 +115,21 @@ class _SwitchedShunts:
     def hessian(self, x: Vector, weights: Vector) -> Vector:
         slopes = np.array([-x[self._vm], self._present - x[self._b]])
         return (2 * slopes * weights[self._rows]).ravel()
+
+
+def device_reluctance(model: Model) -> None:
+    """A slight price on moving a control. Without it, one that changes no cost has no best setting,
+    and the solve wanders among equally good ones. This comes after the objective."""
+    if not model.devices:
+        return
+    start = model.start_of(np.arange(model.size))
+    slopes = [part.coefficients for part in model.cost.linear]
+    slopes += [term.jacobian(start) for term in model.cost.terms]
+    weight = _RELUCTANCE * (max(map(largest, slopes), default=0.0) or 1.0)
+    variables = np.concatenate([model.variables[kind].indices for kind in model.devices])
+    at = start[variables]
+    model.tie_break = Polynomial(variables, weight * np.column_stack([at**2, -2 * at, at**0]))
+    model.cost.add_term(model.tie_break)
 
 
 def held_dispatch(model: Model) -> None:

@@ -94,3 +94,16 @@ def test_a_solution_saved_over_its_case_keeps_the_original(networks, tmp_path):
         "piecewise",
         "piecewise_original",
     }
+
+
+def test_the_fields_of_a_stored_case_keep_their_meaning():
+    with pytest.warns(pm.CaseWarning, match="losses are minimised"):
+        solution = pm.solve_opf(
+            Path(__file__).with_name("sample_fields.m"), taps=True, shifters=True, shunts=True
+        )
+    drawn = 50 * (0.4 + 0.2 * 0.95 + 0.4 * 0.95**2)
+    assert solution.buses.pd[1] == pytest.approx(drawn)
+    assert solution.objective == pytest.approx(0.01 * (drawn / 0.95) ** 2 / 100, rel=1e-3)
+    assert solution.buses.vm[2] == solution.buses.vm[1]
+    assert list(solution.controls.upper) == [1.1, 10, 15]
+    assert (solution.to_dict()["flow_limit"], solution.generators.id[0]) == ("current", "G1")

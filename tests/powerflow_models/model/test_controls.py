@@ -136,6 +136,7 @@ def test_the_reactive_dispatch_beats_every_setting_of_a_grid(case):
     case = pm.solve_opf(case).to_case()
     choices = {"objective": "losses", "hold_dispatch": True, "diagnose": False}
     best = pm.solve_opf(case, taps=True, **choices)
+    assert best.objective == pytest.approx(best.losses, abs=1e-5)
     assert_allclose(best.generators.pg[1:], case.gen[1:, Gen.PG])
     others = []
     for case.branch[7:9, Branch.TAP] in itertools.product([0.93, 0.97, 1.01], repeat=2):
