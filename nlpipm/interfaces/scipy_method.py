@@ -49,7 +49,7 @@ def scipy_method(
     """
     began, chosen = time.perf_counter(), ScipyOptions(options)
     translation = Translation(fun, x0, args, jac, hess, hessp, bounds, constraints)
-    notify = _engine_callback(callback, translation) if callback else None
+    notify = engine_callback(callback, translation) if callback else None
 
     def is_spent() -> bool:
         return translation.objective.calls["fun"] >= chosen.most_evaluations
@@ -72,7 +72,7 @@ def scipy_method(
 scipy_method.lower = lambda: "_custom"  # type: ignore[attr-defined]
 
 
-def _engine_callback(
+def engine_callback(
     callback: Callable[..., Any], translation: Translation
 ) -> Callable[[Iteration, Vector], bool]:
     """Serve `callback(intermediate_result)`, `callback(xk)` and `callback(xk, state)`."""

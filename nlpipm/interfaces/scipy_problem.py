@@ -46,10 +46,8 @@ class Translation:
         box = _box(bounds, start.size)
         self._size, self._bounded = start.size, bounds is not None
         self.objective = _Objective(fun, args, jac, hess, hessp, box)
-        if isinstance(constraints, Mapping) or not isinstance(constraints, Iterable):
-            constraints = [] if constraints is None else [constraints]
         self.constraints: list[_Constraint] = []
-        for index, constraint in enumerate(constraints):
+        for index, constraint in enumerate(listed(constraints)):
             self.constraints.append(_Constraint(f"constraints[{index}]", constraint, start, box))
         self._equalities = _Rows([(c, *c.equalities) for c in self.constraints])
         self._inequalities = _Rows([(c, *c.inequalities) for c in self.constraints])
@@ -253,6 +251,12 @@ class _Rows:
     def spread(self, multipliers: Vector) -> list[Vector]:
         pieces = np.split(multipliers, self._offsets[1:])[:-1]
         return [part[1].T @ piece for part, piece in zip(self._parts, pieces, strict=True)]
+
+
+def listed(constraints: Any) -> Iterable[Any]:
+    if isinstance(constraints, Mapping) or not isinstance(constraints, Iterable):
+        return [] if constraints is None else [constraints]
+    return constraints
 
 
 def _as_nonlinear(name: str, given: Any, size: int) -> NonlinearConstraint:

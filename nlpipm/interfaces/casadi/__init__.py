@@ -1,0 +1,1 @@
+"""CasADi's `nlpsol` and `Opti`. Needs the `casadi` extra."""

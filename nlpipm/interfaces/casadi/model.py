@@ -1,0 +1,83 @@
+"""A CasADi problem and its derivatives, as a `Model`."""
+
+from collections import Counter
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nlpipm.arrays import Vector
+from nlpipm.interfaces.casadi.buffers import Buffered, ca, pattern_of
+
+_LAGRANGIAN_INPUTS = ["x", "p", "lam:f", "lam:g"]
+_LAGRANGIAN = {"gamma": ["f", "g"]}
+
+
+def as_oracle(nlp: Any) -> ca.Function:
+    """Any of `nlpsol`'s ways to state a problem, as a function from x and p to f and g."""
+    if isinstance(nlp, ca.Function):
+        symbols = nlp.sx_in() if nlp.is_a("SXFunction") else nlp.mx_in()
+        nlp = dict(zip("xpfg", [*symbols, *nlp.call(symbols)], strict=True))
+    elif isinstance(nlp, ca.NlpBuilder):
+        refuse_discrete(nlp.discrete)
+        nlp = {"x": ca.vertcat(*nlp.x), "f": nlp.f, "g": ca.vertcat(*nlp.g)}
+    if not isinstance(nlp, Mapping) or "x" not in nlp:
+        raise TypeError("nlp must be a dict with 'x', and optionally 'p', 'f' and 'g'")
+    for name in nlp.keys() - set("xpfg"):
+        raise ValueError(f"nlp has no field {name!r}: its fields are 'x', 'p', 'f' and 'g'")
+    parts = {name: getattr(part, "cat", part) for name, part in nlp.items()}  # casadi.tools.struct
+    kind = type(parts["x"])
+    if kind not in (ca.SX, ca.MX) or not parts["x"].is_dense():
+        raise TypeError(f"nlp['x'] must be a dense SX or MX symbol, not {parts['x']!r:.60}")
+    p, f, g = (kind(ca.vertcat(parts.get(name, []))) for name in "pfg")
+    if f.numel() > 1:
+        raise ValueError(f"nlp['f'] must be a scalar, but has shape {f.shape}")
+    outputs = [ca.densify(f) if f.numel() else kind(0), ca.densify(ca.vec(g))]
+    return ca.Function("nlp", [parts["x"], p], outputs, ["x", "p"], ["f", "g"])
+
+
+def refuse_discrete(discrete: Any) -> None:
+    for index in np.flatnonzero(discrete):
+        raise ValueError(f"x[{index}] is an integer variable; nlpipm solves continuous problems")
+
+
+class CasadiModel:
+    def __init__(self, oracle: ca.Function, exact: bool) -> None:
+        self._oracle = oracle
+        self.parameters = np.zeros(oracle.nnz_in("p"))
+        self.calls: Counter[str] = Counter()
+        first = oracle.factory("first", ["x", "p"], ["densify:grad:f:x", "jac:g:x"])
+        self._values, self._derivatives = Buffered(oracle), Buffered(first)
+        self.jacobian_pattern = pattern_of(first.sparsity_out(1))
+        self.hessian_pattern = None
+        if exact:
+            second = self._of_lagrangian("triu:hess:gamma:x:x")
+            self._hessian = Buffered(second)
+            self.hessian_pattern = pattern_of(second.sparsity_out(0))
+
+    def values(self, x: Vector) -> tuple[float, Vector]:
+        self.calls.update(("f", "g"))
+        objective, rows = self._values(x, self.parameters)
+        return float(objective[0]), rows
+
+    def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
+        self.calls.update(("grad_f", "jac_g"))
+        gradient, jacobian = self._derivatives(x, self.parameters)
+        return gradient, jacobian
+
+    def hessian(self, x: Vector, objective_weight: float, y: Vector) -> Vector:
+        self.calls["hess_l"] += 1
+        return self._hessian(x, self.parameters, objective_weight, y)[0]
+
+    def parameter_multipliers(self, x: Vector, y: Vector) -> Vector:
+        if not len(self.parameters):
+            return np.empty(0)
+        return -self._by_parameters(x, self.parameters, 1.0, y)[0]
+
+    @cached_property
+    def _by_parameters(self) -> Buffered:
+        return Buffered(self._of_lagrangian("densify:grad:gamma:p"))
+
+    def _of_lagrangian(self, output: str) -> ca.Function:
+        return self._oracle.factory("of_lagrangian", _LAGRANGIAN_INPUTS, [output], _LAGRANGIAN)

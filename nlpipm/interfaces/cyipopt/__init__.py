@@ -1,0 +1,1 @@
+"""cyipopt's `Problem` and `minimize_ipopt`."""

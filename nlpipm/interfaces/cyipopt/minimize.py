@@ -1,0 +1,127 @@
+"""cyipopt's `minimize_ipopt`, over the translation of SciPy's arguments."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.optimize import NonlinearConstraint, OptimizeResult, minimize
+
+from nlpipm.arrays import Vector
+from nlpipm.evaluation.memo import remember_last
+from nlpipm.interfaces.cyipopt.problem import info_of
+from nlpipm.interfaces.ipopt_form.model import Duals
+from nlpipm.interfaces.ipopt_form.options import IpoptOptions
+from nlpipm.interfaces.ipopt_form.session import Answer, Point, summary
+from nlpipm.interfaces.scipy_method import engine_callback
+from nlpipm.interfaces.scipy_problem import Translation, listed
+from nlpipm.result import Result
+from nlpipm.solver import solve
+
+_RENAMED = {"disp": "print_level", "maxiter": "max_iter"}
+
+
+def minimize_ipopt(
+    fun: Callable[..., Any],
+    x0: Any,
+    args: Any = (),
+    kwargs: dict[str, Any] | None = None,
+    method: str | None = None,
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    tol: float | None = None,
+    callback: Callable[..., Any] | None = None,
+    options: Mapping[Any, Any] | None = None,
+) -> OptimizeResult:
+    """As `scipy.optimize.minimize`, with Ipopt's options and statuses, and `info`.
+
+    A constraint's dict may also have "hess" and "kwargs". A `method` is handed to SciPy.
+    """
+    args = args if isinstance(args, tuple) else (args,)
+    fun, jac, hess, hessp = _bound(args, kwargs, fun, jac, hess, hessp)
+    constraints = [_as_scipy_s(constraint) for constraint in listed(constraints)]
+    if method is not None:
+        return minimize(
+            fun, x0, (), method, jac, hess, hessp, bounds, constraints, tol, callback, options
+        )
+    given = {k.decode() if isinstance(k, bytes) else k: v for k, v in (options or {}).items()}
+    given.pop("eps", None)
+    given = {_RENAMED.get(name, name): value for name, value in given.items()}
+    chosen = IpoptOptions(({} if tol is None else {"tol": tol}) | given)
+    if not chosen.exact_hessian:
+        hess = hessp = None
+    if (factor := chosen.objective_factor) != 1:
+        fun, jac, hess, hessp = (_times(factor, function) for function in (fun, jac, hess, hessp))
+    translation = Translation(fun, x0, (), jac, hess, hessp, bounds, constraints)
+    notify = engine_callback(callback, translation) if callback else None
+    result = solve(translation.problem, callback=notify, **chosen.engine)
+    rows, y = _rows(translation, result)
+    duals = Duals(*(part / factor for part in (y, result.z_lower, result.z_upper)))
+    point = Point(result.x, result.objective / factor, rows, duals)
+    answer = Answer(chosen.ending(result.status), result.message, point, result.history)
+    if chosen.print_level:
+        print(summary(answer))
+    info, calls = info_of(answer), translation.objective.calls
+    return OptimizeResult(
+        x=result.x,
+        success=result.success,
+        status=info["status"],
+        message=info["status_msg"],
+        fun=point.objective,
+        info=info,
+        nfev=calls["fun"],
+        njev=calls["jac"],
+        nit=result.iterations,
+    )
+
+
+def _bound(args: Any, kwargs: Any, fun: Any, jac: Any, *others: Any) -> list[Any]:
+    """Functions with their extra arguments filled in. `jac=True` means that `fun` gives both."""
+
+    def filled(function: Any, *leading: Any) -> Any:
+        return function(*leading, *args, **(kwargs or {}))
+
+    fun, jac, *rest = (partial(filled, f) if callable(f) else f for f in (fun, jac, *others))
+    if jac is True:
+        both = remember_last(fun)
+        return [lambda x: both(x)[0], lambda x: both(x)[1], *rest]
+    return [fun, jac, *rest]
+
+
+def _times(factor: float, function: Any) -> Any:
+    def scaled(*arguments: Vector) -> Any:
+        value = function(*arguments)
+        return factor * (np.array(value) if isinstance(value, list | tuple) else value)
+
+    return scaled if callable(function) else function
+
+
+def _as_scipy_s(given: Any) -> Any:
+    """What is not a sound dict goes on as it is, to be taken or refused there."""
+    if not isinstance(given, Mapping) or given.get("type") not in ("eq", "ineq"):
+        return given
+    if not callable(given.get("fun")):
+        return given
+    functions = (given.get(name) for name in ("fun", "jac", "hess"))
+    fun, jac, hess = _bound(given.get("args", ()), given.get("kwargs"), *functions)
+    upper = 0.0 if given["type"] == "eq" else np.inf
+    return NonlinearConstraint(fun, 0.0, upper, jac or "2-point", hess)
+
+
+def _rows(translation: Translation, result: Result) -> tuple[Vector, Vector]:
+    """cyipopt's g and its multipliers: each finite side is a row that is 0, or at least 0.
+
+    The inequalities of a constraint that also has equalities come after all the others.
+    """
+    first, last, lam, pi = [np.empty((2, 0))], [], result.lam, result.pi
+    for constraint in translation.constraints:
+        sides = constraint.sides
+        g, h = np.split(sides.residuals(constraint.values(result.x)), [sides.equalities])
+        (of_g, lam), (of_h, pi) = np.split(lam, [len(g)]), np.split(pi, [len(h)])
+        first.append(np.array([g, of_g]))
+        (last if len(g) else first).append(-np.array([h, of_h]))
+    rows, y = np.hstack(first + last)
+    return rows, y

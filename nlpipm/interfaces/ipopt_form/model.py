@@ -1,0 +1,105 @@
+"""min f(x) subject to low <= c(x) <= high and lower <= x <= upper, restated for the engine."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from nlpipm.arrays import Vector
+from nlpipm.interfaces.rows import Sides
+from nlpipm.phases.conclusion import Multipliers
+from nlpipm.problem import Pattern, Structure
+from nlpipm.result import Result, Status
+
+
+class Model(Protocol):
+    """The functions of a problem. Their methods are those of a `StructuredProblem`."""
+
+    @property
+    def jacobian_pattern(self) -> Pattern: ...
+
+    @property
+    def hessian_pattern(self) -> Pattern | None: ...
+
+    def values(self, x: Vector) -> tuple[float, Vector]: ...
+
+    def derivatives(self, x: Vector) -> tuple[Vector, Vector]: ...
+
+    def hessian(self, x: Vector, objective_weight: float, y: Vector) -> Vector: ...
+
+
+class Limits(NamedTuple):
+    lower: Vector
+    upper: Vector
+    low: Vector
+    high: Vector
+
+
+class Duals(NamedTuple):
+    """grad f + J'y - z_lower + z_upper = 0, at a maximum too."""
+
+    y: Vector
+    z_lower: Vector
+    z_upper: Vector
+
+
+class Scaling(NamedTuple):
+    """Ipopt's factors, which bring each quantity near 1. A negative one maximises f."""
+
+    objective: float = 1.0
+    variables: Vector | None = None
+    rows: Vector | None = None
+
+
+class EngineProblem:
+    """A model as a `StructuredProblem`. Its start and limits may change; its `sides` may not."""
+
+    def __init__(self, model: Model, sides: Sides, scaling: Scaling, exact: bool) -> None:
+        self._model, self._factor = model, scaling.objective
+        self._row_factors = np.ones(sides.count) if scaling.rows is None else scaling.rows
+        pattern, self._entries = sides.jacobian(model.jacobian_pattern)
+        self._entry_factors = (sides.sign * self._row_factors[sides.source])[pattern.rows]
+        self.structure = Structure(
+            equalities=sides.equalities,
+            inequalities=sides.inequalities,
+            jacobian=pattern,
+            hessian=model.hessian_pattern if exact else None,
+        )
+
+    def pose(self, x0: Vector, limits: Limits, sides: Sides) -> None:
+        self.x0, self.lower, self.upper, self.sides = x0, limits.lower, limits.upper, sides
+        self._side_factors = self._row_factors[sides.source]
+
+    def values(self, x: Vector) -> tuple[float, Vector]:
+        objective, rows = self._model.values(x)
+        return objective * self._factor, self.sides.residuals(rows) * self._side_factors
+
+    def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
+        gradient, jacobian = self._model.derivatives(x)
+        return gradient * self._factor, jacobian[self._entries] * self._entry_factors
+
+    def hessian(self, x: Vector, objective_weight: float, multipliers: Vector) -> Vector:
+        y = self.sides.merged(multipliers) * self._row_factors
+        return self._model.hessian(x, objective_weight * self._factor, y)
+
+    def duals(self, found: Result | Multipliers) -> Duals:
+        y = self.sides.merged(np.concatenate([found.lam, found.pi])) * self._row_factors
+        return Duals(*(part / self._factor for part in (y, found.z_lower, found.z_upper)))
+
+    def warm_start(self, duals: Duals) -> Result:
+        """The start and its multipliers, as if an earlier solve had found them."""
+        y, z_lower, z_upper = (part * self._factor for part in duals)
+        lam, pi = self.sides.split(y / self._row_factors)
+        return Result(
+            status=Status.STOPPED,
+            message="",
+            x=self.x0,
+            objective=np.nan,
+            lam=lam,
+            pi=pi,
+            z_lower=np.maximum(z_lower, 0.0),
+            z_upper=np.maximum(z_upper, 0.0),
+            iterations=0,
+            history=(),
+            method="",
+            backend="",
+        )
