@@ -12,7 +12,7 @@ from scipy.optimize import OptimizeResult
 from nlpipm.arrays import Vector, largest
 from nlpipm.interfaces.scipy_options import ScipyOptions
 from nlpipm.interfaces.scipy_problem import Translation
-from nlpipm.result import Iteration, Result, Status
+from nlpipm.result import Iteration, Multipliers, Result, Status
 from nlpipm.solver import solve
 
 # 0 to 4 mean what they do in `linprog`, and 99 what it does in `minimize`.
@@ -48,7 +48,8 @@ def scipy_method(
     `solver_status`, the engine's own `Status`.
     """
     began, chosen = time.perf_counter(), ScipyOptions(options)
-    translation = Translation(fun, x0, args, jac, hess, hessp, bounds, constraints)
+    translation = Translation(fun, x0, args, jac, hess, hessp, bounds, constraints, chosen.steps)
+    problem = replace(translation.problem, x_scale=chosen.x_scale)
     notify = engine_callback(callback, translation) if callback else None
 
     def is_spent() -> bool:
@@ -57,7 +58,7 @@ def scipy_method(
     def should_stop(iteration: Iteration, x: Vector) -> bool:
         return (notify is not None and notify(iteration, x)) or is_spent()
 
-    result = solve(translation.problem, callback=should_stop, **chosen.engine)
+    result = solve(problem, callback=should_stop, **chosen.engine)
     if result.status is Status.STOPPED and is_spent():
         message = "Reached the limit on evaluations of the objective."
         result = replace(result, status=Status.ITERATION_LIMIT, message=message)
@@ -86,7 +87,7 @@ def engine_callback(
     )
 
     def state(iteration: Iteration, x: Vector) -> OptimizeResult:
-        found = _state(translation, x, iteration.objective, iteration.number, None)
+        found = _state(translation, x, iteration.objective, iteration.number, iteration.multipliers)
         return OptimizeResult(found, barrier_parameter=iteration.barrier)
 
     def notify(iteration: Iteration, x: Vector) -> bool:
@@ -109,7 +110,11 @@ def _is_true(answer: Any) -> bool:
 
 
 def _state(
-    translation: Translation, x: Vector, objective: float, iterations: int, multipliers: Any
+    translation: Translation,
+    x: Vector,
+    objective: float,
+    iterations: int,
+    multipliers: Result | Multipliers | None,
 ) -> OptimizeResult:
     """What trust-constr says of a point, to its callback and in its result."""
     gradient, calls = translation.objective.gradient(x), translation.objective.calls

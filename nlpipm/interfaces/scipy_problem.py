@@ -41,14 +41,18 @@ class Translation:
         hessp: Any,
         bounds: Any,
         constraints: Any,
+        steps: Mapping[str, Any],
     ) -> None:
+        """`steps` are the `step` and `relative_step` of the finite differences, if any."""
         start = as_vector("x0", x0)
         box = _box(bounds, start.size)
         self._size, self._bounded = start.size, bounds is not None
-        self.objective = _Objective(fun, args, jac, hess, hessp, box)
+        self.objective = _Objective(fun, args, jac, hess, hessp, box, steps)
         self.constraints: list[_Constraint] = []
         for index, constraint in enumerate(listed(constraints)):
-            self.constraints.append(_Constraint(f"constraints[{index}]", constraint, start, box))
+            self.constraints.append(
+                _Constraint(f"constraints[{index}]", constraint, start, box, steps)
+            )
         self._equalities = _Rows([(c, *c.equalities) for c in self.constraints])
         self._inequalities = _Rows([(c, *c.inequalities) for c in self.constraints])
         curved: list[_Objective | _Constraint] = [c for c in self.constraints if not c.linear]
@@ -131,11 +135,12 @@ class _Objective:
         hess: Any,
         hessp: Any,
         box: _Box,
+        steps: Mapping[str, Any],
     ) -> None:
         self._fun, self._args, self._jac, self._hess, self._hessp = fun, args, jac, hess, hessp
         self.calls: Counter[str] = Counter()
         self.differenced = not _is_given("jac", jac)
-        self.differences = Differences("fun", self._call, *box, rows=1)
+        self.differences = Differences("fun", self._call, *box, rows=1, **steps)
         self.gradient = self._gradient if self.differenced else remember_last(self._gradient)
         self.exact_hessian = _is_given("hess", hess) or (hess is None and _is_given("hessp", hessp))
         self.hessian: Callable[[Vector], Matrix] | None = None
@@ -169,7 +174,9 @@ class _Objective:
 class _Constraint:
     """Any of SciPy's three kinds as lb <= c(x) <= ub."""
 
-    def __init__(self, name: str, given: Any, x0: Vector, box: _Box) -> None:
+    def __init__(
+        self, name: str, given: Any, x0: Vector, box: _Box, steps: Mapping[str, Any]
+    ) -> None:
         self._name, self._box = name, box
         self.calls: Counter[str] = Counter()
         self.linear = isinstance(given, LinearConstraint)
@@ -202,12 +209,18 @@ class _Constraint:
         sparsity = given.finite_diff_jac_sparsity
         if sparsity is not None:
             sparsity = as_matrix(f"{name}.finite_diff_jac_sparsity", sparsity, self.size, x0.size)
-        self.differences = Differences(name, self._call, *box, rows=self.size, sparsity=sparsity)
+        if given.finite_diff_rel_step is not None:
+            steps = {"relative_step": given.finite_diff_rel_step}
+        self.differences = Differences(
+            name, self._call, *box, rows=self.size, sparsity=sparsity, **steps
+        )
         self.exact_hessian = _is_given(f"{name}.hess", given.hess)
         usable = self.exact_hessian or (isinstance(given.hess, str) and not self.differenced)
         self.hessian = self._hessian if usable else None
-        # A constraint with rows of both kinds is asked twice at each point.
-        self.values, self.jacobian = remember_last(self._values), remember_last(self._jacobian)
+        # A constraint with rows of both kinds is asked twice at each point. Differences keep
+        # their own memory, which the solver may clear.
+        self.values = remember_last(self._values)
+        self.jacobian = self._jacobian if self.differenced else remember_last(self._jacobian)
 
     def _call(self, x: Vector) -> Any:
         self.calls["fun"] += 1

@@ -48,14 +48,14 @@ def minimize_ipopt(
             fun, x0, (), method, jac, hess, hessp, bounds, constraints, tol, callback, options
         )
     given = {k.decode() if isinstance(k, bytes) else k: v for k, v in (options or {}).items()}
-    given.pop("eps", None)
+    steps = {"step": given.pop("eps", None)}
     given = {_RENAMED.get(name, name): value for name, value in given.items()}
     chosen = IpoptOptions(({} if tol is None else {"tol": tol}) | given)
     if not chosen.exact_hessian:
         hess = hessp = None
     if (factor := chosen.objective_factor) != 1:
         fun, jac, hess, hessp = (_times(factor, function) for function in (fun, jac, hess, hessp))
-    translation = Translation(fun, x0, (), jac, hess, hessp, bounds, constraints)
+    translation = Translation(fun, x0, (), jac, hess, hessp, bounds, constraints, steps)
     notify = engine_callback(callback, translation) if callback else None
     result = solve(translation.problem, callback=notify, **chosen.engine)
     rows, y = _rows(translation, result)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nlpipm.arrays import Vector
-from nlpipm.evaluation.coercion import as_vector
+from nlpipm.evaluation.coercion import as_constraints, as_vector
 from nlpipm.problem import Pattern, joined
 
 
@@ -58,6 +58,8 @@ class CallbackModel:
             found = getattr(self._source, name)(x.copy(), *others)
         except _evaluation_errors():
             return np.full(size, np.nan)
+        if name == "constraints":
+            return as_constraints(f"the result of {name}", found, size)
         return as_vector(f"the result of {name}", found if found is None else np.ravel(found), size)
 
     def _pattern(self, name: str, height: int, dense: Callable[[], Any]) -> Pattern:

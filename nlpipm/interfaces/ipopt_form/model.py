@@ -6,9 +6,8 @@ import numpy as np
 
 from nlpipm.arrays import Vector
 from nlpipm.interfaces.rows import Sides
-from nlpipm.phases.conclusion import Multipliers
 from nlpipm.problem import Pattern, Structure
-from nlpipm.result import Result, Status
+from nlpipm.result import Multipliers, Result, Status
 
 
 class Model(Protocol):
@@ -63,6 +62,7 @@ class EngineProblem:
             inequalities=sides.inequalities,
             jacobian=pattern,
             hessian=model.hessian_pattern if exact else None,
+            x_scale=None if scaling.variables is None else 1 / scaling.variables,
         )
 
     def pose(self, x0: Vector, limits: Limits, sides: Sides) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpipm.arrays import Vector, highest, largest
-from nlpipm.evaluation.bounds import push_inside
+from nlpipm.evaluation.bounds import barely_inside
 from nlpipm.evaluation.scaled_problem import BadStart
 from nlpipm.interfaces.ipopt_form.endings import CROSSED_LIMITS, INVALID_NUMBER, Ending
 from nlpipm.interfaces.ipopt_form.model import Duals, EngineProblem, Limits, Model, Scaling
@@ -66,7 +66,7 @@ class Session:
             return Answer(CROSSED_LIMITS, crossed, unsolved)
         problem = self._posed(x0, limits)
         if self._watcher:
-            start = self._point(push_inside(x0, limits.lower, limits.upper), duals)
+            start = self._point(barely_inside(x0, limits.lower, limits.upper), duals)
             if self._watcher(self._iteration_zero(start, limits), start):
                 ending = self._options.ending(Status.STOPPED)
                 return Answer(ending, "Stopped by the callback.", start)
@@ -92,8 +92,8 @@ class Session:
 
     def _watch(self, iteration: Iteration, x: Vector) -> bool:
         assert self._watcher is not None and self._problem is not None
-        found = None
-        return self._watcher(iteration, self._point(x, found and self._problem.duals(found)))
+        duals = self._problem.duals(iteration.multipliers) if iteration.multipliers else None
+        return self._watcher(iteration, self._point(x, duals))
 
     def _iteration_zero(self, start: Point, limits: Limits) -> Iteration:
         barrier = self._solver.options.initial_barrier

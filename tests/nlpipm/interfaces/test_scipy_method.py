@@ -262,3 +262,29 @@ def test_scipy_s_global_searches_can_use_the_method():
     assert_allclose(found.x, [0, 1.5], atol=1e-5)
     hopped = basinhopping(distance, [0, 0], niter=1, minimizer_kwargs=local)
     assert_allclose(hopped.x, [1, 2.5], atol=1e-5)
+
+
+@pytest.mark.parametrize("option", ["eps", "finite_diff_rel_step"])
+def test_a_given_step_sees_past_a_staircase(option):
+    result = ours(lambda x: (np.round(x[0], 2) - 3) ** 2, [1], options={option: 0.25})
+    assert result.x[0] == pytest.approx(3, abs=0.02)
+
+
+def test_stated_sizes_reach_the_engine():
+    with pytest.raises(ValueError, match=r"x_scale\[1\]"):
+        ours(options={"x_scale": [1, -1]})
+
+
+def test_a_callback_s_state_has_the_multipliers():
+    states = []
+    line = LinearConstraint([1, 1], ub=1.5)
+    ours(distance, constraints=line, callback=lambda x, state: states.append(state))
+    assert_allclose([*states[-1].v[0], *states[-1].constr[0]], [2, 1.5], atol=1e-4)
+    assert_allclose(states[-1].grad, [-2, -2], atol=1e-4)
+
+
+@pytest.mark.parametrize("rows", [lambda x: x[0] <= 1, lambda x: [x[0], x[0] <= 1]])
+def test_a_comparison_is_not_a_constraint(rows):
+    for constraint in ({"type": "ineq", "fun": rows}, NonlinearConstraint(rows, 0, 9)):
+        with pytest.raises(ValueError, match="a comparison is not a number"):
+            ours(constraints=constraint)

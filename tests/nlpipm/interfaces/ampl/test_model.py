@@ -52,7 +52,7 @@ def test_every_operator_once_or_repeated(size, tmp_path):
         a, b = x[i], x[(7 * i) % (size + 1)]  # sometimes the same variable
         m.rows.add(sum(getattr(pyo, name)(a * b) for name in FUNCTIONS.split()) <= 99)
         m.rows.add(a**b - 2**a / (b + i) + abs(a - 2) * pyo.acosh(b + 1) + 3 * a <= 99)
-        m.rows.add(pyo.Expr_if(a <= 0.5, pyo.sqrt(a), b * pyo.log(a)) <= 99)
+        m.rows.add(pyo.Expr_if(a <= 0.505, pyo.sqrt(a), b * pyo.log(a)) <= 99)
     m.cost = pyo.Objective(expr=5 - sum((x[i] - i) ** 3 for i in x) / 7 + x[0])
     assert_read_exactly(m, tmp_path)
 
