@@ -2,21 +2,23 @@
 
 import math
 from dataclasses import asdict
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from nlpipm import Iteration, Result, Status
+from powerflow_models.case import Case
 from powerflow_models.model.formulation import Opf
-from powerflow_models.network.elements import State, Vector
+from powerflow_models.network.elements import Network, State, Vector
 from powerflow_models.network.relaxations import Diagnosis, listed
 from powerflow_models.results.base import Results
 from powerflow_models.results.controls import control_table, transformer_columns, with_settings
-from powerflow_models.results.equipment_tables import Columns
+from powerflow_models.results.equipment_tables import Columns, bus_table
 from powerflow_models.results.multipliers import Multipliers
+from powerflow_models.results.price_parts import PARTS, price_parts
 from powerflow_models.results.slacks import relaxations
-from powerflow_models.results.table import Table
+from powerflow_models.results.table import DeferringTable, Table
 
 # The engine's own advice is about x0 and derivatives, which the user of a case does not give.
 _ADVICE = {
@@ -75,6 +77,17 @@ class OpfResults(Results):
     def controls(self) -> Table:
         """A row for each tap, phase shift and switched shunt that was free."""
         return control_table(self._model, self.result.x)
+
+    @cached_property
+    def buses(self) -> Table:
+        """The parts of the prices take a factorisation, which waits until they are read."""
+        columns = self._extra("buses")
+        point = self.case, self._network, self._state
+        table = DeferringTable(bus_table(*point, columns))
+        # When losses are minimised, `lmp` leaves out the MW that is delivered.
+        delivered = float(self.minimised == "losses")
+        table.defer(PARTS, partial(_split_prices, *point, columns, delivered))
+        return table
 
     def value(self, name: str) -> Vector:
         """The values of the variables, constraint or cost that a piece added under this name."""
@@ -161,3 +174,11 @@ class OpfResults(Results):
     def _require(name: str, known: dict[str, Any]) -> None:
         if name not in known:
             raise KeyError(f"nothing is named {name!r}; the names are {', '.join(known)}")
+
+
+def _split_prices(
+    case: Case, network: Network, state: State, prices: Columns, delivered: float
+) -> Table:
+    parts = price_parts(network, state, prices["lmp"] + delivered, prices["lmp_q"])
+    parts["lmp_energy"] = parts["lmp_energy"] - delivered
+    return bus_table(case, network, state, parts)

@@ -1,6 +1,6 @@
 """A table of results: named columns of equal length."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,52 @@ class Table(dict[str, NDArray[Any]]):
 
     def __repr__(self) -> str:
         return f"<Table of {len(next(iter(self.values()), ()))} rows: {', '.join(self)}>"
+
+
+class DeferringTable(Table):
+    """Its last columns cost something, so they are worked out when one, or the whole, is read."""
+
+    _names: Sequence[str] = ()
+    _source: Callable[[], Mapping[str, NDArray[Any]]]
+
+    def defer(self, names: Sequence[str], source: Callable[[], Mapping[str, NDArray[Any]]]) -> None:
+        self._names, self._source = names, source
+
+    def _whole(self) -> Any:
+        if self._names:
+            columns = self._source()
+            self.update({name: columns[name] for name in self._names})
+            del self._names, self._source
+        return super()
+
+    def __missing__(self, name: str) -> NDArray[Any]:
+        if name not in self._names:
+            raise KeyError(name)
+        return self._whole().__getitem__(name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names or super().__contains__(name)
+
+    def __len__(self) -> int:
+        return self._whole().__len__()
+
+    def __iter__(self) -> Iterator[str]:
+        return self._whole().__iter__()
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return Table, (dict(self),)
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self else default  # noqa: SIM401
+
+    def keys(self) -> Any:
+        return self._whole().keys()
+
+    def values(self) -> Any:
+        return self._whole().values()
+
+    def items(self) -> Any:
+        return self._whole().items()
 
 
 def _plain(column: NDArray[Any]) -> list[Any]:
