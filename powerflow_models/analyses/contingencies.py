@@ -8,10 +8,11 @@ import numpy as np
 from powerflow_models.analyses.outage_sweep import Sweep
 from powerflow_models.analyses.power_flow import PowerFlowSolution, solve_power_flow
 from powerflow_models.case import Branch, Bus, BusType, Case, DcLine, Gen, snapshot
+from powerflow_models.flow_solvers.newton_raphson import Flow
 from powerflow_models.io import CaseSource, load_case
 from powerflow_models.io.outage_file import read_outages
 from powerflow_models.network.dc import modelled
-from powerflow_models.network.elements import Network
+from powerflow_models.network.elements import Indices, Network
 from powerflow_models.network.outages import Outage, emergency_ratings, every_outage
 from powerflow_models.network.per_unit import build_network
 from powerflow_models.network.relaxations import listed
@@ -33,39 +34,12 @@ class ContingencyAnalysis(ContingencyResults, Solution):
 
         Its `case` has what is lost or cut off switched off, and is dispatched at that state.
         """
-        outage, case, network = self._results.outages[index], self.case.copy(), self._network
+        outage = self._results.outages[index]
         flow = self._sweep.flows.after(outage)
-        system, state, base = flow.system, flow.state, network.base_mva
-        buses, units, lines = network.buses, network.generators, network.dc_lines
-        case.bus, case.gen = np.asarray(case.bus, np.float64), np.asarray(case.gen, np.float64)
-        case.branch[list(outage.branches), Branch.STATUS] = 0
-        case.gen[list(outage.generators), Gen.STATUS] = 0
-        if system.balancing.energised.any():
-            kinds = np.where(system.held, BusType.PV, BusType.PQ)
-            kinds[system.balancing.references] = BusType.REFERENCE
-            case.bus[buses.rows, Bus.TYPE] = np.where(
-                system.balancing.energised, kinds, BusType.ISOLATED
-            )
-        if flow.status.success and system.balancing.energised.any():
-            case.bus[buses.rows, Bus.VM], case.bus[buses.rows, Bus.VA] = (
-                state.vm,
-                np.degrees(state.va),
-            )
-            for column, values in {
-                Gen.PG: state.pg * base,
-                Gen.QG: state.qg * base,
-                Gen.VG: state.vm[units.bus],
-            }.items():
-                case.gen[units.rows, column] = values
-            if case.dcline is not None:
-                case.dcline = np.asarray(case.dcline, np.float64)
-                for end, values in {
-                    DcLine.PF: state.dc_pf * base,
-                    DcLine.VF: state.vm[lines.from_bus],
-                    DcLine.VT: state.vm[lines.to_bus],
-                }.items():
-                    case.dcline[lines.rows, end] = values
-        return solve_power_flow(case, model=self.model, dc_lines=bool(len(lines)))
+        case = _case_at(self.case, outage, flow)
+        if not flow.status.success:
+            return PowerFlowSolution(case, flow, 0.0, self.q_limits, distributed_slack=True)
+        return solve_power_flow(case, model=self.model, dc_lines=bool(len(self._network.dc_lines)))
 
     def __repr__(self) -> str:
         return f"<ContingencyAnalysis of {self.case.name}: {self.message}>"
@@ -121,3 +95,31 @@ def chosen_outages(source: Any, case: Case, network: Network) -> list[Outage]:
             f"already out of service, so its loss changes nothing: {listed(idle, 3)}",
         )
     return outages
+
+
+def _case_at(given: Case, outage: Outage, flow: Flow) -> Case:
+    """A copy whose plain power flow is this one."""
+    case, system, state = given.copy(), flow.system, flow.state
+    network, live = system.network, system.balancing.energised
+    case.branch[list(outage.branches), Branch.STATUS] = 0
+    case.gen[list(outage.generators), Gen.STATUS] = 0
+    if not live.any():
+        return case
+
+    def fill(table: str, rows: Indices, columns: dict[int, Any]) -> None:
+        setattr(case, table, values := np.asarray(getattr(case, table), np.float64))
+        for column, value in columns.items():
+            values[rows, column] = value
+
+    kinds = np.where(system.held, BusType.PV, BusType.PQ)
+    kinds[system.balancing.references] = BusType.REFERENCE
+    fill("bus", network.buses.rows, {Bus.TYPE: np.where(live, kinds, BusType.ISOLATED)})
+    base, units, lines, vm = network.base_mva, network.generators, network.dc_lines, state.vm
+    fill("bus", network.buses.rows, {Bus.VM: vm, Bus.VA: np.degrees(state.va)})
+    fill(
+        "gen", units.rows, {Gen.PG: state.pg * base, Gen.QG: state.qg * base, Gen.VG: vm[units.bus]}
+    )
+    if len(lines):
+        ends = {DcLine.VF: vm[lines.from_bus], DcLine.VT: vm[lines.to_bus]}
+        fill("dcline", lines.rows, {DcLine.PF: state.dc_pf * base, **ends})
+    return case

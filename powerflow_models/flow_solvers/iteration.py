@@ -93,7 +93,7 @@ class Broyden:
                 step += later * (earlier @ step / size)
             if steps:
                 step /= 1 - steps[-1][0] @ step / steps[-1][1]
-            steps.append((step, step @ step))
+            steps.append((step, float(step @ step)))
             trial += step
             shrinking = steps[-1][1] <= max(size for _, size in steps[:2])
             if not (shrinking and system.voltages(trial)[1].min() > 0):

@@ -117,10 +117,10 @@ def _starts(system: System) -> list[Vector]:
     if not is_dc(network):
         references = np.zeros(count, bool)
         references[sharing.references] = True
-        log_tap, firm = np.log(network.branches.tap), FIRM * (system.held | references)
+        log_tap, firm = np.log(network.branches.tap), np.where(system.held | references, FIRM, 0.0)
         log_vm = least_current(network.branches, log_tap.real, firm, np.log(system.setpoint))
         va = least_current(
-            network.branches, log_tap.imag, FIRM * references, buses.va, _fed(system)
+            network.branches, log_tap.imag, np.where(references, FIRM, 0.0), buses.va, _fed(system)
         )
         starts.append((np.where(references, buses.va, va), np.exp(log_vm)))
     return [_point(system, va, vm) for va, vm in starts]

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from nlpipm.arrays import scatter_add
+from powerflow_models.flow_solvers.duties import Mask
 from powerflow_models.flow_solvers.iteration import Ending
 from powerflow_models.flow_solvers.system import System
 from powerflow_models.network.elements import Indices, Vector
@@ -65,7 +66,7 @@ def _bus_limits(system: System) -> tuple[Vector, Vector]:
 
 
 def _wanted_sides(
-    system: System, x: Vector, limits: tuple[Vector, Vector], may_return: Indices
+    system: System, x: Vector, limits: tuple[Vector, Vector], may_return: Mask
 ) -> tuple[Indices, Vector]:
     """Where each bus would be, and by how much it passes its limit. A return comes first."""
     (lowest, highest), needed = limits, system.shortfall(x).imag

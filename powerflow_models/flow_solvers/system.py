@@ -7,8 +7,10 @@ bus is, its row only says that it stays. Any change thus alters a few rows of on
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from nlpipm.arrays import scatter_add
@@ -36,8 +38,8 @@ class System:
     def at_limits(self, side: Indices) -> "System":
         return replace(self, side=side)
 
-    def voltages(self, x: Vector) -> tuple[Vector, Vector]:
-        """Views of the angles and the magnitudes."""
+    def voltages(self, x: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+        """Views of the angles and the magnitudes, or of the rows for P and for Q."""
         end = 2 * len(self.side)
         return x[0:end:2], x[1:end:2]
 
@@ -49,7 +51,7 @@ class System:
     def free(self) -> Mask:
         """The rows that are a balance of power."""
         free = np.zeros(2 * len(self.side) + len(self.balancing.references), bool)
-        p, q = self.voltages(free)  # type: ignore[arg-type]
+        p, q = self.voltages(free)
         p[:] = self.balancing.energised
         q[:] = self.balancing.energised & ~self.held & (not is_dc(self.network))
         return free

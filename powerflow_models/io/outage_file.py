@@ -35,13 +35,16 @@ def read_outages(source: Any, case: Case) -> list[Outage]:
         numbers = Numbers(cells, sheet.separator)
         found: dict[str | int, Outage] = {}
         for row, record in records:
-            lost = [_rows(case, numbers, row, heading, record) for heading in _TABLES]
-            if not any(lost):
+            branches, units = (_rows(case, numbers, row, heading, record) for heading in _TABLES)
+            if not branches and not units:
                 raise BadCell(row, "it names no branch and no generator; rows count from 1")
             name = record["name"]
             earlier = found.get(name or row, Outage())
-            branches, units = (tuple(sorted({*a, *b})) for a, b in zip(earlier, lost, strict=False))
-            found[name or row] = Outage(branches, units, name)
+            found[name or row] = Outage(
+                tuple(sorted({*earlier.branches, *branches})),
+                tuple(sorted({*earlier.generators, *units})),
+                name,
+            )
     return list(found.values())
 
 

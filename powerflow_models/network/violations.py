@@ -43,19 +43,19 @@ class Limits:
         branches, lines = network.branches, network.dc_lines
         lapse = 0.0 if rating is None else np.inf
         ranges = {
-            "angle": (branches, branches.angle_min - lapse, branches.angle_max + lapse),
-            "vm": (buses, buses.vm_min, buses.vm_max),
-            "pg": (units, units.p_min, units.p_max),
-            "qg": (units, units.q_min, units.q_max),
-            "dc_pf": (lines, lines.p_min, lines.p_max),
-            "dc_qf": (lines, lines.qf_min, lines.qf_max),
-            "dc_qt": (lines, lines.qt_min, lines.qt_max),
+            "angle": (branches.rows, branches.angle_min - lapse, branches.angle_max + lapse),
+            "vm": (buses.rows, buses.vm_min, buses.vm_max),
+            "pg": (units.rows, units.p_min, units.p_max),
+            "qg": (units.rows, units.q_min, units.q_max),
+            "dc_pf": (lines.rows, lines.p_min, lines.p_max),
+            "dc_qf": (lines.rows, lines.qf_min, lines.qf_max),
+            "dc_qt": (lines.rows, lines.qt_min, lines.qt_max),
         }
         rating = branches.rating if rating is None else rating
         groups = [("flow", "flow", branches.rows, rating, rating)]
-        for name, (owner, low, high) in ranges.items():
-            groups += [(name, f"{name}_min", owner.rows, low, high - low)]
-            groups += [(name, f"{name}_max", owner.rows, high, high - low)]
+        for name, (owners, low, high) in ranges.items():
+            groups += [(name, f"{name}_min", owners, low, high - low)]
+            groups += [(name, f"{name}_max", owners, high, high - low)]
         self._quantities, self.kinds, rows, bounds, widths = zip(*groups, strict=True)
         self.kind = np.repeat(np.arange(len(groups)), list(map(len, rows)))
         """A place in `kinds`."""

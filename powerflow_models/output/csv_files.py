@@ -35,7 +35,7 @@ def csv_bytes(headings: Sequence[str], rows: Iterable[Iterable[Any]]) -> bytes:
 def write(solution: Results, path: Path) -> None:
     """The first table goes to `path`, and each other one beside it, as NAME_generators.csv."""
     names = ["buses", "generators", "branches", *["dc_lines"] * bool(len(solution.dc_lines.pf))]
-    first, *others = *getattr(solution, "_own_tables", ()), *names
+    first, *others = *solution._own_tables, *names
     beside = {path.with_stem(f"{path.stem}_{name}"): getattr(solution, name) for name in others}
     write_tables({path: getattr(solution, first)} | beside)
 

@@ -26,6 +26,8 @@ class Results:
     """The soft limits that this dispatch passes, and the load it sheds."""
     _network: Network
     _state: State
+    _own_tables: tuple[str, ...] = ()
+    """The attributes that hold further tables, which the CSV files put first."""
 
     @cached_property
     def _flow_limit(self) -> str:
