@@ -28,7 +28,7 @@ PAGE = """# PSS/E RAW files
 `python -m benchmarks.raw_files FOLDER --write` makes this page. Each file is read, and its power
 flow is solved from a flat start, without and with reactive limits. The differences are from the
 voltages stored in the file, in p.u. A file that was saved unsolved shows a large imbalance, and its
-differences mean nothing.
+differences mean nothing. The imbalance leaves out DC lines.
 
 {table}
 """
