@@ -115,6 +115,9 @@ class Model:
         """The controls that are free, under the names of their variables."""
         self.adjustable: AdjustableBranches | None = None
         """The AC branches with such a control. In `branches` they carry nothing."""
+        self.pivot_groups: dict[str, Indices] = {}
+        """For variables or equalities that are pivoted apart from the buses: a group for each
+        entry, numbered within the block, or -1. See `Structure.groups`."""
         self.tie_break: Term | None = None
         """A part of the cost that only chooses among equal solutions, and is not reported."""
         self.held = np.empty(0, np.intp)

@@ -102,4 +102,10 @@ class OpfProblem:
         groups[model.va] = groups[model.vm] = buses = np.arange(len(model.va))
         balance = groups[model.size :][self.rows["balance"]]
         balance[:] = buses.repeat(len(balance) // len(buses))
+        for name, local in model.pivot_groups.items():
+            is_row = name in model.equalities
+            members = np.arange(len(local)) + (
+                model.size + self.rows[name].start if is_row else model.variables[name].indices[0]
+            )
+            groups[members] = np.where(local < 0, -1, groups.max() + 1 + local)
         return groups

@@ -21,7 +21,7 @@ from powerflow_models.results.slacks import relaxations
 from powerflow_models.results.table import DeferringTable, Table
 
 # The engine's own advice is about x0 and derivatives, which the user of a case does not give.
-_ADVICE = {
+ADVICE = {
     Status.ACCEPTABLE: "Found a local optimum to a little less than the tolerance.",
     Status.INFEASIBLE: (
         "Locally infeasible (not proven): no operating point was found that meets every limit. "
@@ -140,7 +140,7 @@ class OpfResults(Results):
         return columns
 
     def _message(self) -> str:
-        message = _ADVICE.get(self.status, self.result.message)
+        message = ADVICE.get(self.status, self.result.message)
         if self.violations:
             message += f" It holds only if you {listed(self.violations)}."
         if count := len(self._network.dc_lines):

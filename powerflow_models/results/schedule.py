@@ -11,7 +11,7 @@ import numpy as np
 from nlpipm import Status
 from powerflow_models.network.elements import Vector
 from powerflow_models.network.relaxations import listed
-from powerflow_models.results.opf import _ADVICE as ADVICE
+from powerflow_models.results.opf import ADVICE
 from powerflow_models.results.over_time import TimeTable
 from powerflow_models.results.schedule_records import Outline, Stretch
 from powerflow_models.results.table import Table
@@ -50,7 +50,7 @@ class ScheduleResults:
         self._stretches, self.seconds, self.windows = stretches, seconds, len(stretches)
         self.name, self.base_mva, self.profile = outline.name, outline.base_mva, outline.profile
         self.model, self.method, self.backend = outline.model, outline.method, outline.backend
-        self.equipment = outline.equipment
+        self.equipment, self._total = outline.equipment, len(outline.labels)
         last = stretches[-1]
         self.labels, self.hours = (
             outline.labels[: last.periods.stop],
@@ -116,7 +116,7 @@ class ScheduleResults:
 
     def array(self, name: str) -> Vector:
         """By [period, row] for names like "buses.lmp"; by period for "objective" or "losses"."""
-        if name not in (known := self._stretches[0].columns):
+        if name not in (known := list(self._stretches[0].columns)):
             raise KeyError(f"there is no {name!r}; the periods have {', '.join(known)}")
         return np.concatenate([stretch.columns[name] for stretch in self._stretches])
 
@@ -155,6 +155,8 @@ class ScheduleResults:
             message += f" This is the window from period {first}; those before it are solved."
             if self.diagnosis and not self.diagnosis.proven:
                 message += " A longer look-ahead could prepare for it."
+        if self.success and len(self.labels) < self._total:
+            message += f" Only {len(self.labels):,} of {self._total:,} periods are solved so far."
         if gap := sum(stretch.gap for stretch in self._stretches):
             message += (
                 " Storage would gain by wasting energy, so its directions were chosen by a search;"

@@ -12,6 +12,7 @@ from scipy import sparse
 from nlpipm import Options
 from powerflow_models.case import Case
 from powerflow_models.model.formulation import Formulation, build_opf
+from powerflow_models.model.nlp import OpfProblem
 from powerflow_models.studies.resolve import Settings
 
 _ALWAYS_LISTED = frozenset(
@@ -36,13 +37,16 @@ def case_digest(case: Case, formulation: Formulation) -> str:
     tables = case.bus, case.gen, case.branch, case.gencost, case.dcline
     parts: list[Any] = [float(case.base_mva), *tables, case.fields]
     if formulation.pieces:
-        # A function cannot be compared with one of an earlier run, but what it adds can.
-        problem = build_opf(case, replace(formulation, start="case")).problem
-        with np.errstate(all="ignore"):
-            cost, rows = problem.values(problem.x0 + 0.01 * np.cos(np.arange(len(problem.x0))))
-            seen = np.concatenate([[cost], rows, problem.lower, problem.upper]).astype(np.float32)
-        parts += [list(problem.rows), seen]
+        parts += probe(build_opf(case, replace(formulation, start="case")).problem)
     return digest(parts)
+
+
+def probe(problem: OpfProblem) -> list[Any]:
+    """A function cannot be compared with one of an earlier run, but what it adds to a model can."""
+    with np.errstate(all="ignore"):
+        cost, rows = problem.values(problem.x0 + 0.01 * np.cos(np.arange(len(problem.x0))))
+        seen = np.concatenate([[cost], rows, problem.lower, problem.upper]).astype(np.float32)
+    return [list(problem.rows), seen]
 
 
 def option_digests(settings: Settings) -> dict[str, str]:

@@ -59,13 +59,7 @@ class Ledger:
         """Begin this batch, or resume it. A crash may not recur, so those rows are tried again."""
         earlier = json.loads(self._get("input") or "null")
         if earlier is not None and earlier != digests and self.counts():
-            name = next(n for n in digests | earlier if earlier.get(n) != digests.get(n))
-            shown = name.startswith(("the option", "the release"))
-            values = f" ({earlier.get(name)} then, {digests.get(name)} now)" if shown else ""
-            raise ValueError(
-                f"{self._folder}: cannot resume, as {name} has changed{values}; "
-                "undo that, or use another folder"
-            )
+            raise refusal_to_resume(self._folder, earlier, digests)
         if earlier != digests:
             self._store.execute("DELETE FROM batch")
             self._set("input", json.dumps(digests))
@@ -89,15 +83,10 @@ class Ledger:
         if (data := self._get("seed")) is None:
             return None
         assert isinstance(data, bytes)
-        with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
-            names = [key.removeprefix("values:") for key in arrays if key.startswith("values:")]
-            return {n: Block(arrays.get(f"labels:{n}"), arrays[f"values:{n}"]) for n in names}
+        return unpacked_seed(data)
 
     def keep_seed(self, seed: Seed) -> None:
-        arrays = {f"values:{name}": block.values for name, block in seed.items()}
-        labels = {f"labels:{name}": b.labels for name, b in seed.items() if b.labels is not None}
-        np.savez(data := io.BytesIO(), **arrays, **labels)  # type: ignore[arg-type]
-        self._set("seed", data.getvalue())
+        self._set("seed", packed_seed(seed))
 
     def lacks(self, number: int) -> bool:
         return not self._one("SELECT count(*) FROM results WHERE number = ?", number)
@@ -169,6 +158,27 @@ class Ledger:
 
     def _set(self, name: str, value: str | bytes) -> None:
         self._store.execute("INSERT INTO batch VALUES (?, ?)", (name, value))
+
+
+def refusal_to_resume(folder: Path, earlier: dict[str, str], now: dict[str, str]) -> ValueError:
+    name = next(n for n in now | earlier if earlier.get(n) != now.get(n))
+    shown = name.startswith(("the option", "the release"))
+    values = f" ({earlier.get(name)} then, {now.get(name)} now)" if shown else ""
+    advice = "undo that, or use another folder"
+    return ValueError(f"{folder}: cannot resume, as {name} has changed{values}; {advice}")
+
+
+def packed_seed(seed: Seed) -> bytes:
+    arrays = {f"values:{name}": block.values for name, block in seed.items()}
+    labels = {f"labels:{name}": b.labels for name, b in seed.items() if b.labels is not None}
+    np.savez(data := io.BytesIO(), **arrays, **labels)  # type: ignore[arg-type]
+    return data.getvalue()
+
+
+def unpacked_seed(data: bytes) -> Seed:
+    with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
+        names = [key.removeprefix("values:") for key in arrays if key.startswith("values:")]
+        return {n: Block(arrays.get(f"labels:{n}"), arrays[f"values:{n}"]) for n in names}
 
 
 def _storable(value: object) -> object:

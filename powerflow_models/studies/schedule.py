@@ -4,12 +4,11 @@ import math
 import os
 import time
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from powerflow_models.analyses.schedule.solve import HorizonSolver
 from powerflow_models.case import Case, snapshot
@@ -23,9 +22,9 @@ from powerflow_models.network.validation import place_of, warn
 from powerflow_models.output.schedule_files import ScheduleSolution
 from powerflow_models.results.period_tables import equipment_of
 from powerflow_models.results.schedule_records import Outline, Stretch
-from powerflow_models.studies.digests import case_digest, digest, option_digests
+from powerflow_models.studies.digests import case_digest, digest, option_digests, probe
 from powerflow_models.studies.resolve import Settings
-from powerflow_models.studies.schedule_folder import ScheduleFolder
+from powerflow_models.studies.schedule_folder import ScheduleFolder, open_folder
 
 MOST_BUS_PERIODS = 1_000_000
 """In one solve, which needs about 10 GB at this size."""
@@ -70,9 +69,8 @@ def solve_schedule(
     unused = ("storage", "objective_without_costs")  # a schedule needs costs
     network_only = replace(case, fields={n: v for n, v in case.fields.items() if n not in unused})
     # This refuses a bad case in the user's own terms, before its periods are joined.
-    network = build_opf(
-        network_only, replace(settings.formulation, soft_limits=False)
-    ).problem.model.network
+    plain = replace(settings.formulation, soft_limits=False, start="case")
+    network = build_opf(network_only, plain).problem.model.network
     units = read_storage(case, storage)
     series = read_time_series(profile, case, hours=period_hours, day_first=day_first)
     for remark in series.warnings(case):
@@ -84,7 +82,8 @@ def solve_schedule(
     _check_size(len(first), case)
     horizon = Horizon(network_only, series, units, ramp_rates(case, ramp), first, units.initial)
 
-    with settings.solver() as solver:
+    saving = nullcontext() if folder is None else open_folder(Path(folder).expanduser(), True)
+    with settings.solver() as solver, saving as saved:
         outline = Outline(
             name=case.name,
             base_mva=float(case.base_mva),
@@ -96,7 +95,6 @@ def solve_schedule(
             hours=series.hours,
             equipment=equipment_of(case, network, units),
         )
-        saved = None if folder is None else ScheduleFolder(Path(folder).expanduser())
         if saved:
             saved.claim(outline, _digests(horizon, settings, pieces, window, ahead))
         engine = HorizonSolver(solver, settings.formulation, pieces, settings.diagnose)
@@ -106,11 +104,10 @@ def solve_schedule(
 
 def load_schedule(folder: str | os.PathLike[str]) -> ScheduleSolution:
     """A saved schedule, as far as it got. It may still be running."""
-    saved = ScheduleFolder(Path(folder).expanduser())
-    outline = saved.outline()
-    if not (stretches := saved.stretches()):
-        raise ValueError(f"{folder}: no window of this schedule is solved yet")
-    return ScheduleSolution(outline, stretches, math.nan)
+    with open_folder(Path(folder).expanduser(), create=False) as saved:
+        if not (stretches := saved.stretches()):
+            raise ValueError(f"{folder}: no window of this schedule is solved yet")
+        return ScheduleSolution(saved.outline(), stretches, math.nan)
 
 
 def _roll(
@@ -124,7 +121,7 @@ def _roll(
     """Each window starts from the last one's solution: for days, that of the same hours."""
     stretches, total = saved.stretches() if saved else [], len(horizon.series)
     done = stretches[-1].periods.stop if stretches else 0
-    seed = saved.seed(done) if saved else None
+    seed = saved.seed() if saved else None
     progress(done, total)
     while done < total:
         if stretches:
@@ -189,8 +186,3 @@ def _check_size(periods: int, case: Case) -> None:
             f"{periods:,} periods of {len(case.bus):,} buses are beyond the limit of one solve, "
             f"{MOST_BUS_PERIODS:,} in their product; roll over them with a window, such as 24"
         )
-
-
-def probe(problem: Any) -> list[Any]:
-    cost, rows = problem.values(problem.x0 + 0.01 * np.cos(np.arange(len(problem.x0))))
-    return [np.concatenate([[cost], rows, problem.lower, problem.upper]).astype(np.float32)]

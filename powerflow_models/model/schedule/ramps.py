@@ -42,5 +42,31 @@ def ramps(model: Model, horizon: Horizon) -> None:
         before = horizon.pg_before[model.network.generators.rows[unit]] / model.network.base_mva
         moves -= before * (period == 0)
     model.constrain("ramp", moves, lower=-most, upper=most)
-    for side in model.sides["ramp"].keys() - {"equal"}:
-        model.inequalities[f"ramp.{side}"].screen(most[model.sides["ramp"][side]])
+    model.pivot_groups["pg"] = _neighbourhoods(model, np.unique(unit), len(horizon))
+
+
+def _neighbourhoods(model: Model, units: Indices, periods: int) -> Indices:
+    """Ramps chain a unit's periods, so it cannot be folded into its bus as in an OPF. The units of
+    a period fill blocks of their own instead, each with units that lie close, to limit the fill."""
+    from scipy.sparse import csgraph, csr_array  # slow to import
+
+    network, size = model.network, len(model.va) // periods
+    ends = (
+        end[: len(end) // periods] for end in (network.branches.from_bus, network.branches.to_bus)
+    )
+    graph = csr_array((np.ones(len(network.branches) // periods), tuple(ends)), (size, size))
+    walked = np.zeros(size, np.intp)
+    for root in network.buses.first_references[: (network.buses.island.max() + 1) // periods]:
+        tree = csgraph.breadth_first_tree(graph, root, directed=False)
+        order = csgraph.depth_first_order(tree, root, return_predecessors=False)
+        walked[order] = walked.max() + 1 + np.arange(len(order))
+    near = units[np.argsort(walked[network.generators.bus[units]], kind="stable")]
+    blocks = np.arange(len(near)) // block_size(model)
+    groups = np.full((periods, len(model.pg) // periods), -1)
+    groups[:, near] = blocks + (blocks[-1] + 1) * np.arange(periods)[:, None]
+    return groups.ravel()
+
+
+def block_size(model: Model) -> int:
+    """The unknowns of a bus: its voltage variables and its balances."""
+    return 2 * len(model.equalities["balance"]) // len(model.va)

@@ -4,6 +4,7 @@ import numpy as np
 
 from powerflow_models.model.builder import Model
 from powerflow_models.model.schedule.horizon import Horizon
+from powerflow_models.model.schedule.ramps import block_size
 from powerflow_models.network.elements import Indices
 from powerflow_models.network.storage import Storage
 
@@ -42,6 +43,7 @@ def storage(model: Model, horizon: Horizon, directions: Indices | None) -> None:
     kept.add_linear(each[later:], energy[:-later], -1.0)
     kept.add_linear(each, charge, -hours * units.charge_efficiency[unit])
     kept.add_linear(each, discharge, hours / units.discharge_efficiency[unit])
+    model.pivot_groups["energy_balance"] = each // block_size(model)
 
     # The ratings are constraints rather than bounds, so that a diagnosis can name them.
     power = np.maximum(most_in, most_out)
