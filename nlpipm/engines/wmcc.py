@@ -22,8 +22,10 @@ def _best_weight(change: Vector, correction: Vector, weights: Vector) -> float:
     worst = corrected.argmin()
     if corrected[worst] >= -1.0:
         return 1.0
+    if corrected[worst] >= change[worst]:
+        return 1.0  # any less of the corrector would leave this entry lower still
     # Each entry lies between its two ends, so the worst one rules out nearly all the others.
-    ceiling = min(max(change[worst], corrected[worst]), -1.0)
+    ceiling = min(change[worst], -1.0)
     can_block = (np.minimum(change, corrected, out=corrected) <= ceiling).nonzero()[0]
     tried = weights[:, None] * correction[can_block] + change[can_block]
     return float(weights[np.minimum.reduce(tried, axis=1, initial=-1.0).argmax()])

@@ -44,8 +44,9 @@ class Iterate:
         self.x, self.f, self.g, self.h = values
         self.s, self.lam, self.z = s, lam, z
         self.slack_residual = self.h + s
+        self.remainder = derivatives.lagrangian_gradient(lam, z)
         # A fixed variable's own multiplier takes up whatever remains in its row.
-        self.dual_residual = derivatives.lagrangian_gradient(lam, z) * movable
+        self.dual_residual = self.remainder * movable
         self.products = s * z
         self.mean_product = dot(s, z) / max(len(s), 1)
         self.dual_error = largest(self.dual_residual)

@@ -11,10 +11,13 @@ def unscaled_multipliers(problem: ScaledProblem, point: Iterate) -> Multipliers:
     count, scale = len(point.h) - len(problem.bounded), problem.objective_scale
     rows = np.concatenate([point.lam, point.z[:count], np.zeros(problem.inequalities - count)])
     rows *= problem.row_scale / scale
-    remainder = point.derivatives.lagrangian_gradient(point.lam, point.z)
-    remainder = np.where(problem.fixed, remainder / scale, 0.0)
-    bounds = np.maximum(np.array([remainder, -remainder]), 0.0)
-    bounds[(problem.bound_sign > 0).astype(np.intp), problem.bounded] = point.z[count:] / scale
+    fixed, bounds = problem.fixed.nonzero()[0], np.zeros((2, problem.size))
+    remainder = point.remainder[fixed] / scale
+    bounds[0, fixed], bounds[1, fixed] = np.maximum(remainder, 0.0), np.maximum(-remainder, 0.0)
+    below = problem.bound_sign.searchsorted(0.0)  # the lower bounds come first
+    on_bounds = point.z[count:] / scale
+    bounds[0][problem.bounded[:below]] = on_bounds[:below]
+    bounds[1][problem.bounded[below:]] = on_bounds[below:]
     lam, pi = rows[: problem.equalities], rows[problem.equalities :]
     pi = problem.screen.spread(pi) if problem.screen else pi
     return Multipliers(lam, pi, *(bounds / problem.x_scale))

@@ -14,46 +14,53 @@ from nlpipm.backends.compiled.products import AREA, SIDE, add_block_product, add
 
 SOUND_PIVOT = 0.5
 """The least share of its block's largest entry that a pivot may have; less allows more growth."""
+at = np.uintp
+"""An unsigned index spares the test for one that counts from the end."""
 _PLAN = "i8[::1], i8[::1], i8[::1], i8[::1], f8[::1], f8[::1]"
 
 
 @kernel("b1(f8[::1], f8[::1], i8, f8[::1], i8)")
-def _diagonalise(d: Vector, t: Vector, at: int, signs: Vector, first: int) -> bool:
-    """Write T from `t[at]` and S from `signs[first]`. False if D, which is spoilt, is singular."""
+def _diagonalise(d: Vector, t: Vector, begin: int, signs: Vector, first: int) -> bool:
+    """Write T from `t[begin]` and S from `signs[first]`. False if D is singular."""
     for e in range(AREA):
-        t[at + e] = e % (SIDE + 1) == 0
+        t[at(begin + e)] = e % (SIDE + 1) == 0
     for _ in range(SIDE):
         k, pivot, i, j, coupling = 0, 0.0, 0, 0, 0.0
         for r in range(SIDE):
-            if abs(d[r * SIDE + r]) > pivot:
-                k, pivot = r, abs(d[r * SIDE + r])
+            if abs(d[at(r * SIDE + r)]) > pivot:
+                k, pivot = r, abs(d[at(r * SIDE + r)])
             for c in range(r):
-                if abs(d[r * SIDE + c]) > coupling:
-                    i, j, coupling = r, c, abs(d[r * SIDE + c])
+                if abs(d[at(r * SIDE + c)]) > coupling:
+                    i, j, coupling = r, c, abs(d[at(r * SIDE + c)])
         if pivot < SOUND_PIVOT * coupling:  # the sum of two coupled unknowns has a sound pivot
             k = i
             for c in range(SIDE):
-                d[i * SIDE + c] += d[j * SIDE + c]
-                t[at + i * SIDE + c] += t[at + j * SIDE + c]
+                d[at(i * SIDE + c)] += d[at(j * SIDE + c)]
+                t[at(begin + i * SIDE + c)] += t[at(begin + j * SIDE + c)]
             for r in range(SIDE):
-                d[r * SIDE + i] += d[r * SIDE + j]
-        pivot = d[k * SIDE + k]
+                d[at(r * SIDE + i)] += d[at(r * SIDE + j)]
+        pivot = d[at(k * SIDE + k)]
         if not abs(pivot) > 0:
             return False
-        signs[first + k] = math.copysign(1.0, pivot)
+        signs[at(first + k)] = math.copysign(1.0, pivot)
         inverse, scale = 1 / pivot, 1 / math.sqrt(abs(pivot))
-        d0, d1, d2, d3 = d[k * SIDE], d[k * SIDE + 1], d[k * SIDE + 2], d[k * SIDE + 3]
-        e = at + k * SIDE
-        t0, t1, t2, t3 = t[e], t[e + 1], t[e + 2], t[e + 3]
+        d0, d1, d2, d3 = (
+            d[at(k * SIDE)],
+            d[at(k * SIDE + 1)],
+            d[at(k * SIDE + 2)],
+            d[at(k * SIDE + 3)],
+        )
+        e = begin + k * SIDE
+        t0, t1, t2, t3 = t[at(e)], t[at(e + 1)], t[at(e + 2)], t[at(e + 3)]
         for r in range(SIDE):
-            ratio = d[r * SIDE + k] * inverse
+            ratio = d[at(r * SIDE + k)] * inverse
             for c, entry in enumerate((d0, d1, d2, d3)):
-                d[r * SIDE + c] -= ratio * entry
+                d[at(r * SIDE + c)] -= ratio * entry
             for c, entry in enumerate((t0, t1, t2, t3)):
-                t[at + r * SIDE + c] -= ratio * entry
+                t[at(begin + r * SIDE + c)] -= ratio * entry
         for c, entry in enumerate((t0, t1, t2, t3)):
-            t[e + c] = scale * entry
-            d[k * SIDE + c] = d[c * SIDE + k] = 0.0
+            t[at(e + c)] = scale * entry
+            d[at(k * SIDE + c)] = d[at(c * SIDE + k)] = 0.0
     return True
 
 
@@ -77,44 +84,46 @@ def factorise(
     row, left = np.empty(longest * AREA), np.empty(AREA)
     negative = 0
     for j in range(size):
-        for p in range(starts[j], starts[j + 1]):
-            place[columns[p]] = at = (p - starts[j]) * AREA
-            source = (sources[p] >> 1) * AREA
+        first, end = starts[j], starts[j + 1]
+        for p in range(first, end):
+            place[at(columns[at(p)])] = here = (p - first) * AREA
+            source, is_transposed = (sources[at(p)] >> 1) * AREA, sources[at(p)] & 1
+            if source < 0:
+                for e in range(AREA):
+                    row[at(here + e)] = 0.0
+                continue
+            down, across = (1, SIDE) if is_transposed else (SIDE, 1)
             for r in range(SIDE):
                 for c in range(SIDE):
-                    is_mirrored = r > c if at == 0 else sources[p] & 1 == 1
-                    e = c * SIDE + r if is_mirrored else r * SIDE + c
-                    row[np.uintp(at + r * SIDE + c)] = (
-                        values[np.uintp(source + e)] if source >= 0 else 0.0
-                    )
+                    row[at(here + r * SIDE + c)] = values[at(source + r * down + c * across)]
+        for r in range(SIDE):  # the matrix holds only the upper half of a diagonal block
+            for c in range(r):
+                row[r * SIDE + c] = row[c * SIDE + r]
 
         k = waiting[j]
         while k >= 0:
-            following, q = link[k], cursor[k]
+            following, q, stop = link[at(k)], cursor[at(k)], starts[at(k + 1)]
             for r in range(SIDE):
+                sign = -signs[at(k * SIDE + r)]
                 for c in range(SIDE):
-                    left[c * SIDE + r] = (
-                        -signs[np.uintp(k * SIDE + r)] * factor[np.uintp(q * AREA + r * SIDE + c)]
-                    )
-            for p in range(q, starts[k + 1]):
-                add_block_product(
-                    row, place[np.uintp(columns[np.uintp(p)])], left, 0, factor, p * AREA
-                )
-            if q + 1 < starts[k + 1]:
+                    left[c * SIDE + r] = sign * factor[at(q * AREA + r * SIDE + c)]
+            for p in range(q, stop):
+                add_block_product(row, place[at(columns[at(p)])], left, 0, factor, p * AREA)
+            if q + 1 < stop:
                 cursor[k], link[k], waiting[columns[q + 1]] = q + 1, waiting[columns[q + 1]], k
             k = following
 
-        q = starts[j]
-        if not _diagonalise(row, factor, q * AREA, signs, j * SIDE):
+        if not _diagonalise(row, factor, first * AREA, signs, j * SIDE):
             return -1
         for r in range(SIDE):
-            negative += signs[j * SIDE + r] < 0
-        for p in range(q + 1, starts[j + 1]):
+            negative += signs[at(j * SIDE + r)] < 0
+        for p in range(first + 1, end):
             for e in range(AREA):
-                factor[np.uintp(p * AREA + e)] = 0.0
-            add_block_product(factor, p * AREA, factor, q * AREA, row, (p - q) * AREA)
-        if q + 1 < starts[j + 1]:
-            cursor[j], link[j], waiting[columns[q + 1]] = q + 1, waiting[columns[q + 1]], j
+                factor[at(p * AREA + e)] = 0.0
+            add_block_product(factor, p * AREA, factor, first * AREA, row, (p - first) * AREA)
+        if first + 1 < end:
+            changed = columns[first + 1]
+            cursor[j], link[j], waiting[changed] = first + 1, waiting[changed], j
     return negative
 
 
@@ -128,7 +137,7 @@ def solve(
     signs: Vector,
     rhs: Vector,
 ) -> Vector:
-    size, at = len(order), np.uintp
+    size = len(order)
     y, part, solution = np.empty(size * SIDE), np.empty(SIDE), np.empty(size * SIDE)
     for j in range(size):
         for r in range(SIDE):
@@ -169,21 +178,25 @@ def backward_error(
     starts: Indices, columns: Indices, values: Vector, x: Vector, rhs: Vector
 ) -> float:
     """The largest residual of a row of the matrix, as a share of the terms that it sums."""
-    residual, terms, at = np.empty(len(x)), np.empty(len(x)), np.uintp
+    residual, terms = np.empty(len(x)), np.empty(len(x))
     for i in range(len(x)):
         residual[i], terms[i] = rhs[i], abs(rhs[i])
     for j in range(len(starts) - 1):
-        for p in range(starts[j], starts[j + 1]):
-            for r in range(SIDE):
+        first = starts[j]
+        for r in range(SIDE):
+            a, total, size = at(j * SIDE + r), 0.0, 0.0
+            for c in range(SIDE):
+                term = values[at(first * AREA + min(r, c) * SIDE + max(r, c))] * x[at(j * SIDE + c)]
+                total, size = total + term, size + abs(term)
+            own = x[a]
+            for p in range(first + 1, starts[j + 1]):
                 for c in range(SIDE):
-                    a, b = at(j * SIDE + r), at(columns[p] * SIDE + c)
-                    entry = values[at(p * AREA + r * SIDE + c)]
-                    if a <= b:
-                        residual[a] -= entry * x[b]
-                        terms[a] += abs(entry * x[b])
-                    if a < b:
-                        residual[b] -= entry * x[a]
-                        terms[b] += abs(entry * x[a])
+                    b, entry = at(columns[at(p)] * SIDE + c), values[at(p * AREA + r * SIDE + c)]
+                    total, size = total + entry * x[b], size + abs(entry * x[b])
+                    residual[b] -= entry * own
+                    terms[b] += abs(entry * own)
+            residual[a] -= total
+            terms[a] += size
     worst = 0.0
     for i in range(len(x)):
         if not terms[i] < np.inf:
