@@ -25,7 +25,13 @@ parsed case.
 Ipopt (MUMPS, exact derivatives through CasADi, a mid-range start) is timed on its solve alone.
 
 An answer counts if its cost is at most 1e-4 above the reference; ours must also pass an independent
-audit at 1e-5 p.u. Ratios leave out the cases that the peer missed.
+audit at 1e-5 p.u. nlpipm runs on its default back end; [the headline](headline.md) has the
+compiled one.
+
+Every peer is tried on every case, with {limit:g} s (`--limit`) to set up and as long to solve.
+The set-up is CasADi's building of the model for Ipopt, and a first solve for PYPOWER. A cell says
+"out of time" where a solve passed the limit, and "not ready" where the set-up did. Ratios leave out
+those cases and the ones that the peer missed, so they lack the peers' slowest runs.
 
 {summary}
 
@@ -63,8 +69,9 @@ class Heat(NamedTuple):
 
 def case_row(heat: Heat) -> list[str]:
     def cell(contender: str) -> str:
-        if (entry := heat.entries.get(contender)) is None:
-            return ""
+        entry = heat.entries[contender]
+        if entry.seconds == math.inf:
+            return "not ready" if entry.details else "out of time"
         return f"{entry.seconds:.3g} ({entry.iterations})" if entry.solved else "missed"
 
     speed_up = heat.ratio(IPOPT)
@@ -72,7 +79,7 @@ def case_row(heat: Heat) -> list[str]:
         heat.name.removeprefix("pglib_opf_"),
         *map(cell, (OURS, IPOPT, PYPOWER)),
         f"{speed_up:.1f}" if speed_up else "",
-        *(f"{heat.entries[c].megabytes:.0f}" if c in heat.entries else "" for c in (OURS, IPOPT)),
+        *(f"{heat.entries[c].megabytes:.0f}".replace("nan", "") for c in (OURS, IPOPT)),
         "/".join(f"{100 * heat.share(part):.0f}" for part in PARTS),
     ]
 
@@ -92,6 +99,9 @@ def _summary(heats: list[Heat]) -> str:
     rows = [
         row("Cases", lambda h: 1, sum),
         row("Solved by nlpipm", lambda h: h.entries[OURS].solved, sum),
+        row("Solved by Ipopt", lambda h: h.entries[IPOPT].solved, sum),
+        row("Ipopt past the limit", lambda h: h.entries[IPOPT].seconds == math.inf, sum),
+        row("PYPOWER past the limit", lambda h: h.entries[PYPOWER].seconds == math.inf, sum),
         row("Times faster than Ipopt, geometric mean", lambda h: h.ratio(IPOPT), geometric_mean),
         row("Times faster than Ipopt, worst case", lambda h: h.ratio(IPOPT), min),
         row(
@@ -130,11 +140,12 @@ def _draw(heats: list[Heat]) -> None:
     save(scatter, DOCS / "images" / "time-against-size.png")
 
 
-def publish(heats: list[Heat], write: bool) -> None:
+def publish(heats: list[Heat], limit: float, write: bool) -> None:
     baseline = min(heat.entries[OURS].megabytes for heat in heats)
     headings = ["Case", OURS, IPOPT, PYPOWER, "Ipopt / ours"]
     page = PAGE.format(
         hardware=hardware(),
+        limit=limit,
         summary=_summary(heats),
         time_growth=_growth(heats, lambda entry: entry.seconds / entry.iterations),
         memory_growth=_growth(heats, lambda entry: entry.megabytes - baseline),

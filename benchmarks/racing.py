@@ -4,7 +4,7 @@ import math
 import os
 import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from contextlib import ExitStack, closing
 from multiprocessing import get_context
 from multiprocessing.connection import Connection
@@ -40,23 +40,40 @@ class Run(NamedTuple):
 
 
 OUT_OF_TIME = Run(False, math.nan, 0, math.inf)
+NOT_READY = OUT_OF_TIME._replace(details={"set-up": math.inf})
 
 Contender = Callable[[], Callable[[], Run]]
 """Builds its model and warms up, then gives the function that solves once. It must pickle."""
 
 
-def race(contenders: Mapping[str, Contender], limit: float = math.inf) -> dict[str, Run]:
-    """The median run of each. One that passes `limit` seconds is stopped, as `OUT_OF_TIME`."""
+def race(
+    contenders: Mapping[str, Contender],
+    limit: float = math.inf,
+    set_up_limit: float = math.inf,
+    exempt: Container[str] = (),
+) -> dict[str, Run]:
+    """The median run of each. One that passes `limit` seconds is stopped, as `OUT_OF_TIME`.
+
+    With a `set_up_limit` they set up side by side, and one that passes it is `NOT_READY`.
+    """
     runs: dict[str, list[Run]] = {name: [] for name in contenders}
     with ExitStack() as stack:
-        lanes = {name: stack.enter_context(closing(_Lane(c))) for name, c in contenders.items()}
+        lanes, deadline = {}, time.perf_counter() + set_up_limit
+        for name, contender in contenders.items():
+            lanes[name] = stack.enter_context(closing(_Lane(contender)))
+            if set_up_limit == math.inf:
+                lanes[name].wait(math.inf)
+        for name in sorted(lanes, key=lambda name: name in exempt):
+            left = math.inf if name in exempt else max(deadline - time.perf_counter(), 0.0)
+            if lanes[name].receive(left) is OUT_OF_TIME:
+                runs[name].append(NOT_READY)
         began = time.perf_counter()
         for count in range(MOST_ROUNDS):
             if count >= LEAST_ROUNDS and time.perf_counter() - began > SECONDS_EACH * len(runs):
                 break
             for name, done in runs.items():
                 if sum(run.seconds for run in done) < ENOUGH_SECONDS:
-                    done.append(lanes[name].run(limit))
+                    done.append(lanes[name].run(math.inf if name in exempt else limit))
     return {name: _median(done) for name, done in runs.items()}
 
 
@@ -73,11 +90,16 @@ class _Lane:
         self._process = context.Process(target=_serve, args=(contender, far_end), daemon=True)
         self._process.start()
         far_end.close()
-        self._pipe.recv()
 
     def run(self, limit: float) -> Run:
         self._pipe.send(None)
-        if self._pipe.poll(None if limit == math.inf else limit):
+        return self.receive(limit)
+
+    def wait(self, limit: float) -> bool:
+        return self._pipe.poll(None if limit == math.inf else limit)
+
+    def receive(self, limit: float) -> Run:
+        if self.wait(limit):
             return self._pipe.recv()
         self.close()
         return OUT_OF_TIME
