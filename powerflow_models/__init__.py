@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from powerflow_models.analyses.contingencies import ContingencyAnalysis, analyse_contingencies
     from powerflow_models.analyses.opf import OpfSolution, solve_opf
     from powerflow_models.analyses.power_flow import PowerFlowSolution, solve_power_flow
+    from powerflow_models.analyses.security.secure_opf import SecureSolution, solve_secure_opf
     from powerflow_models.case import Branch, Bus, Case, Cost, DcLine, Gen
     from powerflow_models.errors import CaseError, CaseWarning
     from powerflow_models.io import load_case, named_cases, save_case
@@ -39,6 +40,7 @@ _HOMES = {
     "Relaxation": "network.relaxations",
     "ScheduleModel": "model.schedule.views",
     "ScheduleSolution": "output.schedule_files",
+    "SecureSolution": "analyses.security.secure_opf",
     "Study": "studies.study",
     "Table": "results.table",
     "analyse_contingencies": "analyses.contingencies",
@@ -51,6 +53,7 @@ _HOMES = {
     "solve_opf": "analyses.opf",
     "solve_power_flow": "analyses.power_flow",
     "solve_schedule": "studies.schedule",
+    "solve_secure_opf": "analyses.security.secure_opf",
 }
 
 __all__ = [
@@ -71,6 +74,7 @@ __all__ = [
     "Relaxation",
     "ScheduleModel",
     "ScheduleSolution",
+    "SecureSolution",
     "Study",
     "Table",
     "analyse_contingencies",
@@ -83,6 +87,7 @@ __all__ = [
     "solve_opf",
     "solve_power_flow",
     "solve_schedule",
+    "solve_secure_opf",
 ]
 
 

@@ -12,10 +12,11 @@ from powerflow_models.cli.terminal import complain, prepare_streams
 from powerflow_models.errors import CaseWarning
 
 COMMANDS = {
-    "solve": "solve the AC optimal power flow of a case",
+    "solve": "solve the optimal power flow of a case",
     "powerflow": "run a Newton power flow of a case as it is dispatched",
     "schedule": "dispatch a series of periods together, with storage and ramp limits",
     "contingencies": "run the power flow after each outage, at the case's own dispatch",
+    "secure": "find the cheapest dispatch that survives each outage",
     "batch": "solve many cases, a CSV of scenarios, or every single outage",
     "compare": "solve a case with each of the four engines",
     "check": "validate and summarise a case without solving it",

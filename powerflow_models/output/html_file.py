@@ -2,13 +2,16 @@
 
 from pathlib import Path
 
-from powerflow_models.output.report import outage_page, solution_page
+from powerflow_models.output.report import outage_page, secure_page, solution_page
 from powerflow_models.results.base import Results
 from powerflow_models.results.contingencies import ContingencyResults
+from powerflow_models.results.secure import SecureResults
 
 
 def write(solution: Results, path: Path) -> None:
     if isinstance(solution, ContingencyResults):
         outage_page.write(solution, path)
+    elif isinstance(solution, SecureResults):
+        secure_page.write(solution, path)
     else:
         solution_page.write(solution, path)

@@ -3,11 +3,12 @@
 from typing import TYPE_CHECKING, Any
 
 from powerflow_models.testing.assertions import assert_network_equations, assert_within_limits
+from powerflow_models.testing.security import assert_secure
 
 if TYPE_CHECKING:
     from powerflow_models.testing.strategies import feasible_cases
 
-__all__ = ["assert_network_equations", "assert_within_limits", "feasible_cases"]
+__all__ = ["assert_network_equations", "assert_secure", "assert_within_limits", "feasible_cases"]
 
 
 def __getattr__(name: str) -> Any:

@@ -47,7 +47,8 @@ def write(solution: Results, path: Path) -> None:
 
 def _opf(solution: OpfResults) -> Iterator[Html]:
     """The point at which a solve gave up means nothing, so only its convergence is shown."""
-    kind, name, diagnosis = "AC optimal power flow", solution.case.name, solution.diagnosis
+    kind = f"{solution.model.upper()} optimal power flow"
+    name, diagnosis = solution.case.name, solution.diagnosis
     engine = f"{solution.method} on {solution.backend}"
     effort = "Iterations", str(solution.iterations), f"{solution.seconds:.3f} s, {engine}"
     if diagnosis:
@@ -61,7 +62,7 @@ def _opf(solution: OpfResults) -> Iterator[Html]:
         yield tiles([_size(solution), _load(solution), effort])
         if changes:
             note = "This is the point of least violation, not a solution. "
-            yield from _operating_point(solution, _by_voltage(solution), changes, note)
+            yield from operating_point(solution, _by_voltage(solution), changes, note)
     elif solution.success:
         tone = "good" if solution.status == "optimal" and not solution.violations else "warning"
         yield heading(kind, name, _status(solution), tone, solution.message)
@@ -101,7 +102,7 @@ def _optimum(solution: OpfResults, effort: Fact) -> Iterator[Html]:
     if solution.violations:
         note = "This dispatch holds only with these changes."
         yield changes_card("Soft limits", note, solution.violations)
-    yield from _operating_point(solution, prices, solution.violations)
+    yield from operating_point(solution, prices, solution.violations)
     yield _binding(solution, unit)
 
 
@@ -116,7 +117,7 @@ def _power_flow(solution: PowerFlowResults) -> Iterator[Html]:
         yield tiles([_load(solution), _losses(solution), voltages, effort])
         if passed := solution.violations:
             yield changes_card("Limits passed", "The furthest first.", passed, "Limit")
-        yield from _operating_point(solution, _by_voltage(solution))
+        yield from operating_point(solution, _by_voltage(solution))
     else:
         yield tiles([_size(solution), _load(solution), effort])
     if len(solution.islands) > 1:
@@ -124,7 +125,7 @@ def _power_flow(solution: PowerFlowResults) -> Iterator[Html]:
         yield card("Islands", "No AC branch joins these.", table(["Island", "Generation"], rows))
 
 
-def _operating_point(
+def operating_point(
     solution: Results, colouring: Colouring, changes: Sequence[Relaxation] = (), note: str = ""
 ) -> Iterator[Html]:
     yield card(
@@ -148,7 +149,7 @@ def _binding(solution: OpfResults, unit: str) -> Html:
     tables = [
         table(
             [f"{title} ({len(group):,})", f"{unit} per {group[0].unit.removesuffix('s')}"],
-            [[_limit(solution, limit), _bar(limit.price, group[0].price)] for limit in group],
+            [[_limit(solution, limit), bar(limit.price, group[0].price)] for limit in group],
         )
         for prefix, title in _GROUPS.items()
         if (group := [limit for limit in limits if limit.kind.startswith(prefix)])
@@ -164,7 +165,7 @@ def _limit(solution: Results, limit: BindingLimit) -> str:
     return f"{limit.description}, {name}" if name else limit.description
 
 
-def _bar(price: float, highest: float) -> Html:
+def bar(price: float, highest: float) -> Html:
     return tag("span", f"{price:,.3f}", css="bar", style=f"--share: {price / highest:.1%}")
 
 

@@ -1,0 +1,180 @@
+"""The solves of a secure dispatch: of the base case with some outages, and of one outage alone."""
+
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from nlpipm import Result, Solver, Status
+from powerflow_models.analyses.outage_sweep import Setpoints, Sweep
+from powerflow_models.flow_solvers.newton_raphson import Flow
+from powerflow_models.model.builder import Model, OperatingPoint, Variables
+from powerflow_models.model.carry_over import planted, seed_of
+from powerflow_models.model.formulation import OBJECTIVES, Opf, assemble
+from powerflow_models.model.pieces.polynomial_costs import Polynomial
+from powerflow_models.model.security.estimates import Estimates
+from powerflow_models.model.security.problem import SecureProblem
+from powerflow_models.model.security.quantities import Quantities
+from powerflow_models.model.security.states import Moves, Stated
+from powerflow_models.network.dc import is_dc
+from powerflow_models.network.elements import Indices, State, Vector
+from powerflow_models.network.outages import Outage, network_at
+from powerflow_models.network.violations import SLIGHT, Limits
+
+_VOLTAGE_DAMPING = 1e3
+"""How much more a step in a voltage is damped than one in a power, both in p.u."""
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    """A solution of the base case, and what is known of the outages there."""
+
+    opf: Opf
+    rating: Vector
+    result: Result
+    """For `opf`, with nodal prices that include the outages."""
+    moves: dict[int, Moves]
+    priced: tuple[Indices, Vector] = (np.empty(0, np.intp), np.empty(0))
+    """The keys of the limits that hold it back, and their prices."""
+    expected: float = 0.0
+    estimated: float = 0.0
+    """The weighted violation that the model foresaw, and the part of it that was estimated."""
+    is_exact: bool = True
+    """Whether nothing approximate holds it back: no AC estimate, frozen move, tilt or damping."""
+
+    @cached_property
+    def state(self) -> State:
+        known, x = self.opf.problem.model.variables, self.result.x
+        return State(
+            *(x[known[name].indices] if name in known else x[:0] for name in State._fields)
+        )
+
+    @cached_property
+    def sweep(self) -> Sweep:
+        network = network_at(self.opf.problem.model.network, self.state)
+        return Sweep(network, self.rating, q_limits=False)
+
+    def setpoints(self, number: int) -> Setpoints:
+        if number not in self.moves:
+            return None, None
+        buses, (pg, vm) = self.sweep.network.buses, self.moves[number]
+        return self.state.pg + pg, np.clip(self.state.vm + vm, buses.vm_min, buses.vm_max)
+
+    def flow(self, number: int, outage: Outage) -> Flow:
+        return self.sweep.flows.after(outage, *self.setpoints(number))
+
+
+class Dispatcher:
+    def __init__(
+        self,
+        opf: Opf,
+        plain: Result,
+        solver: Solver,
+        outages: Sequence[Outage],
+        rating: Vector,
+        redispatch: float,
+        deadline: float,
+    ) -> None:
+        self._opf, self._solver, self.outages, self.redispatch = opf, solver, outages, redispatch
+        self.network = opf.problem.model.network
+        self.is_linear = is_dc(self.network) and not redispatch
+        """Whether estimates are exact."""
+        self.quantities = Quantities(self.network, Limits(self.network, rating))
+        self.price = max(float(np.abs(opf.problem.derivatives(plain.x)[0]).max()), 1.0)
+        """Of the dearest p.u. of power."""
+        self.plain = Dispatch(opf, rating, plain, {})
+        self.results: list[Result] = []
+        self.failure: Status | None = None
+        """Why no more should be solved."""
+        self._deadline = deadline
+        self._last: tuple[SecureProblem, Result] | None = None
+
+    def solve(
+        self,
+        at: Dispatch,
+        stated: Iterable[int],
+        estimates: Estimates,
+        tilt: Vector,
+        damping: float,
+    ) -> Dispatch | None:
+        """`tilt` is a linear cost of every variable, and `damping` a quadratic one of the step."""
+        opf, x, states = self._opf, at.result.x, self._stated(at, stated)
+        # From the plain optimum, where so many limits are passed, a solve can end at a poorer one.
+        is_cold = at is self.plain and not len(estimates.key)
+        start = opf.problem.model.start if is_cold else OperatingPoint(*at.state[:4])
+        if is_cold:
+            states = [each._replace(is_start=False) for each in states]
+        objective = OBJECTIVES[opf.formulation.objective]
+        model = assemble(opf.case, self.network, start, opf.formulation, objective)
+        model.cost.add_linear(0, np.arange(len(x)), tilt)
+        model.cost.constant -= tilt @ x
+        if damping:
+            _damp(model, x, damping * self.price)
+        problem = SecureProblem(
+            model, self.quantities, self.price, estimates, x, states, self.redispatch
+        )
+        # Multipliers at the penalty shift too much between estimates to be worth keeping.
+        last = self._last if at.estimated <= SLIGHT or at.is_exact else None
+        warm = planted(seed_of(*last), problem) if last else None
+        result = self._run(problem, warm)
+        if not result.success:
+            self.failure = result.status
+            return None
+        self._last, moves = (problem, result), at.moves
+        if problem.states and self.redispatch:
+            moves = moves | problem.states.moves(result.x)
+        base = problem.base_result(result, opf.problem)
+        priced = problem.priced(result)
+        is_exact = not (damping or tilt.any() or np.isin(priced[0], estimates.key).any())
+        expected = problem.violations(result)
+        return Dispatch(opf, at.rating, base, moves, priced, *expected, is_exact or self.is_linear)
+
+    def corrected(self, at: Dispatch, numbers: Iterable[int]) -> Dispatch:
+        """With the redispatch after each of these outages that passes its limits least."""
+        moves, nothing = dict(at.moves), Estimates.joined([])
+        for stated in (self._stated(at, [number]) for number in numbers):
+            problem = SecureProblem(
+                self._held(at), self.quantities, 1.0, nothing, at.result.x, stated, self.redispatch
+            )
+            result = self._run(problem, None)
+            if self.failure:
+                break
+            if result.success and problem.states:
+                moves |= problem.states.moves(result.x)
+        return replace(at, moves=moves)
+
+    def _run(self, problem: SecureProblem, warm_start: Result | None) -> Result:
+        solver, left = self._solver, max(self._deadline - time.perf_counter(), 0)
+        solver.options = replace(solver.options, time_limit=left)
+        self.results.append(result := solver.solve(problem, warm_start=warm_start))
+        if result.status in (Status.TIME_LIMIT, Status.STOPPED):
+            self.failure = result.status
+        return result
+
+    def _stated(self, at: Dispatch, numbers: Iterable[int]) -> list[Stated]:
+        flows = [(number, at.flow(number, self.outages[number])) for number in sorted(numbers)]
+        return [
+            Stated(number, flow, at.moves.get(number), is_start=flow.status.success)
+            for number, flow in flows
+        ]
+
+    def _held(self, at: Dispatch) -> Model:
+        """A model whose base case is this dispatch and nothing else."""
+        model = Model(self.network, OperatingPoint(*at.state[:4]))
+        model.add_equalities("balance", [])
+        model.variables = {
+            name: Variables(block.indices, *[at.result.x[block.indices]] * 3)
+            for name, block in self._opf.problem.model.variables.items()
+        }
+        model.size = len(at.result.x)
+        return model
+
+
+def _damp(model: Model, x: Vector, weight: float) -> None:
+    held = model.vm[np.unique(model.network.generators.bus)]
+    for variables, factor in ((model.pg, weight), (held, weight * _VOLTAGE_DAMPING)):
+        at = x[variables]
+        square = np.column_stack([at**2, -2 * at, np.ones(len(at))])
+        model.cost.add_term(Polynomial(variables, factor * square))

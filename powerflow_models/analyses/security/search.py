@@ -1,0 +1,171 @@
+"""Solve, analyse every outage, add what is violated, and solve again.
+
+An outage enters the model in one of two ways. Stated in full, it is exact but costs a whole copy
+of the network. Estimated, it costs a short row for each limit on which it is among the worst, and
+those rows are refreshed until they settle. Under DC and without redispatch, they are exact too.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from nlpipm import Status
+from powerflow_models.analyses.security.dispatcher import Dispatch, Dispatcher
+from powerflow_models.analyses.security.verdict import Verdict
+from powerflow_models.analyses.security.watch import Survey, Watch
+from powerflow_models.model.security.estimates import Estimator
+from powerflow_models.model.security.quantities import BaseVariables
+from powerflow_models.network.elements import Indices
+from powerflow_models.network.violations import SLIGHT
+
+STATED_AT_ONCE, STATED_AT_MOST = 8_000, 30_000
+"""In buses, over all the copies. Up to the first, whatever is violated is stated without trying
+estimates; up to the second, whatever binds. More is exact on larger cases, and far slower."""
+_MOST_ROUNDS, _MOST_STEPS = 20, 12
+"""Analyses, and solves between two of them."""
+_FEWEST_ANALYSES = 3
+"""Until then a worse verdict may only show limits that the model has yet to learn of."""
+_FIRST_DEPTH, _DEEPER = 2, 8
+"""How many of its worst outages a limit takes on at a time, and how that grows each round. At
+first most are violated, and few matter."""
+_SETTLED, _FORESEEN = 0.03, 0.1
+"""Shares of a violation that cannot be removed: the estimates' error at which a round ends, and
+what an analysis may find beyond them for the search to end. Halving them gains about 2%."""
+_CONTRACTION = 0.4
+"""A step is expected to leave this share of the error. If it leaves more, the damping grows."""
+_FIRST_DAMPING = 0.3
+"""Of the dearest price, for a step of 1 p.u. More settles sooner, further from the optimum."""
+_NEARLY, _DEARER = 0.05, 100
+"""With less violation than this, in p.u., security may only be dearer than the penalty, which is
+then raised by this factor. A secure dispatch on the very edge has enormous shadow prices."""
+
+
+class Search:
+    def __init__(self, dispatcher: Dispatcher, sharing: Mapping[str, Any]) -> None:
+        self._dispatcher, self._sharing = dispatcher, sharing
+        self._quantities = dispatcher.quantities
+        self._watch, self._stated = Watch(self._quantities, dispatcher.redispatch > 0), set[int]()
+        self._variables = BaseVariables.of(dispatcher.plain.opf.problem.model)
+        self._damping, self._tilt = 0.0, np.zeros(len(dispatcher.plain.result.x))
+        self._depth, self.analyses = _FIRST_DEPTH, 0
+
+    def run(self) -> tuple[Verdict, Verdict]:
+        """The verdict on the plain OPF, and the best of all."""
+        dispatcher = self._dispatcher
+        first = self._analyse(dispatcher.plain)
+        best = self._improved(first)
+        if best.dispatch.is_exact and 0 < best.violation < _NEARLY and not dispatcher.failure:
+            dispatcher.price *= _DEARER
+            again = self._improved(best._replace(penalised=math.inf), is_open=True)
+            best, dispatcher.failure = (best if again.violation else again), None
+        return first, best
+
+    def _improved(self, start: Verdict, is_open: bool = False) -> Verdict:
+        """`is_open` asks for a solve even if nothing is added."""
+        dispatcher, best, last = self._dispatcher, start, start
+        for _ in range(_MOST_ROUNDS):
+            if dispatcher.failure or not (self._admit(last) or (is_open and last is start)):
+                break
+            if (dispatch := self._settle(last)) is last.dispatch:
+                break
+            before, last = best, self._corrected(self._analyse(dispatch))
+            best = min(last, best, key=lambda verdict: verdict.merit)
+            if self._has_stalled(before, last):
+                break
+            self._depth = min(self._depth * _DEEPER, len(last.findings))
+        else:
+            dispatcher.failure = Status.ITERATION_LIMIT
+        return best
+
+    def _analyse(self, dispatch: Dispatch) -> Verdict:
+        self.analyses += 1
+        return Verdict.of(dispatch, self._dispatcher, self._sharing)
+
+    def _admit(self, verdict: Verdict) -> bool:
+        """Add what is violated to the model, and say whether another solve may gain anything."""
+        dispatcher, count = self._dispatcher, len(self._stated)
+        if not dispatcher.is_linear:
+            most = STATED_AT_MOST if self._stated and verdict.dispatch.is_exact else STATED_AT_ONCE
+            self._state(self._outages(verdict.keys) | verdict.unsolved, most)
+            self._state(verdict.unsolved, STATED_AT_MOST)
+        loose = ~np.isin(verdict.keys // len(self._quantities), list(self._stated))
+        added = self._watch.add_dominant(verdict.keys[loose], verdict.excess[loose], self._depth)
+        is_open = verdict.violation or dispatcher.redispatch or self._can_be_exact(verdict.dispatch)
+        return bool(
+            added or len(self._stated) > count or (is_open and not verdict.dispatch.is_exact)
+        )
+
+    def _can_be_exact(self, dispatch: Dispatch) -> bool:
+        return not dispatch.is_exact and self._fits(
+            self._outages(dispatch.priced[0]), STATED_AT_MOST
+        )
+
+    def _has_stalled(self, before: Verdict, last: Verdict) -> bool:
+        """Whether estimates have done what they can. Exact rounds go on while they add anything."""
+        if last.dispatch.is_exact or self._can_be_exact(last.dispatch):
+            return False
+        is_gaining = last.merit < (len(before.unsolved), (1 - 1e-4) * before.penalised)
+        unforeseen = last.violation - last.dispatch.expected
+        if last.violation and abs(unforeseen) <= _FORESEEN * last.violation:
+            return True
+        return not is_gaining and self.analyses > _FEWEST_ANALYSES
+
+    def _settle(self, verdict: Verdict) -> Dispatch:
+        """Solve, and refresh the estimates, until those hold at the dispatch they lead to."""
+        dispatch, error = verdict.dispatch, math.inf
+        known = np.isin(
+            verdict.keys // len(self._quantities), [*self._watch.outages, *self._stated]
+        )
+        unwatched = float(verdict.excess[~known].sum())  # beside which a smaller error is moot
+        for step in range(_MOST_STEPS):
+            can_be_exact = self._can_be_exact(dispatch)
+            if can_be_exact and step > 1:
+                self._state(self._outages(dispatch.priced[0]), STATED_AT_MOST)
+                self._damping = 0.0
+            survey = self._survey(dispatch)
+            before, error = error, survey.violation - dispatch.estimated
+            is_rough = not (dispatch.is_exact or can_be_exact)
+            enough = max(_CONTRACTION * unwatched, _SETTLED * dispatch.estimated) * is_rough
+            if step and not can_be_exact and error <= max(enough, SLIGHT):
+                break
+            if step > 1 and is_rough and error > _CONTRACTION * before:
+                self._damping = max(4 * self._damping, _FIRST_DAMPING)
+            found = self._dispatcher.solve(
+                dispatch, self._stated, survey.estimates, self._tilt, self._damping
+            )
+            dispatch = found or dispatch
+            if not found or not self._watch.outages or (is_rough and _CONTRACTION * error < enough):
+                break
+        return dispatch
+
+    def _survey(self, dispatch: Dispatch) -> Survey:
+        """Refresh the estimates and the tilt, which follows at half pace once steps are damped."""
+        outages = self._dispatcher.outages
+        estimator = Estimator(dispatch.sweep.flows.base, self._variables, self._quantities)
+        flows = ((at, dispatch.flow(at, outages[at])) for at in self._watch.outages)
+        survey = self._watch.survey(flows, estimator, dispatch.priced, self._depth)
+        kept = 0.5 * self._tilt[estimator.voltages] * bool(self._damping)
+        self._tilt[estimator.voltages] = kept + estimator.tilt * (0.5 if self._damping else 1.0)
+        return survey
+
+    def _corrected(self, verdict: Verdict) -> Verdict:
+        """Find a redispatch for each outage that is violated or binds, if they cannot be stated."""
+        wanting = self._outages(verdict.keys) | self._outages(verdict.dispatch.priced[0])
+        wanting -= self._stated
+        if not (self._dispatcher.redispatch and wanting) or self._fits(wanting, STATED_AT_ONCE):
+            return verdict
+        return self._analyse(self._dispatcher.corrected(verdict.dispatch, wanting))
+
+    def _fits(self, outages: set[int], most: int) -> bool:
+        return len(self._stated | outages) * len(self._dispatcher.network.buses) <= most
+
+    def _state(self, outages: set[int], most: int) -> None:
+        """State all these outages from now on, if they fit."""
+        if self._fits(outages, most):
+            self._stated |= outages
+            self._watch.drop(outages)
+
+    def _outages(self, keys: Indices) -> set[int]:
+        return set(np.unique(keys // len(self._quantities)).tolist())

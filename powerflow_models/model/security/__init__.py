@@ -1,0 +1,1 @@
+"""What a secure dispatch adds to an OPF: the limits after outages, estimated or exact."""

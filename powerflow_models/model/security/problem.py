@@ -1,0 +1,117 @@
+"""An OPF with some limits after outages, each of which may be passed at a penalty."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from nlpipm import Result
+from powerflow_models.model.builder import Model, Rows
+from powerflow_models.model.nlp import OpfProblem
+from powerflow_models.model.security.estimates import Estimates
+from powerflow_models.model.security.groups import regrouped
+from powerflow_models.model.security.limit_rows import apparent_power_rows, linear_rows
+from powerflow_models.model.security.quantities import PENALTY, SLACK_UNIT, Quantities, Quantity
+from powerflow_models.model.security.states import OutageStates, Stated
+from powerflow_models.network.dc import is_dc
+from powerflow_models.network.elements import Indices, Vector
+
+_MARGIN = 1e-4
+"""In p.u., by which an estimated AC limit is tightened. More settles sooner, at a higher cost."""
+_SMALLEST_PRICE = 1e-5  # of the dearest
+
+
+class SecureProblem(OpfProblem):
+    """`model` has the base case, and `price` is that of its dearest p.u. of power.
+
+    The `stated` outages have all their limits, exactly. The `estimates` were made at `centre`.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        quantities: Quantities,
+        price: float,
+        estimates: Estimates,
+        centre: Vector,
+        stated: Sequence[Stated],
+        redispatch: float,
+    ) -> None:
+        self.model, self._quantities, self._base_size = model, quantities, model.size
+        self._row_keys: dict[str, Indices] = {}
+        self.states = states = OutageStates(model, stated, redispatch) if stated else None
+        exact = states.keys(quantities) if states else estimates.key[:0]
+        self.keys = np.union1d(exact, estimates.key)
+        self._price, self._is_estimated = price, ~np.isin(self.keys, exact)
+        self._slack_unit = SLACK_UNIT / quantities.weight[self.keys % len(quantities)]
+        self._slacks = model.add_variables("after.slack", np.zeros(len(self.keys)), 0.0)
+        model.labels["after.slack"] = self.keys
+        model.cost.add_linear(0, self._slacks, price * PENALTY * SLACK_UNIT)
+        self._add_estimates("estimated", estimates, centre, _MARGIN * (not is_dc(model.network)))
+        if states:
+            model.cost.add_linear(0, states.shed, price * PENALTY * SLACK_UNIT)
+            is_flow = quantities.quantity[exact % len(quantities)] == Quantity.FLOW
+            flows, others = exact[is_flow], states.other_limits(exact[~is_flow], quantities)
+            self._add("exact_flow", states.flow_limits(flows, quantities), np.tile(flows, 2))
+            self._add_estimates("exact", others, np.zeros(model.size), 0.0)
+        super().__init__(model)
+
+    def priced(self, result: Result) -> tuple[Indices, Vector]:
+        """The keys that bind, and how far the objective falls as each limit eases by 1 p.u."""
+        multipliers, prices = np.concatenate([result.lam, result.pi]), np.zeros(len(self.keys))
+        rows, room = self.values(result.x)[1], np.full(len(self.keys), np.inf)
+        for name, keys in self._row_keys.items():
+            at = self.keys.searchsorted(keys)
+            np.add.at(prices, at, multipliers[self.rows[name]])
+            np.minimum.at(room, at, -rows[self.rows[name]])
+        # An interior point leaves a little of both price and room everywhere; the larger counts.
+        binds = prices / self._price > np.maximum(room, _SMALLEST_PRICE)
+        return self.keys[binds], prices[binds]
+
+    def violations(self, result: Result) -> tuple[float, float]:
+        """The weighted sum that the model expects, in p.u., and the estimates' part of it."""
+        amounts = result.x[self._slacks] * SLACK_UNIT
+        return float(amounts.sum()), float(amounts[self._is_estimated].sum())
+
+    def base_result(self, result: Result, base: OpfProblem) -> Result:
+        """The result for the base case alone. A bus's load, and so its price, is in every state."""
+        size, structure = len(base.x0), base.structure
+        lam = result.lam[: structure.equalities].copy()
+        if self.states:
+            rows = self.states.energised.repeat(self.states.rows_each, axis=1).nonzero()[1]
+            np.add.at(lam[base.rows["balance"]], rows, result.lam[self.rows["after.balance"]])
+        return replace(
+            result,
+            x=result.x[:size],
+            objective=base.values(result.x[:size])[0],
+            lam=lam,
+            pi=result.pi[: structure.inequalities],
+            z_lower=result.z_lower[:size],
+            z_upper=result.z_upper[:size],
+        )
+
+    def _add_estimates(self, name: str, given: Estimates, centre: Vector, margin: float) -> None:
+        quantities = self._quantities
+        is_flow = quantities.quantity[given.key % len(quantities)] == Quantity.FLOW
+        is_round = is_flow & (not is_dc(self.model.network))
+        for chosen in filter(np.any, (is_round, ~is_round)):
+            part = given.where(chosen)
+            limit = part.key % len(quantities)
+            sign = quantities.sign[limit]
+            bound = quantities.bound[limit] - sign * margin / quantities.weight[limit]
+            if chosen is is_round:
+                self._add(f"{name}_flow", apparent_power_rows(part, centre, bound), part.key)
+            else:
+                self._add(name, linear_rows(part, centre, sign, bound), part.key)
+
+    def _add(self, name: str, rows: Rows, keys: Indices) -> None:
+        """Each row gets the slack of its limit, which the two ends of a branch share."""
+        model, at, name = self.model, self.keys.searchsorted(keys), f"after.{name}"
+        rows.add_linear(np.arange(len(keys)), self._slacks[at], -self._slack_unit[at])
+        is_first_end = np.zeros(len(keys), bool)
+        is_first_end[np.unique(keys, return_index=True)[1]] = True
+        model.inequalities[name], self._row_keys[name] = rows, keys
+        model.labels[name] = 2 * keys + is_first_end
+
+    def _groups(self) -> Indices:
+        return regrouped(self, super()._groups(), self._base_size, self._row_keys, self.states)
