@@ -4,7 +4,7 @@ import argparse
 import logging
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from importlib.metadata import version
 from typing import Any
@@ -37,7 +37,7 @@ that we find within them; its flows must then agree.
 
 ## Speed
 
-One process and one thread each, from the loaded case to the flows of every outage. Our time
+One process and one thread each, on an even sample of the outages that have a solution. Our time
 includes finding the violations. pandapower calls `runpp` once an outage, from the base voltages.
 lightsim2grid's `ContingencyAnalysisCPP` is compiled and does less: it has one slack bus and no
 reactive limits, and skips the outages that split the network.
@@ -84,7 +84,7 @@ class Pandapower:
         self._start = {"init_vm_pu": net.res_bus.vm_pu, "init_va_degree": net.res_bus.va_degree}
         self._start = {name: values.copy() for name, values in self._start.items()}
 
-    def solve(self, row: int, unlimited: Any = ()) -> bool:
+    def solve(self, row: int, unlimited: Any = (), numba: bool = True) -> bool:
         from pandapower.powerflow import LoadflowNotConverged
 
         net, (index, kind) = self._net, self._elements.loc[row, ["element", "element_type"]]
@@ -93,7 +93,7 @@ class Pandapower:
             net.gen.loc[unlimited, ["min_q_mvar", "max_q_mvar"]] = -1e9, 1e9
         net[kind].at[index, "in_service"] = False
         try:
-            self._run(**self._start)
+            self._run(**self._start, numba=numba)
         except LoadflowNotConverged:
             return False
         finally:
@@ -110,7 +110,7 @@ class Pandapower:
         return np.nan_to_num(flows)
 
 
-def _ours(case: pm.Case, rows: range, q_limits: bool = True) -> pm.ContingencyAnalysis:
+def _ours(case: pm.Case, rows: Sequence[int], q_limits: bool = True) -> pm.ContingencyAnalysis:
     outages = {"branch": [row + 1 for row in rows]}
     return pm.analyse_contingencies(case, outages, q_limits=q_limits, workers=1)
 
@@ -127,7 +127,8 @@ def agreement(name: str, every: int) -> list[Any]:
 
     for index, row in enumerate(rows):
         if np.isnan(analysis.outages.max_loading[index]):
-            counts["differ" if peer.solve(row) else "neither"] += 1
+            # As it diverges with a distributed slack, its compiled Jacobian overruns a buffer.
+            counts["differ" if peer.solve(row, numba=False) else "neither"] += 1
             continue
         ours, verdict = analysis.after(index), "agree"
         assert ours.iterations == 0, "the state is the analysis's own"
@@ -142,9 +143,8 @@ def agreement(name: str, every: int) -> list[Any]:
     return [name, len(rows), *counts.values(), f"{largest:.1e}"]
 
 
-def _prepare(contender: str, name: str, every: int) -> Callable[[], Run]:
+def _prepare(contender: str, name: str, rows: list[int]) -> Callable[[], Run]:
     case = pm.load_case(name)
-    rows = range(0, len(case.branch), every)
     solve: Callable[[], int]
     if contender == "pandapower":
         peer = Pandapower(case)
@@ -163,7 +163,7 @@ def _prepare(contender: str, name: str, every: int) -> Callable[[], Run]:
     return timed
 
 
-def _lightsim(case: pm.Case, rows: range) -> Callable[[], int]:
+def _lightsim(case: pm.Case, rows: Sequence[int]) -> Callable[[], int]:
     from lightsim2grid.contingencyAnalysis import ContingencyAnalysisCPP
     from lightsim2grid.network import init_from_matpower
 
@@ -185,7 +185,10 @@ def _lightsim(case: pm.Case, rows: range) -> Callable[[], int]:
 
 def speeds(name: str, every: int) -> list[list[Any]]:
     names = ("nlpipm", "nlpipm, no reactive limits", "pandapower", "lightsim2grid")
-    runs = race({each: partial(_prepare, each, name, every) for each in names})
+    case = pm.load_case(name)
+    rows = np.arange(0, len(case.branch), every)
+    solvable = rows[np.isfinite(_ours(case, rows.tolist()).outages.max_loading)].tolist()
+    runs = race({each: partial(_prepare, each, name, solvable) for each in names})
     return [
         [
             each,

@@ -35,14 +35,21 @@ class OutageFlows:
 
     def after(self, outage: Outage, pg: Vector | None = None, vm: Vector | None = None) -> Flow:
         """`pg` of each unit and `vm` of each bus replace the base case's set-points."""
-        system, x = self._struck(*outage.positions(self.network)), self.base.x.copy()
+        system = self._struck(*outage.positions(self.network))
         if pg is not None:
             p = np.concatenate([pg, system.sources.p[len(pg) :]])
             system = replace(system, sources=system.sources._replace(p=p))
         if vm is not None:
             system = replace(system, setpoint=vm)
-        system.hold(x)
-        return settle(system, x, TOLERANCE, _Reuse(self._factors), self._q_limits)
+        flow = self._solved(system, 0)
+        if flow.status.success or not system.side.any():
+            return flow
+        # The limits of the base case may be the wrong ones, with no root to show it.
+        return self._solved(system.at_limits(np.zeros_like(system.side)), flow.iterations)
+
+    def _solved(self, system: System, spent: int) -> Flow:
+        system.hold(x := self.base.x.copy())
+        return settle(system, x, TOLERANCE, _Reuse(self._factors), self._q_limits, spent)
 
     @cached_property
     def _intact(self) -> System:

@@ -1,6 +1,7 @@
 """Read a list of outages: rows of the case's branches and generators, counted from 1."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from difflib import get_close_matches
 from typing import Any
@@ -38,12 +39,12 @@ def read_outages(source: Any, case: Case) -> list[Outage]:
             branches, units = (_rows(case, numbers, row, heading, record) for heading in _TABLES)
             if not branches and not units:
                 raise BadCell(row, "it names no branch and no generator; rows count from 1")
-            name = record["name"]
-            earlier = found.get(name or row, Outage())
-            found[name or row] = Outage(
+            key = unicodedata.normalize("NFKC", record["name"]).casefold().rstrip(". ") or row
+            earlier = found.get(key, Outage(name=record["name"]))
+            found[key] = Outage(
                 tuple(sorted({*earlier.branches, *branches})),
                 tuple(sorted({*earlier.generators, *units})),
-                name,
+                earlier.name,
             )
     return list(found.values())
 
@@ -72,7 +73,7 @@ def _records(
     header: Row, body: list[Row], columns: dict[str, int]
 ) -> Iterator[tuple[int, dict[str, str]]]:
     for row, cells in body:
-        if cells[0].startswith("#") and not any(cells[1:]):
+        if re.match(r"#(?![A-Z/0]+[!?]?$)", cells[0]) and not any(cells[1:]):  # but not #REF!
             continue
         if any(cells[len(header[1]) :]):
             raise BadCell(row, "it has more cells than the header; join several rows with +")

@@ -37,7 +37,7 @@ def test_tables_in_memory():
 
 
 def test_several_elements_at_once(outages):
-    text = 'name,branch,generator\n,3+1,\n,"[4, 5]",1\nyard,2,\n,9,\nyard,2,3\n'
+    text = 'name,branch,generator\n,3+1,\n,"[4, 5]",1\nyard,2,\n,9,\nYARD,2,3\n'
     expected = [((0, 2), (), ""), ((3, 4), (0,), ""), ((1,), (2,), "yard"), ((8,), (), "")]
     assert outages(text) == expected
 
@@ -49,6 +49,7 @@ def test_several_elements_at_once(outages):
         ("branch\n1\n0\n", "row 3: .* count from 1"),
         ("generator\n1.5\n", "row 2: generator is '1.5'"),
         ("branch\n4-5\n", "not a number"),
+        ("branch\n#REF!\n2\n", "not a number"),
         ("branch,generator\n1,2,3\n", "more cells than the header"),
         ("branch,generatr\n1,2\n", "may mean generator"),
         ("branch,branch\n1,2\n", "comes twice"),
