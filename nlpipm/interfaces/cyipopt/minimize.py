@@ -5,7 +5,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.optimize import NonlinearConstraint, OptimizeResult, minimize
+from scipy import sparse
+from scipy.optimize import Bounds, NonlinearConstraint, OptimizeResult, minimize
 
 from nlpipm.arrays import Vector
 from nlpipm.evaluation.memo import remember_last
@@ -43,6 +44,8 @@ def minimize_ipopt(
     args = args if isinstance(args, tuple) else (args,)
     fun, jac, hess, hessp = _bound(args, kwargs, fun, jac, hess, hessp)
     constraints = [_as_scipy_s(constraint) for constraint in listed(constraints)]
+    if not isinstance(bounds, Bounds) and np.shape(bounds) == (2,):
+        bounds = [bounds] * np.size(x0)
     if method is not None:
         return minimize(
             fun, x0, (), method, jac, hess, hessp, bounds, constraints, tol, callback, options
@@ -55,7 +58,7 @@ def minimize_ipopt(
         hess = hessp = None
     if (factor := chosen.objective_factor) != 1:
         fun, jac, hess, hessp = (_times(factor, function) for function in (fun, jac, hess, hessp))
-    translation = Translation(fun, x0, (), jac, hess, hessp, bounds, constraints, steps)
+    translation = Translation(fun, x0, (), jac, _mirrored(hess), hessp, bounds, constraints, steps)
     notify = engine_callback(callback, translation) if callback else None
     result = solve(translation.problem, callback=notify, **chosen.engine)
     rows, y = _rows(translation, result)
@@ -99,6 +102,17 @@ def _times(factor: float, function: Any) -> Any:
     return scaled if callable(function) else function
 
 
+def _mirrored(hessian: Any) -> Any:
+    """cyipopt reads only the lower triangle, so its users often fill no more."""
+
+    def whole(*arguments: Vector) -> Any:
+        value = hessian(*arguments)
+        matrix = value if sparse.issparse(value) else np.atleast_2d(value).astype(np.float64)
+        return sparse.tril(matrix) + sparse.tril(matrix, -1).T
+
+    return whole if callable(hessian) else hessian
+
+
 def _as_scipy_s(given: Any) -> Any:
     """What is not a sound dict goes on as it is, to be taken or refused there."""
     if not isinstance(given, Mapping) or given.get("type") not in ("eq", "ineq"):
@@ -108,7 +122,7 @@ def _as_scipy_s(given: Any) -> Any:
     functions = (given.get(name) for name in ("fun", "jac", "hess"))
     fun, jac, hess = _bound(given.get("args", ()), given.get("kwargs"), *functions)
     upper = 0.0 if given["type"] == "eq" else np.inf
-    return NonlinearConstraint(fun, 0.0, upper, jac or "2-point", hess)
+    return NonlinearConstraint(fun, 0.0, upper, jac or "2-point", _mirrored(hess))
 
 
 def _rows(translation: Translation, result: Result) -> tuple[Vector, Vector]:

@@ -60,3 +60,10 @@ def test_options(capsys):
     assert "iteration limit" in capsys.readouterr().out
     most = minimize_ipopt(lambda x: 7 - (x[0] - 2) ** 2, [0], options={"obj_scaling_factor": -1.0})
     assert (most.x[0], most.fun) == pytest.approx((2, 7))
+
+
+def test_a_lower_triangle_and_one_pair_of_bounds_will_do():
+    found = minimize_ipopt(
+        rosen, [0, 0], jac=rosen_der, hess=lambda x: np.tril(rosen_hess(x)), bounds=[None, 0.5]
+    )
+    assert_allclose(found.x, [0.5, 0.25], atol=1e-6)

@@ -1,0 +1,1 @@
+"""Race Ipopt through CasADi, Pyomo, cyipopt and AMPL's protocol."""
