@@ -94,7 +94,8 @@ def timed(steps: int, parts: list[str]) -> str:
     return (
         "## Time\n\nSteering a Van der Pol oscillator with limits on its state and control. The "
         "seconds run from the\nbuilding of the model to the answer, on one thread. The controller "
-        f"plans {races.HORIZON} steps through CasADi;\nwhen warm, Ipopt has `warm_start_init_point`, "
+        f"plans {races.HORIZON} steps through CasADi;\nwhen warm, Ipopt has "
+        "`warm_start_init_point`, "
         "`mu_init` 1e-5 and pushes of 1e-8. Ipopt uses MUMPS.\n\n"
         + markdown_table(["Race", "Solver", "Solved", "Objective", "Iterations", "Seconds"], rows)
     )

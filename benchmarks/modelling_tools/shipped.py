@@ -23,34 +23,18 @@ MOST_SOLVES = 3
 SOURCES = """
 contrib.mpc.examples.cstr.run_mpc
 contrib.mpc.examples.cstr.run_openloop
-contrib.parmest.examples.semibatch.semibatch
-contrib.parmest.examples.semibatch.parameter_estimation_example
 contrib.parmest.examples.reactor_design.reactor_design
-contrib.parmest.examples.reactor_design.parameter_estimation_example
 contrib.parmest.examples.reactor_design.datarec_example
-contrib.parmest.examples.reactor_design.multisensor_data_example
-contrib.parmest.examples.reactor_design.timeseries_data_example
 contrib.parmest.examples.rooney_biegler.parameter_estimation_example
 contrib.parmest.examples.reaction_kinetics.simple_reaction_parmest_example
-contrib.doe.examples.reactor_example
 contrib.sensitivity_toolbox.examples.feedbackController
 contrib.sensitivity_toolbox.examples.HIV_Transmission:hiv
 contrib.sensitivity_toolbox.examples.parameter:create_model
-contrib.sensitivity_toolbox.examples.parameter_kaug:create_model
 contrib.sensitivity_toolbox.examples.rangeInequality:create_model
 contrib.pynumero.examples.feasibility:create_basic_model
 contrib.pynumero.examples.nlp_interface:create_model
 contrib.pynumero.examples.callback.reactor_design:model
-contrib.pynumero.algorithms.solvers.tests.test_cyipopt_solver:create_model1
-contrib.pynumero.algorithms.solvers.tests.test_cyipopt_solver:create_model2
-contrib.pynumero.algorithms.solvers.tests.test_cyipopt_solver:create_model4
-contrib.pynumero.algorithms.solvers.tests.test_cyipopt_solver:create_model6
-contrib.pynumero.algorithms.solvers.tests.test_cyipopt_solver:create_model9
-contrib.pynumero.algorithms.solvers.tests.test_cyipopt_solver:make_hs071_model
-contrib.pynumero.interfaces.tests.test_nlp:create_pyomo_model1
-contrib.pynumero.interfaces.tests.test_nlp:create_pyomo_model2
 contrib.trustregion.tests.test_interface
-contrib.interior_point.tests.test_inverse_reduced_hessian
 contrib.multistart.tests.test_multi
 contrib.cspline_external.test.test_parameter_calculation
 contrib.incidence_analysis.tests.test_scc_solver
@@ -58,6 +42,12 @@ contrib.benders.examples.grothey_ex:create_root
 dae.tests.test_initialization
 core.tests.unit.test_kkt
 solvers.tests.mip.test_ipopt
+contrib.trustregion.tests.test_TRF
+contrib.parmest.tests.test_parmest
+contrib.iis.tests.test_mis
+devel.initialization.tests.test_initialization
+devel.initialization.examples.init_polynomial_ex:build_model
+util.tests.test_subsystems
 """
 """A script, a module of tests, or after a colon a model or the function that builds one."""
 
@@ -97,13 +87,15 @@ def run_source(source: str) -> list[Pair]:
         return original(self, model, **keywords)
 
     IPOPT.solve = solve
-    logging.disable(logging.CRITICAL)
+    logging.getLogger("pyomo").handlers = [logging.NullHandler()]
     quiet = io.StringIO()
     try:
         with (
             TemporaryDirectory() as folder,
             chdir(folder),
-            warnings.catch_warnings(action="ignore"),redirect_stdout(quiet), redirect_stderr(quiet)
+            warnings.catch_warnings(action="ignore"),
+            redirect_stdout(quiet),
+            redirect_stderr(quiet),
         ):
             _run(*f"pyomo.{source}".partition(":")[::2])
     except (_Enough, Exception) as error:  # an example may go on to need what is not installed

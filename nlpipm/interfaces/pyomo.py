@@ -14,6 +14,7 @@ from nlpipm.interfaces.ipopt_form.options import IpoptOptions
 with needs_extra("pyomo"):
     import casadi  # noqa: F401
     from pyomo.common.collections import Bunch
+    from pyomo.common.gc_manager import PauseGC
     from pyomo.common.tempfiles import TempfileManager
     from pyomo.opt import ProblemFormat, ResultsFormat, SolverFactory
     from pyomo.opt.solver import SystemCallSolver
@@ -38,7 +39,8 @@ class PyomoSolver(SystemCallSolver):
         self._model = models[0] if models else None
         outer = TempfileManager.push()
         try:
-            return super().solve(*models, **keywords)
+            with PauseGC():  # each collection would walk the whole model
+                return super().solve(*models, **keywords)
         finally:  # after an error, Pyomo would leave its files behind
             while TempfileManager.pop(remove=not keywords.get("keepfiles")) is not outer:
                 pass

@@ -17,6 +17,8 @@ LEAST_REPEATS = 50
 """A rarer shape joins the rest of the model: a function of its own costs a call each time."""
 MOST_REPEATED_VARIABLES = 30
 """A wider one does too: each of its terms would hold a whole dense Hessian."""
+BUNDLE = 16
+"""Terms in one call. CasADi's cost of a call is many times that of a small term."""
 
 
 class _Terms(NamedTuple):
@@ -83,6 +85,7 @@ class NlModel:
             uses, width = terms.columns.shape
             is_narrow = width <= MOST_REPEATED_VARIABLES and terms.columns.max(initial=0) < size
             (repeated if is_narrow and uses >= LEAST_REPEATS else rest).append(terms)
+        repeated = [_bundled(terms) for terms in repeated]
         if rest:
             repeated.append(_as_one(rest, shared, size))
         self._blocks = blocks = [_Block(terms, exact) for terms in repeated]
@@ -130,6 +133,17 @@ def _terms(shape: Shape, group: Group) -> _Terms:
     leaves = [next(symbols) if f else ca.SX(c) for f, c in zip(varies, constants[0], strict=True)]
     function = ca.Function("term", [v, p], [ca.densify(build(shape, v.elements(), leaves))])
     return _Terms(function, columns, np.ascontiguousarray(constants[:, varies]), rows, weights)
+
+
+def _bundled(terms: _Terms) -> _Terms:
+    """Copies of the last term, with no weight, fill the last bundle."""
+    uses, count = len(terms.rows), -(-len(terms.rows) // BUNDLE)
+    chosen = np.minimum(np.arange(count * BUNDLE), uses - 1)
+    columns, constants, rows, weights = (array[chosen] for array in terms[1:])
+    weights[uses:] = 0.0
+    v, p = (ca.SX.sym("s", array.shape[1], BUNDLE) for array in (columns, constants))
+    function = ca.Function("bundle", [ca.vec(v), ca.vec(p)], [terms.function.map(BUNDLE)(v, p).T])
+    return _Terms(function, *(a.reshape(count, -1) for a in (columns, constants, rows, weights)))
 
 
 def _as_one(rest: list[_Terms], shared: dict[int, Groups], size: int) -> _Terms:

@@ -1,4 +1,5 @@
 import math
+import tempfile
 
 import pytest
 from numpy.testing import assert_allclose
@@ -7,7 +8,6 @@ pytest.importorskip("pyomo")
 
 import pyomo.environ as pyo
 from pyomo import dae, kernel
-from pyomo.common.tempfiles import TempfileManager
 
 import nlpipm.pyomo  # noqa: F401
 from problems import every_side
@@ -113,7 +113,7 @@ def test_an_option_without_meaning_warns_once():
 
 
 def test_what_cannot_be_solved_is_refused_by_name_and_leaves_no_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(TempfileManager, "tempdir", str(tmp_path))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     for index in (1, 2, 5):  # nonlinear in all, in the objective only, in both
         m = every_side.for_pyomo()
         m.x[index].domain = pyo.Integers
