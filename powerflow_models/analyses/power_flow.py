@@ -4,15 +4,20 @@ import math
 import time
 from numbers import Integral, Real
 
-from powerflow_models.case import snapshot
+import numpy as np
+
+from powerflow_models.case import Bus, BusType, Case, snapshot
 from powerflow_models.flow_solvers.newton_raphson import (
     MAX_ITERATIONS,
     TOLERANCE,
+    Flow,
     newton_power_flow,
 )
 from powerflow_models.io import CaseSource, load_case
 from powerflow_models.network.dc import modelled
+from powerflow_models.network.elements import Indices, Network
 from powerflow_models.network.per_unit import build_network
+from powerflow_models.network.validation import Rows, place_of, warn
 from powerflow_models.output.formats import Solution
 from powerflow_models.results.power_flow import PowerFlowResults
 
@@ -50,9 +55,36 @@ def solve_power_flow(
     case = load_case(case)
     began = time.perf_counter()
     network = modelled(build_network(case, dc_lines=dc_lines, costs=False), model)
+    if q_limits and model == "dc":
+        warn(place_of(case), "the DC model has no reactive power, so its limits are ignored")
     q_limits, distributed = bool(q_limits) and model == "ac", bool(distributed_slack)
     flow = newton_power_flow(
-        network, tolerance, max_iterations, q_limits=q_limits, distributed=distributed
+        network,
+        tolerance,
+        max_iterations,
+        q_limits=q_limits,
+        distributed=distributed,
+        fixed_q=_fixed_q(case, network),
     )
+    if not distributed:
+        _name_assumed_slack(case, flow)
     seconds = time.perf_counter() - began
     return PowerFlowSolution(snapshot(case), flow, seconds, q_limits, distributed)
+
+
+def _fixed_q(case: Case, network: Network) -> Indices | None:
+    if (rows := Rows.of_field(case, "fixed_q_units")) is None:
+        return None
+    return np.flatnonzero(np.isin(network.generators.rows + 1, rows.columns[0]))
+
+
+def _name_assumed_slack(case: Case, flow: Flow) -> None:
+    """Where there are several islands, the results name what balances each."""
+    buses, sharing = flow.system.network.buses, flow.system.balancing
+    slack = sharing.references[0]
+    declared = case.bus[buses.rows[slack], Bus.TYPE] == BusType.REFERENCE
+    if sharing.energised[slack] and not declared and not buses.island.any():
+        remark = (
+            f"no bus of type 3 has a unit in service, so bus {buses.number[slack]} is the slack"
+        )
+        warn(place_of(case), remark)

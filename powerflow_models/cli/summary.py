@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from powerflow_models.network.dc import is_dc
 from powerflow_models.network.elements import Vector
 from powerflow_models.results.base import Results
 from powerflow_models.results.binding import binding_limits
@@ -70,7 +71,7 @@ def power_flow_summary(solution: PowerFlowResults) -> list[str]:
         )
     for kinds, title in _BEYOND.items():
         passed = [each for each in solution.violations if each.kind.startswith(kinds)]
-        if passed or kinds[0] in ("vm", "flow", "pg"):
+        if passed or kinds[0] in ("flow", "pg") or (kinds[0], solution.model) == ("vm", "ac"):
             facts[title] = f"{len({each.row for each in passed})}"
         lists += section(title, passed)
     return [_verdict(solution, "converged"), "", *aligned(facts), *islands, *lists]
@@ -96,6 +97,8 @@ def _state(solution: Results) -> dict[str, str]:
         "Losses": f"{solution.losses:,.2f} MW",
         "Voltages": _range(solution, buses.vm, 3, "p.u."),
     }
+    if is_dc(solution._network):
+        facts = {name: facts[name].partition(", ")[0] for name in ("Generation", "Load", "Losses")}
     if len(lines.pf):
         modelled = int(lines.in_service.sum())
         hint = " (--no-dc-lines leaves them out)" if modelled else ""

@@ -34,6 +34,15 @@ class Sources(NamedTuple):
             np.concatenate([units.vm_setpoint, lines.vm_from, lines.vm_to]),
         )
 
+    def with_fixed_q(self, units: Indices) -> Self:
+        """These keep their reactive power, and leave the voltage of their bus to the others."""
+        fixed = np.isin(np.arange(len(self.bus)), units)
+        return self._replace(
+            q_min=np.where(fixed, self.q, self.q_min),
+            q_max=np.where(fixed, self.q, self.q_max),
+            setpoint=np.where(fixed, 0.0, self.setpoint),
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Balancing:

@@ -13,7 +13,7 @@ from powerflow_models.flow_solvers.iteration import factorise, newton
 from powerflow_models.flow_solvers.reactive_limits import Converge, within_limits
 from powerflow_models.flow_solvers.system import System
 from powerflow_models.network.dc import is_dc
-from powerflow_models.network.elements import Network, State, Vector
+from powerflow_models.network.elements import Indices, Network, State, Vector
 from powerflow_models.network.least_current import FIRM, least_current
 
 TOLERANCE = 1e-8
@@ -68,9 +68,18 @@ def newton_power_flow(
     *,
     q_limits: bool = False,
     distributed: bool = False,
+    fixed_q: Indices | None = None,
 ) -> Flow:
-    """From the start with the smaller mismatch, and from the other if that leads nowhere."""
-    system, spent = system_of(network, distributed), 0
+    """From the start with the smaller mismatch, and from the other if that leads nowhere.
+
+    The units at the positions `fixed_q` take no part in holding a voltage.
+    """
+    sources = Sources.of(network)
+    if q_limits:  # they bind a unit at a load bus too
+        sources = sources._replace(q=np.clip(sources.q, sources.q_min, sources.q_max))
+    if fixed_q is not None:
+        sources = sources.with_fixed_q(fixed_q)
+    system, spent = _system(network, sources, distributed), 0
     attempts: list[Flow] = []
     for x in sorted(_starts(system), key=lambda x: np.linalg.norm(system.residual(x))):
         converge = partial(newton, max_iterations=max_iterations)
@@ -95,8 +104,8 @@ def settle(
     return Flow(system, x, status, spent + iterations)
 
 
-def system_of(network: Network, distributed: bool) -> System:
-    buses, sources, circuit = network.buses, Sources.of(network), circuit_of(network)
+def _system(network: Network, sources: Sources, distributed: bool) -> System:
+    buses, circuit = network.buses, circuit_of(network)
     sharing = balancing(network, sources, np.ones(len(sources.bus), bool), distributed)
     regulated, count = buses.regulated.copy(), len(network.generators)
     regulated[sharing.references] = True

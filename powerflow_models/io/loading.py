@@ -61,7 +61,7 @@ def _read(path: Path, shown: str) -> tuple[dict[str, Any], Origin]:
 
         return read_raw(decode(data, shown, "a RAW file"), shown)
     if suffix == ".py":
-        from powerflow_models.io.py_reader import read_py
+        from powerflow_models.io.pypower.reader import read_py
 
         return read_py(decode(data, shown, "a PYPOWER case"), shown, path.stem)
     if b"pandapowerNet" in data[:200] and suffix != ".m":

@@ -113,7 +113,7 @@ class Formulation(Controls):
         )
         unpriced = case.gencost is None and (self.model, self.objective) == ("ac", "cost")
         if unpriced and convention(case, "objective_without_costs") == "losses":
-            remedy = f"{case.name}_costs.csv beside it would give them"
+            remedy = f"{_cost_table(case)} would give them"
             warn(place_of(case), f"there are no costs, so the losses are minimised; {remedy}")
             return replace(chosen, objective="losses")
         return chosen
@@ -166,9 +166,8 @@ def build_opf(
     formulation = formulation.for_case(case)
     priced = formulation.objective == "cost" and np.size(case.gen) > 0
     if priced and case.gencost is None:
-        table = "add one (for NAME.raw, as NAME_costs.csv beside it)"
         other = ", or minimise losses instead" * (formulation.model == "ac")
-        refuse(case, "gencost", f"there is no gencost table; {table}{other}")
+        refuse(case, "gencost", f"there is no gencost table; add {_cost_table(case, 'one')}{other}")
     network = formulation.network(case, costs=priced)
     case, prices = snapshot(case), formulation.prices
     dropped = switch_offs(network) if "load" in prices and not formulation.pieces else ()
@@ -205,6 +204,11 @@ def assemble(
     if formulation.pieces:
         add_custom_pieces(model, formulation.pieces)
     return model
+
+
+def _cost_table(case: Case, otherwise: str = "a gencost table") -> str:
+    from_raw = case.origin and case.origin.path.lower().endswith(".raw")
+    return f"{case.name}_costs.csv beside it" if from_raw else otherwise
 
 
 def _same_rows(first: Network, second: Network) -> bool:

@@ -28,7 +28,7 @@ class Copies:
     Row r of copy k is row `k * rows + r` of `joined`. The first copy keeps its bus numbers and
     the others get unused ones, so validate a copy first if an error is to name the user's.
     Each copy's costs are multiplied by its weight. Of the fields, only the conventions, the loads'
-    shares and the DC lines' costs go over.
+    shares, the iron losses and the DC lines' costs go over.
     """
 
     def __init__(self, cases: Sequence[Case], weights: Sequence[float] | None = None) -> None:
@@ -36,10 +36,11 @@ class Copies:
         self.weights = np.ones(len(cases)) if weights is None else np.array(weights, np.float64)
         self.joined = Case(name=first.name, base_mva=first.base_mva, **self._equipment())
         self.joined.fields = {key: first.fields[key] for key in CONVENTIONS if key in first.fields}
-        if shares := Rows.of_field(first, "load_shares"):
-            at = BusDirectory(Rows.of(first, "bus", first.bus)).rows_of(shares, 0)
-            self.joined.fields["load_shares"] = table = np.tile(shares.columns.T, (len(self), 1))
-            table[:, 0] = self.joined.bus[:, Bus.NUMBER].reshape(len(self), -1)[:, at].ravel()
+        for name in ("load_shares", "iron_losses"):
+            if by_bus := Rows.of_field(first, name):
+                at = BusDirectory(Rows.of(first, "bus", first.bus)).rows_of(by_bus, 0)
+                self.joined.fields[name] = table = np.tile(by_bus.columns.T, (len(self), 1))
+                table[:, 0] = self.joined.bus[:, Bus.NUMBER].reshape(len(self), -1)[:, at].ravel()
         if first.gencost is not None:
             # All the costs of active power come before those of reactive power.
             costs = self._costs([case.gencost for case in cases])

@@ -54,7 +54,8 @@ def dc_network(network: Network) -> Network:
         buses=replace(
             buses,
             load=buses.load.real + 0j,
-            shunt=buses.shunt.real + 0j,
+            shunt=buses.shunt.real - (0.0 if buses.iron_losses is None else buses.iron_losses) + 0j,
+            iron_losses=None,
             **{name: np.ones(len(buses)) for name in ("vm", "vm_min", "vm_max")},
         ),
         generators=replace(

@@ -33,6 +33,8 @@ class Buses:
     """One row a bus: the shares of P and Q that are constant current, then constant admittance."""
     shunt: Complex
     """Admittance to ground."""
+    iron_losses: Vector | None = None
+    """The part of its conductance that stands for losses of branches."""
     vm: Vector
     va: Vector
     vm_min: Vector

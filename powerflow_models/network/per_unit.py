@@ -85,14 +85,15 @@ class _Layout:
         return equipment.take(chosen), [bus[chosen] for bus in buses]
 
 
-def _load_shares(layout: _Layout) -> Vector | None:
-    rows = Rows.of_field(layout.buses.case, "load_shares")
+def _by_bus(layout: _Layout, field: str, width: int) -> Vector | None:
+    """A field whose rows are a bus and its values, as one row for each bus in service."""
+    rows = Rows.of_field(layout.buses.case, field)
     if rows is None:
         return None
-    rows.require_finite(*range(1, 5))
-    shares, bus = np.zeros((len(layout.buses), 4)), layout.positions(rows, 0)
-    shares[bus[bus >= 0]] = rows.columns[1:5, bus >= 0].T
-    return shares
+    rows.require_finite(*range(1, 1 + width))
+    values, bus = np.zeros((len(layout.buses), width)), layout.positions(rows, 0)
+    np.add.at(values, bus[bus >= 0], rows.columns[1 : 1 + width, bus >= 0].T)
+    return values
 
 
 def _buses(layout: _Layout, generators: Generators, branches: Branches, base: float) -> Buses:
@@ -101,11 +102,13 @@ def _buses(layout: _Layout, generators: Generators, branches: Branches, base: fl
     has_unit = np.zeros(len(rows), dtype=bool)
     has_unit[generators.bus] = True
     island = _islands(len(rows), branches.from_bus, branches.to_bus)
+    iron = _by_bus(layout, "iron_losses", 1)
     return Buses(
         rows=rows.index,
         number=column[Bus.NUMBER].astype(np.int64),
         load=_complex(column[Bus.PD] / base, column[Bus.QD] / base),
-        load_shares=_load_shares(layout),
+        load_shares=_by_bus(layout, "load_shares", 4),
+        iron_losses=None if iron is None else iron[:, 0] / base,
         shunt=_complex(column[Bus.GS] / base, column[Bus.BS] / base),
         vm=column[Bus.VM],
         va=column[Bus.VA] * _RADIANS,

@@ -26,6 +26,8 @@ COLUMN_NAMES = {
     "gencost": "model startup shutdown n",
     "dcline": "fbus tbus status Pf Pt Qf Qt Vf Vt Pmin Pmax QminF QmaxF QminT QmaxT loss0 loss1",
     "load_shares": "bus current_P current_Q admittance_P admittance_Q",
+    "iron_losses": "bus MW",
+    "fixed_q_units": "gen",
     "fused_buses": "bus into",
     "tap_control": "branch min max positions",
     "shift_control": "branch min max positions",

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from powerflow_models.case import Branch, Bus
+from powerflow_models.network.dc import is_dc
 from powerflow_models.results.base import Results
 
 _CONSUMERS = ("load", "storage")
@@ -44,7 +45,8 @@ def _branches(solution: Results) -> dict[str, Any]:
     at = pd.Index(solution.buses.bus).get_indexer(case.branch[:, : Branch.R].ravel()).reshape(-1, 2)
     vm, kv = solution.buses.vm[at], case.bus[at, Bus.BASE_KV]
     power = np.column_stack([flows.pf + 1j * flows.qf, flows.pt + 1j * flows.qt])
-    if (shunts := case.fields.get("branch_shunts_at_buses")) is not None:
+    shunts = case.fields.get("branch_shunts_at_buses")
+    if shunts is not None and not is_dc(solution._network):
         power += np.column_stack([shunts[:, 0], shunts[:, 1] - 1j * shunts[:, 2]]) * vm**2
     with np.errstate(all="ignore"):  # a bus without supply has no voltage
         current = np.abs(power) / (np.sqrt(3) * vm * kv)

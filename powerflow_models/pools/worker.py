@@ -5,6 +5,7 @@ import pickle
 import queue
 import sys
 import threading
+import warnings
 from importlib import import_module
 from typing import IO
 
@@ -38,6 +39,8 @@ def main() -> None:
     questions = os.fdopen(os.dup(0), "rb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     import_module(sys.argv[1])
+    # A line of this process's source would tell the user nothing.
+    warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
 
     messages: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(questions, messages), daemon=True).start()

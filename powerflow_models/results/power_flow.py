@@ -133,7 +133,9 @@ class PowerFlowResults(Results):
         if table == "buses":
             return {"in_service": live, "island": self._network.buses.island + 1}
         if table == "generators":
-            return {"at_q_limit": system.side[units.bus]}
+            cut = np.sign(units.qg - system.sources.q[: len(units)]).astype(np.intp)
+            side = np.where(system.regulated[units.bus], system.side[units.bus], cut)
+            return {"at_q_limit": side}
         if table == "branches":
             return {"in_service": live[self._network.branches.from_bus]}
         return {"in_service": system.balancing.active[len(units) :].reshape(2, -1)[0]}

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from powerflow_models.case import Gen
-from powerflow_models.io.matlab import sets
+from powerflow_models.io.matlab import sets, text
+from powerflow_models.io.matlab.constants import DC_LINE_COLUMNS
 from powerflow_models.io.matlab.operators import elementwise
 from powerflow_models.io.matlab.syntax import SourceError
 from powerflow_models.io.matlab.values import (
@@ -65,6 +66,29 @@ def _repmat(budget: Budget, value: Any, *sizes: Any) -> Matrix:
     return np.tile(tile, (down, across))
 
 
+def _reshape(budget: Budget, value: Any, *sizes: Any) -> Matrix:
+    values = budget.numbers(value)
+    given = [n for n in sizes if shape_of(n) != (0, 0)]
+    if len(given) == 1 and len(sizes) == 2:  # [] stands for the length that fits
+        other = number(values.size // (budget.scalar(given[0]) or 1))
+        sizes = tuple(other if shape_of(n) == (0, 0) else n for n in sizes)
+    if math.prod(shape := _shape(budget, sizes)) != values.size:
+        raise SourceError("cannot reshape {} to {} by {}".format(describe(values), *shape))
+    return values.reshape(shape, order="F")
+
+
+def _linspace(budget: Budget, first: Any, last: Any, count: Any) -> Matrix:
+    length = _shape(budget, (number(1), number(budget.scalar(count))))[1]
+    # Counted down, as a single point is the last.
+    return np.linspace(budget.scalar(last), budget.scalar(first), length)[None, ::-1]
+
+
+def _isequal(budget: Budget, first: Any, second: Any) -> Matrix:
+    if isinstance(first, str) and isinstance(second, str):
+        return np.array([[first == second]])
+    return np.array([[np.array_equal(budget.numbers(first), budget.numbers(second))]])
+
+
 def _size(budget: Budget, value: Any, dimension: Any = None) -> Matrix:
     if dimension is None:
         return np.array([shape_of(value)], dtype=np.float64)
@@ -98,13 +122,6 @@ def _extreme(function: np.ufunc, budget: Budget, value: Any, other: Any = None) 
     if budget.floats(value).size == 0:
         return np.empty((0, 0))
     return _reduce(function.reduce, budget, value)
-
-
-def _char(budget: Budget, value: Any) -> str:
-    code = budget.scalar(value)
-    if not (code.is_integer() and 0 <= code < 0xD800):
-        raise SourceError(f"{code:g} is not a character code")
-    return chr(int(code))
 
 
 def _struct(budget: Budget, *items: Any) -> dict[str, Any]:
@@ -166,12 +183,6 @@ def _mod(values: Matrix, divisor: Matrix) -> Matrix:
     return np.where(divisor == 0, values, np.mod(values, divisor))
 
 
-def _num2str(budget: Budget, value: Any) -> str:
-    if not (whole := budget.scalar(value)).is_integer():
-        raise SourceError(f"num2str is supported only for whole numbers, not {whole:g}")
-    return f"{whole:.0f}"
-
-
 def _cell(budget: Budget, *sizes: Any) -> Matrix:
     return _repmat(budget, cell([np.empty((0, 0))]), *sizes)
 
@@ -211,6 +222,9 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int, float]] = {
     "eps": (lambda _: number(2.0**-52), 0, 0),
     "eye": (_eye, 0, 2),
     "repmat": (_repmat, 2, 3),
+    "reshape": (_reshape, 2, 3),
+    "linspace": (_linspace, 3, 3),
+    "isequal": (_isequal, 2, 2),
     "size": (_size, 1, 2),
     "numel": (lambda _, value: number(math.prod(shape_of(value))), 1, 1),
     "length": (lambda _, value: number(min(shape_of(value)) and max(shape_of(value))), 1, 1),
@@ -235,11 +249,13 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int, float]] = {
     "ismember": (sets.ismember, 2, 2),
     "strcmp": (partial(sets.strcmp, str), 2, 2),
     "strcmpi": (partial(sets.strcmp, str.lower), 2, 2),
-    "num2str": (_num2str, 1, 1),
+    "num2str": (text.num2str, 1, 1),
+    "sprintf": (text.sprintf, 1, math.inf),
     "cell": (_cell, 1, 2),
+    "idx_dcline": (lambda _: {name: number(at) for name, at in DC_LINE_COLUMNS.items()}, 0, 0),
     "isload": (_isload, 1, 1),
     "toggle_dcline": (_toggle_dcline, 2, 2),
-    "char": (_char, 1, 1),
+    "char": (text.char, 1, 1),
     "struct": (_struct, 0, math.inf),
     "sparse": (_sparse, 1, 6),
 }

@@ -41,5 +41,9 @@ def _move_conductance_to_buses(case: Case) -> None:
     in_service = (case.branch[:, Branch.STATUS] != 0) & live[start] & live[end]
     half = np.where(in_service, conductance.real.ravel() * case.base_mva / 2, 0)
     ratio = case.branch[:, Branch.TAP]
-    np.add.at(case.bus[:, Bus.GS], start, half / np.where(ratio == 0, 1, ratio) ** 2)
-    np.add.at(case.bus[:, Bus.GS], end, half)
+    losses = np.zeros(len(case.bus))
+    np.add.at(losses, start, half / np.where(ratio == 0, 1, ratio) ** 2)
+    np.add.at(losses, end, half)
+    case.bus[:, Bus.GS] += losses
+    if losses.any():
+        case.fields["iron_losses"] = np.column_stack([case.bus[:, Bus.NUMBER], losses])[losses != 0]

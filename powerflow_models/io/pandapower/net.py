@@ -13,6 +13,7 @@ from powerflow_models.network.validation import warn
 
 _UNMODELLED = ("svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar")
 _CONVENTIONS = {"flow_limit": "current", "opf_references": "first"}
+_FIXED_Q = ("sgen", "load", "storage")  # in a power flow, these leave the voltage to others
 _UNLIMITED = 1e9  # what the converter writes for a missing limit
 _SHARES = ["const_i_p_percent", "const_i_q_percent", "const_z_p_percent", "const_z_q_percent"]
 
@@ -29,9 +30,10 @@ def net_fields(net: Any, name: str) -> dict[str, Any]:
     found = convert(net, name)
     _restore_power_flow_data(net, found)
     fields = {"baseMVA": net.sn_mva, "gencost": found.gencost, **_CONVENTIONS}
+    conductance = found.bus[:, Bus.GS].copy()
     fields |= _move_shunts_to_buses(found, net.sn_mva)
     fields |= _labels(net, "gen", found.units) | _labels(net, "branch", found.branches)
-    return fields | _tables(net, found)
+    return fields | _tables(net, found, found.bus[:, Bus.GS] - conductance)
 
 
 def _restore_power_flow_data(net: Any, found: Converted) -> None:
@@ -47,7 +49,7 @@ def _restore_power_flow_data(net: Any, found: Converted) -> None:
     for unit, (table, index) in enumerate(found.units):
         if table == "ext_grid" or (table == "gen" and index in slack_units):
             bus[at[unit], Bus.TYPE] = BusType.REFERENCE
-        elif table in ("sgen", "load", "storage"):  # these leave the voltage to others
+        elif table in _FIXED_Q:
             gen[unit, Gen.VG] = bus[at[unit], Bus.VM]
 
 
@@ -89,7 +91,7 @@ def _names(elements: Any) -> dict[int, str]:
     )
 
 
-def _tables(net: Any, found: Converted) -> dict[str, Any]:
+def _tables(net: Any, found: Converted, iron_losses: Table) -> dict[str, Any]:
     """Each bus of the net has a row and keeps its index. The converter's own buses follow."""
     bus, gen, branch = (
         getattr(found, table)[:, : STANDARD_WIDTH[table]] for table in ("bus", "gen", "branch")
@@ -112,6 +114,8 @@ def _tables(net: Any, found: Converted) -> dict[str, Any]:
     fields = {
         "fused_buses": np.column_stack([numbers, number_of[rows]])[fused],
         "load_shares": _load_shares(net, number_of, found.bus_row),
+        "iron_losses": np.column_stack([number_of, iron_losses])[iron_losses != 0],
+        "fixed_q_units": np.flatnonzero([table in _FIXED_Q for table, _ in found.units]) + 1,
     }
     names = [*_names(net.bus).values(), *[""] * len(added)]
     tables: dict[str, Any] = {

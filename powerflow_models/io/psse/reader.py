@@ -69,6 +69,9 @@ def _pair(line: Line, real: str, imaginary: str) -> complex:
 
 def _add_bus(tables: Tables, line: Line) -> None:
     values = {column: line.real(*field) for column, field in _BUS_FIELDS.items()}
+    if values[Bus.VMAX] == values[Bus.VMIN] == 0:  # some writers leave them unset this way
+        values |= {limit: _BUS_FIELDS[limit][1] for limit in (Bus.VMAX, Bus.VMIN)}
+        tables.remark(line, "voltage limits of 0 are taken as 0.9 and 1.1 p.u.")
     values[Bus.NUMBER] = line.whole("I", None, among=range(1, 10**9))
     # PSS/E marks a generator's bus as -2 while it is at a reactive limit.
     values[Bus.TYPE] = BusType.PV if line.text("IDE") == "-2" else line.whole("IDE", 1, range(1, 5))

@@ -42,7 +42,7 @@ def add_transformers(tables: Tables, raw: RawFile) -> None:
             if shunt.imag > 0:  # no core gives reactive power; some programs write a line this way
                 tables.remark(head, "a positive MAG2 is taken as charging, half at each end")
                 shunt /= 2
-                add_shunt(windings[1].bus, shunt * all(on))
+                _add_core(tables, head, windings[1].bus, shunt * all(on))
             far = windings[1].ratio
             impedance = _impedance(head, impedances, "1-2", tables.base) * far**2
             windings[0].connect(tables, windings[1].bus, impedance, all(on), corrections, far)
@@ -53,7 +53,13 @@ def add_transformers(tables: Tables, raw: RawFile) -> None:
             for winding, opposite, live in zip(windings, (1, 2, 0), on, strict=True):
                 winding.connect(tables, star, sum(pairs) / 2 - pairs[opposite], live, corrections)
         if on[0] and (on[1] or len(on) == 3):
-            add_shunt(windings[0].bus, shunt)
+            _add_core(tables, head, windings[0].bus, shunt)
+
+
+def _add_core(tables: Tables, head: Line, bus: BusRow, admittance: complex) -> None:
+    add_shunt(bus, admittance)
+    if admittance.real:
+        tables.add("iron_losses", head, [bus[Bus.NUMBER], admittance.real])
 
 
 class _Winding:

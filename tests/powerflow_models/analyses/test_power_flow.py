@@ -30,7 +30,8 @@ def test_the_papers_start_is_the_power_flow():
 def test_another_bus_takes_the_slack_when_the_reference_has_no_unit():
     case = pm.load_case("case14")
     case.gen[0, Gen.STATUS] = 0
-    flow = pm.solve_power_flow(case)
+    with pytest.warns(pm.CaseWarning, match="so bus 2 is the slack"):
+        flow = pm.solve_power_flow(case)
     assert flow.generators.pg[1] == pytest.approx(case.bus[:, Bus.PD].sum() + flow.losses)
     assert_network_equations(case, flow)
 
@@ -238,3 +239,20 @@ def test_a_shift_on_a_radial_branch_changes_only_angles(case, shift, q_limits):
         )
     turn = np.exp(1j * np.radians(before.buses.va - after.buses.va - shift))
     assert turn[:-1] == pytest.approx(1, abs=1e-6)
+
+
+def test_reactive_limits_bind_a_unit_at_a_load_bus():
+    case = pm.load_case("case9")
+    case.bus[2, Bus.TYPE], case.gen[2, [Gen.QG, Gen.QMAX]] = 1, (50, 20)
+    assert pm.solve_power_flow(case).generators.qg[2] == pytest.approx(50)
+    flow = pm.solve_power_flow(case, q_limits=True)
+    assert flow.generators.qg[2] == pytest.approx(20)
+    assert list(flow.generators.at_q_limit) == [0, 0, 1]
+    assert_network_equations(case, flow)
+
+
+def test_the_dc_model_speaks_of_no_voltage_or_reactive_power():
+    with pytest.warns(pm.CaseWarning, match="limits are ignored"):
+        flow = pm.solve_power_flow("case9", model="dc", q_limits=True)
+    summary = "\n".join(power_flow_summary(flow)).lower()
+    assert "315.00 mw" in summary and "mvar" not in summary and "voltage" not in summary

@@ -27,6 +27,10 @@ def text(code):
         "ppc['bus'][:, [PD, QD]] /= 1e3 * scale",
         "bus = ppc['bus']; bus *= 1; bus[-1, PD] = 12 / np.sqrt(3) - 2**2",
         "for i in range(1, ppc['bus'].shape[0]): ppc['bus'][i, 2:4] += [i, len(ppc['gen'])]",
+        "if not scale == 2: print(open('never'))",
+        "if False: raise SystemExit\n    elif scale > 1: ppc['bus'][0, PD] = 7",
+        "for row in ppc['bus']:\n        if row[PD] >= 50: row[QD] *= 2",
+        "ppc['bus'][ppc['bus'][:, PD] > 9, QD] += 3",
         "ppc['bus_name'] = ['a', 'b']; ppc['e'] = {'k': np.ones((2, 3)), 'n': array([1.5], int)}",
     ],
 )
@@ -53,7 +57,8 @@ def test_a_file_is_never_run(read, tmp_path):
     ("code", "words"),
     [
         ("print(1)", "cannot understand"),
-        ("x = [1] * 3", "cannot understand"),
+        ("x = [1] * 3", r"cannot understand `\[1\] \* 3`"),
+        ("x = '1' + '2'", "cannot understand"),
         ("x = ppc['nothing']", "nothing"),
         ("x = array([[1, 2], [3]])", "row 2 has 1 values"),
         ("x = = 1", "not valid Python"),
@@ -62,7 +67,7 @@ def test_a_file_is_never_run(read, tmp_path):
         ("for i in range(10**12): pass", "steps"),
         ("x = [1]; " + "x = [x, x]; " * 40 + "x = array(x)", "limit of"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_refusals_name_their_line(read, monkeypatch, code, words):
     monkeypatch.setattr(limits, "MAX_STEPS", 10_000)

@@ -132,3 +132,17 @@ def test_what_is_not_modelled_is_named(net):
 
 def test_a_report_can_be_made(net, report):
     assert any("bus 7" in text for text in report(pm.solve_opf(net)).texts)
+
+
+@pytest.mark.parametrize("q_limits", [False, True])
+def test_a_static_generator_leaves_the_voltage_to_the_generator_beside_it(net, q_limits):
+    net.gen.loc[8, ["min_q_mvar", "max_q_mvar"]] = -1, 1
+    flow = pm.solve_power_flow(net, q_limits=q_limits)
+    pp.runpp(net, numba=False, lightsim2grid=False, enforce_q_lims=q_limits)
+    assert_same(flow, net, dict.fromkeys(["res_bus", "res_gen", "res_sgen"], "."), 1e-5)
+
+
+def test_the_dc_model_has_no_iron_losses(net):
+    flow = pm.solve_power_flow(net, model="dc")
+    pp.rundcpp(net)
+    assert_same(flow, net, {"res_bus": "va_", "res_ext_grid": "p_mw", "res_trafo": "^p_"}, 1e-8)

@@ -286,3 +286,21 @@ def test_bad_costs(priced, costs, words):
 def test_without_costs_the_losses_are_minimised(priced):
     with pytest.warns(CaseWarning, match="losses are minimised; a_costs.csv"):
         assert priced(None).minimised == "losses"
+
+
+def test_the_advice_on_costs_fits_a_case_saved_in_another_format(load, tmp_path):
+    pm.save_case(load(), tmp_path / "a.m")
+    with pytest.warns(CaseWarning, match="a gencost table would give them"):
+        pm.solve_opf(tmp_path / "a.m")
+
+
+def test_the_dc_model_leaves_out_the_losses_of_a_core(load):
+    case = load(load="2,'1',1,,,40", xfmr="1,2,0,'T',1,1,1,0.01,-0.02\n0,0.2\n1\n1")
+    assert case.bus[0, Bus.GS] == pytest.approx(1)
+    assert pm.solve_power_flow(case, model="dc").generators.pg == pytest.approx([40])
+
+
+def test_voltage_limits_of_zero_are_unset(load):
+    with pytest.warns(CaseWarning, match="voltage limits of 0"):
+        case = load(bus=BUSES + ",1,1,1,1.0,0,0,0")
+    assert list(case.bus[2, [Bus.VMIN, Bus.VMAX]]) == [0.9, 1.1]

@@ -1,0 +1,1 @@
+"""PYPOWER's .py cases, which are read without being run."""
