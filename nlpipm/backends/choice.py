@@ -7,6 +7,7 @@ from importlib.util import find_spec
 
 from nlpipm.backends import mkl
 from nlpipm.backends.contract import Backend
+from nlpipm.backends.routing import Routed
 
 BACKENDS = ("pardiso", "compiled", "portable", "superlu")
 
@@ -26,10 +27,9 @@ def default_backend() -> str:
     """PARDISO where it works. Only an installation that is broken earns a warning."""
     if (reason := _why_no_pardiso()) is None:
         return "pardiso"
-    name = "portable" if find_spec("feral") else "superlu"
     if find_spec("pypardiso"):
-        warnings.warn(f"{reason}; the {name} back end takes over", RuntimeWarning, stacklevel=2)
-    return name
+        warnings.warn(f"{reason}; the portable back end takes over", RuntimeWarning, stacklevel=2)
+    return "portable"
 
 
 def choose_backend(
@@ -44,7 +44,7 @@ def choose_backend(
             raise ValueError(f"the pardiso back end is not available, as {reason}; use portable")
         from nlpipm.backends.pardiso import Pardiso
 
-        return name, partial(Pardiso, threads)
+        return name, partial(Routed, partial(Pardiso, threads))
     if name == "compiled":
         if find_spec("numba") is None:
             raise ValueError("the compiled back end needs Numba: pip install 'nlpipm[fast]'")
@@ -52,11 +52,7 @@ def choose_backend(
 
         return name, partial(Compiled, lambda: choose_backend(None, threads)[1]())
     if name == "portable":
-        if find_spec("feral") is None:
-            raise ValueError("the portable back end needs the package feral-solver")
-        from nlpipm.backends.portable import Portable
-
-        return name, Portable
+        return name, Routed
     from nlpipm.backends.superlu import SuperLu
 
     return name, SuperLu

@@ -21,7 +21,7 @@ _ERRORS = {
 }
 
 # Positions in iparm, zero-based.
-_CUSTOM, _ORDERING, _PERTURBATION, _SCALING, _MATCHING, _PERTURBED = 0, 1, 9, 10, 12, 13
+_CUSTOM, _ORDERING, _PERTURBATION, _PERTURBED = 0, 1, 9, 13
 _FACTOR_SIZE, _PIVOTING, _NEGATIVE, _ZERO_BASED, _BLOCK_SIZE = 17, 20, 22, 34, 36
 _MINIMUM_DEGREE, _NESTED_DISSECTION = 0, 2
 _BUNCH_KAUFMAN_WITHOUT_REFINEMENT = 3
@@ -83,6 +83,8 @@ class _Handle:
 
 
 class Pardiso:
+    """It pivots only within blocks and supernodes, so no other pivot may be zero."""
+
     def __init__(self, threads: int = 1) -> None:
         self._threads = threads
         self._release: weakref.finalize | None = None
@@ -99,11 +101,8 @@ class Pardiso:
         iparm[_PIVOTING] = _BUNCH_KAUFMAN_WITHOUT_REFINEMENT
         if block > 1:
             iparm[_BLOCK_SIZE] = block
-            # The threshold is relative to the largest entry, which a barrier makes enormous.
-            iparm[_PERTURBATION] = 40
-        else:  # pivoting stays within a supernode, so the pairs must be found beforehand
-            iparm[_SCALING] = iparm[_MATCHING] = 1
-            iparm[_PERTURBATION] = 16
+        # The threshold is relative to the largest entry, which a barrier makes enormous.
+        iparm[_PERTURBATION] = 40
         iparm[_FACTOR_SIZE] = -1  # asks for the count
         self._analysed = handle.call(_ANALYSE)
         if iparm[_FACTOR_SIZE] > _MESH_FILL * len(upper.indices):
@@ -116,11 +115,7 @@ class Pardiso:
             handle.values[:] = upper.data
         if not (self._analysed and handle.call(_FACTORISE)):
             return Factorisation(singular=True)
-        iparm = handle.iparm
-        # With pairs fixed beforehand a zero pivot may be mere bad luck; the residual will tell.
-        return Factorisation(
-            bool(iparm[_PERTURBED] and not iparm[_MATCHING]), int(iparm[_NEGATIVE])
-        )
+        return Factorisation(bool(handle.iparm[_PERTURBED]), int(handle.iparm[_NEGATIVE]))
 
     def solve(self, rhs: Vector) -> Vector:
         handle = self._handle

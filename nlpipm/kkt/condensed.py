@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpipm.arrays import Indices, Vector
-from nlpipm.backends.contract import Backend, Factorisation
+from nlpipm.backends.contract import Backend, Factorisation, tell_rows
 from nlpipm.evaluation.clock import Clock
 from nlpipm.evaluation.coordinates import Coordinates
 from nlpipm.evaluation.iterate import Derivatives
@@ -38,7 +38,7 @@ class CondensedMatrix:
     def __init__(self, make_backend: Callable[[], Backend]) -> None:
         self._backend = make_backend()
         self._layout: Layout | None = None
-        self._analysed = self._fresh = self.knows_inertia = False
+        self._analysed = self.knows_inertia = False
         self.clock = Clock()
 
     @property
@@ -52,13 +52,6 @@ class CondensedMatrix:
             self._layout, self._analysed = run("assembly", Layout, shape), False
         self.layout.shape = shape  # so that the next comparison is one of identity
 
-    def renew_pivots(self) -> bool:
-        """Ask for pivots that suit the present values. False if they already do."""
-        if self.layout.block > 1 or self._fresh:
-            return False
-        self._analysed = False
-        return True
-
     def factorise(
         self, hessian: Coordinates, derivatives: Derivatives, weights: Vector, shifts: Shifts
     ) -> Factorisation:
@@ -67,8 +60,8 @@ class CondensedMatrix:
         run("assembly", self._assemble, hessian, derivatives, weights, shifts)
         if not math.isfinite(layout.matrix.data.sum()):  # native code must never see a NaN
             return Factorisation(singular=True)
-        self._fresh = not self._analysed
         if not self._analysed:
+            tell_rows(self._backend, layout.is_row)
             run("analysis", self._backend.analyse, layout.matrix)
             self._analysed = True
         found = run("factorisation", self._backend.factorise, layout.matrix)

@@ -21,9 +21,13 @@ from nlpipm.kkt.pairs import pairs_within_rows
 from nlpipm.problem import Pattern, joined
 
 LONGEST_CONDENSED_ROW = 32
+"""A longer row would fill the matrix by more than a row of its own does."""
+MANY_PRODUCTS, SHORT_ROW = 500_000, 10
+"""With this many products to place, only short rows repay being condensed."""
 DENSE_SIZE = 120
 """Up to this size one dense block is as quick as sparsity, and allows free pivoting."""
 LARGEST_GROUP = 16
+"""Larger blocks would hold mostly zeros."""
 
 
 class Shape(NamedTuple):
@@ -93,7 +97,8 @@ class Layout:
         self.off_diagonal = 1.0 * (shape.hessian.rows != shape.hessian.columns)
         size, (jh_rows, jh_columns) = len(shape.fixed), shape.jh
         lengths = np.bincount(jh_rows, minlength=shape.slacks)
-        is_long = lengths > LONGEST_CONDENSED_ROW
+        is_costly = shape.groups is None and lengths @ lengths > MANY_PRODUCTS
+        is_long = lengths > (SHORT_ROW if is_costly else LONGEST_CONDENSED_ROW)
         self.kept_rows = np.flatnonzero(is_long)
         self.unknowns = size + shape.equalities + len(self.kept_rows)
 
@@ -187,6 +192,7 @@ class Layout:
         self.unknown_at = np.full(self.order, self.unknowns)
         """The inverse of `position`; padding has the number `unknowns`."""
         self.unknown_at[positions] = members
+        self.is_row = (self.unknown_at >= len(shape.fixed)) & (self.unknown_at < self.unknowns)
         return rounds or []
 
     def _place_entries(self, *patterns: Pattern) -> list[Indices]:

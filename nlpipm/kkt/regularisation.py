@@ -62,7 +62,6 @@ class Regulariser:
         """
         dual = DUAL_SHIFT * min(1.0, max(system.point.mean_product, 1e-8)) ** 0.25
         shifts = Shifts(least, max(dual, self._last_dual / 3) if self._dependent_rows >= 3 else 0.0)
-        renewed = False
         while shifts.primal <= LARGEST_SHIFT:
             fault = _diagnose(system, system.factorise(shifts))
             if fault is _Fault.NOT_CONVEX and simpler is not None:
@@ -79,8 +78,6 @@ class Regulariser:
                 fault = _Fault.SINGULAR
             if fault is _Fault.SINGULAR and not shifts.dual and len(system.point.g):
                 shifts = Shifts(shifts.primal, dual)
-            elif fault is _Fault.SINGULAR and not renewed and system.renew_pivots():
-                renewed = True  # only now, as pivots chosen for a singular matrix are useless
             elif fault is _Fault.SINGULAR and 0 < shifts.dual < LARGEST_DUAL_SHIFT:
                 # Round-off swamps a dual shift unless the product of the two is large enough.
                 shifts = Shifts(max(shifts.primal, 0.1 * shifts.dual), 10 * shifts.dual)

@@ -28,6 +28,7 @@ REFINE_ABOVE = 1e-6
 REJECT_ABOVE = 1e-2
 """Both bound the residual of a solve, relative to its right-hand side."""
 MAX_REFINEMENTS = 5
+"""Each costs a solve, and must halve the residual to earn the next."""
 
 
 def _softness(jh: Coordinates, count: int) -> Vector | float:
@@ -53,7 +54,7 @@ class KktSystem:
     def factorise(self, shifts: Shifts) -> Factorisation:
         self.shifts = shifts
         self._needs_refinement: bool | None = None
-        self.error = 0.0
+        self._scale = self.error = 0.0
         """The worst relative residual of the solves that were checked."""
         self._woodbury: tuple[Vector, Vector] | None = None
         problem, patterns = self._problem, (self.hessian.triangle, self._jg, self._jh)
@@ -63,9 +64,6 @@ class KktSystem:
         return self._matrix.factorise(
             self.hessian.triangle, self.point.derivatives, self._weights, shifts
         )
-
-    def renew_pivots(self) -> bool:
-        return self._matrix.renew_pivots()
 
     def solve(
         self,
@@ -82,11 +80,12 @@ class KktSystem:
         if self._needs_refinement is False:
             return direction
         size = self._problem.size
-        dual = np.zeros(size) if dual is None else dual
+        scale = max(largest(part) for part in (change, dual, g, slack) if part is not None)
+        if dual is None:  # a corrector need be no more accurate than the direction that it joins
+            dual, scale = np.zeros(size), max(scale, self._scale, 1e-300)
+        else:
+            scale = self._scale = max(scale, 1e-300)
         g = np.zeros(self._problem.equalities) if g is None else g
-        scale = max(largest(dual), largest(g), largest(change), 1e-300)
-        if slack is not None:
-            scale = max(scale, largest(slack))
 
         residual = self._residual(direction, dual, g)
         error = largest(residual) / scale

@@ -92,7 +92,7 @@ class LineSearch:
         passes = self._filter.accepts(self._merit, merit, _slope(point, proposal), length)
         # Once feasible, nothing excuses a clear rise in the objective.
         climbs = point.primal_error <= 1e-6 and values.f > point.f + 1e-3 * max(1.0, abs(point.f))
-        if not passes and (shortened or climbs):
+        if not passes and (shortened or climbs or problem.steering.is_dear):
             return None
 
         np.maximum(z, (proposal.barrier / MULTIPLIER_SPREAD) / s, out=z)

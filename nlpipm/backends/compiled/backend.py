@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse import bsr_array
 
-from nlpipm.arrays import Indices, Vector, probe
+from nlpipm.arrays import Indices, Mask, Vector, probe
 from nlpipm.backends.compiled import factors
 from nlpipm.backends.compiled.plan import Plan, planned
 from nlpipm.backends.compiled.products import AREA, SIDE
-from nlpipm.backends.contract import Backend, Factorisation
+from nlpipm.backends.contract import Backend, Factorisation, tell_rows
 
 LARGEST_ERROR = 1e-4
 """The backward error of a trial solve beyond which refinement would cost more than a hand-over."""
@@ -22,6 +22,10 @@ class Compiled:
         self._plan: Plan | None = None
         self._factors: tuple[Vector | Indices, ...] = ()
         self._has_handed_over = False
+        self._is_row: Mask | None = None
+
+    def expect(self, is_row: Mask) -> None:
+        self._is_row = is_row
 
     def analyse(self, upper: bsr_array) -> None:
         """Without blocks there is nowhere to pivot, so such a matrix is handed over too."""
@@ -39,6 +43,7 @@ class Compiled:
             return Factorisation(negative=negative)
         if self._other is None:
             self._other = self._make_other()
+            tell_rows(self._other, self._is_row)
             self._other.analyse(upper)
         return self._other.factorise(upper)
 

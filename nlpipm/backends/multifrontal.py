@@ -1,0 +1,46 @@
+"""FERAL, a multifrontal solver that delays unsafe pivots and has wheels for every platform."""
+
+import feral
+import numpy as np
+from scipy.sparse import bsr_array, csr_array
+
+from nlpipm.arrays import Vector
+from nlpipm.backends.contract import Factorisation
+from nlpipm.backends.triangle import unblocked
+
+
+def _lower(upper: csr_array) -> feral.CscMatrix:
+    """The rows of an upper triangle are the columns of the lower one."""
+    starts, rows = upper.indptr.astype(np.int64), upper.indices.astype(np.int64)
+    return feral.CscMatrix(upper.shape[0], starts, rows, upper.data)
+
+
+def column_counts(upper: csr_array) -> Vector:
+    """The entries in each column of the factor, in an order of minimum degree."""
+    return np.asarray(feral.analyze(_lower(upper), ordering="amd").col_counts, float)
+
+
+class Multifrontal:
+    def __init__(self, **options: object) -> None:
+        self._options = options
+
+    def analyse(self, upper: bsr_array) -> None:
+        entries, self._slots = unblocked(upper)
+        self._matrix = _lower(entries)
+        self._solver = feral.Solver(parallel=False, **self._options)
+
+    def factorise(self, upper: bsr_array) -> Factorisation:
+        self._matrix.set_values(upper.data.reshape(-1)[self._slots])
+        try:
+            status, inertia = self._solver.factor(self._matrix)
+        except feral.FactorError:
+            return Factorisation(singular=True)
+        if status != feral.FactorStatus.SUCCESS:
+            return Factorisation(singular=True)
+        return Factorisation(inertia.n_zero > 0, inertia.n_neg)
+
+    def solve(self, rhs: Vector) -> Vector:
+        return self._solver.solve(rhs)
+
+    def close(self) -> None:
+        self._solver = self._matrix = None
