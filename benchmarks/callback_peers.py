@@ -66,7 +66,7 @@ def ipopt(problem: Problem) -> tuple[bool, Vector]:
     kept = [_Call("values", values, [n], (m + 1, 1)), _Call("slopes", slopes, [n], (m + 1, n))]
     x, p, weight, y = (casadi.MX.sym("x", size) for size in (n, 0, 1, m))
     v, dv = (call(x) for call in kept)
-    options = {
+    options: dict[str, Any] = {
         "grad_f": casadi.Function("grad_f", [x, p], [v[0], dv[0, :].T]),
         "jac_g": casadi.Function("jac_g", [x, p], [v[1:, 0], dv[1:, :]]),
         "ipopt": {"print_level": 0, "sb": "yes", "max_iter": MAX_ITERATIONS},
@@ -86,7 +86,8 @@ def ipopt(problem: Problem) -> tuple[bool, Vector]:
         )
         triangle = casadi.triu(kept[-1](x, weight, y))
         options["hess_lag"] = casadi.Function("hess_lag", [x, p, weight, y], [triangle])
-    solver = casadi.nlpsol("peer", "ipopt", {"x": x, "f": v[0], "g": v[1:, 0]}, options)
+    nlp: Any = {"x": x, "f": v[0], "g": v[1:, 0]}
+    solver: Any = casadi.nlpsol("peer", "ipopt", nlp, options)
     lowest = np.where(np.arange(m) < equalities, 0.0, -np.inf)
     found = solver(x0=x0, lbx=problem.lower, ubx=problem.upper, lbg=lowest, ubg=0)
     return solver.stats()["success"], found["x"].full().ravel()
@@ -115,5 +116,5 @@ class _Call(casadi.Callback):
     def get_sparsity_out(self, index: int) -> Any:
         return casadi.Sparsity.dense(*self._shape)
 
-    def eval(self, arguments: list[Any]) -> list[Any]:
+    def eval(self, arguments: Any) -> list[Any]:
         return [self._function(*(argument.full().ravel() for argument in arguments))]

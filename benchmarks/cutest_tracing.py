@@ -68,11 +68,12 @@ def as_problem(traced: casadi.Function, x0: Vector, lower: Vector, upper: Vector
 
 def _compiled(inputs: list[Any], output: Any, is_matrix: bool = False) -> Callable[..., Vector]:
     """CasADi's buffers avoid its slow conversion of arguments."""
-    buffer, run = casadi.Function("part", inputs, [casadi.densify(output.T)]).buffer()
+    function: Any = casadi.Function("part", inputs, [casadi.densify(output.T)])
+    buffer, run = function.buffer()
     arguments, result = [np.zeros(each.numel()) for each in inputs], np.zeros(output.numel())
     for index, argument in enumerate(arguments):
-        buffer.set_arg(index, memoryview(argument))
-    buffer.set_res(0, memoryview(result))
+        buffer.set_arg(index, argument.data)
+    buffer.set_res(0, result.data)
     shape = output.shape if is_matrix else -1
 
     def call(*given: Any, _keep: object = buffer) -> Vector:

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from benchmarks.reporting import markdown_table, publish_page
 from nlpipm.arrays import Vector
 from nlpipm.testing.units import Restated
 
-DERIVATIVES = {
+DERIVATIVES: dict[str, dict[str, Any]] = {
     "Exact": {},
     "None": dict.fromkeys(["gradient", "equality_jacobian", "inequality_jacobian", "hessian"]),
 }
@@ -66,7 +67,7 @@ def restatement(name: str, problem: nlpipm.Problem, draw: int) -> Restated:
     return Restated(problem, variables, objective, equalities, inequalities)
 
 
-def verdict(solve: Solve, example: Restated, missing: dict[str, None], best: float) -> str:
+def verdict(solve: Solve, example: Restated, missing: dict[str, Any], best: float) -> str:
     try:
         claimed, x = solve(replace(example.problem, **missing))
     except (ValueError, ArithmeticError):  # SciPy raises on NaN and on too many equations

@@ -6,6 +6,14 @@ from nlpipm.arrays import Mask, Vector, probe
 
 NO_BOUND = 1e19
 """A bound this large is taken as absent, as is customary in problem collections."""
+ORDINARY = 64.0
+"""Where every size is within this factor of 1, the user's units stand. They carry knowledge that a
+guess from one point lacks, and the method copes with that much."""
+
+
+def spans(x: Vector) -> Vector:
+    """How far each variable ranges, in units of its size. A far larger value is only an offset."""
+    return np.abs(x).clip(1.0, ORDINARY)
 
 
 def check_bounds(x0: Vector, lower: Vector, upper: Vector) -> None:
@@ -43,7 +51,9 @@ def push_inside(x: Vector, lower: Vector, upper: Vector, margin: float = 0.01) -
     width = upper - lower
 
     def distance(bound: Vector) -> Vector:
-        return margin * np.minimum(np.minimum(np.maximum(np.abs(bound), 1.0), NO_BOUND), width)
+        return margin * np.minimum(
+            np.maximum(spans(bound), 1e-9 * np.minimum(np.abs(bound), NO_BOUND)), width
+        )
 
     return np.minimum(np.maximum(x, lower + distance(lower)), upper - distance(upper))
 
@@ -57,4 +67,4 @@ def barely_inside(x: Vector, lower: Vector, upper: Vector) -> Vector:
 
 def nudged(x: Vector, lower: Vector, upper: Vector, size: float) -> Vector:
     """A point inside the bounds, a relative `size` away from x in no special direction."""
-    return push_inside(x + size * probe(len(x)) * np.maximum(np.abs(x), 1.0), lower, upper)
+    return push_inside(x + size * probe(len(x)) * spans(x), lower, upper)

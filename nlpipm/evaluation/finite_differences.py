@@ -1,5 +1,6 @@
 """Finite differences whose steps suit the size of each variable and the noise in the function."""
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from nlpipm.arrays import Mask, Matrix, Vector, largest
+from nlpipm.evaluation.bounds import ORDINARY
 from nlpipm.evaluation.coercion import as_bounds, as_matrix, as_sizes, as_vector
 from nlpipm.evaluation.noise import EPSILON, measure_noise
 from nlpipm.evaluation.stencils import Parabolas, Stencil
@@ -92,6 +94,8 @@ class Differences:
         """Columns that keep their last values."""
         self._was_forward, self._was_partial, self._far = False, False, FAR
         self._is_stale = False
+        self._recent: deque[Vector] = deque(maxlen=4)  # some may be trials that were refused
+        self._origin: Vector | None = None
         self._least_level: Vector | None = None
         self._last: tuple[Vector, Vector] | None = None
 
@@ -100,7 +104,8 @@ class Differences:
         differences serve between points that lie far apart."""
         ratios = sizes / self._sizes
         if not self._is_steered or largest(ratios) > 8 or largest(1 / ratios) > 8:
-            self._last = self._least_level = None
+            self._last = self._least_level = self._origin = None
+            self._is_plain = False
         self._sizes, self._is_steered = sizes, True
 
     def sharpen(self) -> bool:
@@ -117,15 +122,16 @@ class Differences:
         if self._last is None or self._is_stale or not np.array_equal(x, self._last[0]):
             last, resting = self._last, self.resting if self._last else None
             with np.errstate(all="ignore"):
-                slopes = self._slopes(x, 1.0 if resting is None else 1.0 - resting)
+                slopes = self._slopes(x, True if resting is None else ~resting)
             self._is_stale, self._was_partial = False, resting is not None and bool(resting.any())
             if last and resting is not None:
                 slopes = np.where(resting[self._stencil.columns], last[1], slopes)
             self._last = x, slopes
+            self._recent.append(x)
         return self._stencil.matrix(self._last[1])
 
-    def _slopes(self, x: Vector, wanted: Vector | float) -> Vector:
-        centre, size = self._evaluate(x.copy()), np.maximum(self._sizes, np.abs(x))
+    def _slopes(self, x: Vector, wanted: Mask | bool) -> Vector:
+        centre, size = self._evaluate(x.copy()), self._size_at(x)
         if self._sparsity is not None and self._sparsity.shape[0] != centre.size:
             raise ValueError(
                 f"the sparsity of {self._name} has shape {self._sparsity.shape}, "
@@ -137,7 +143,9 @@ class Differences:
             return self._stencil.parabolas(x, centre, given * wanted).slope
         # Balances the truncation error, step, against the rounding error, precision/step.
         step = 2 * self._precision**0.5 * size
-        if self._is_plain and self._last and largest((x - self._last[0]) / step) > self._far:
+        # Within the reach of central steps, the two kinds would disagree at a kink.
+        far = self._far if self._was_forward else max(self._far, 3 * self._precision ** (-1 / 6))
+        if self._is_plain and all(largest((x - seen) / step) > far for seen in self._recent):
             slopes, self.steps = self._stencil.lines(x, centre, step * wanted), step / 2
             self._was_forward = bool(np.isfinite(slopes).all())
             if self._was_forward:
@@ -146,6 +154,13 @@ class Differences:
         fit, used = self._central(x, centre, size * wanted)
         self.steps = self._precision ** (1 / 3) * np.where(used > 0, used, size)
         return fit.slope
+
+    def _size_at(self, x: Vector) -> Vector:
+        """It grows with the value, unless that was far beyond a solver's size from the first."""
+        if self._origin is None:
+            self._origin = x
+        most = ORDINARY * self._sizes + np.abs(x - self._origin) if self._is_steered else np.inf
+        return np.maximum(self._sizes, np.minimum(np.abs(x), most))
 
     def _central(self, x: Vector, centre: Vector, size: Vector) -> tuple[Parabolas, Vector]:
         """The fit, and the sizes that it was made with."""
@@ -212,7 +227,7 @@ class Differences:
         assert self._least_level is not None
         stencil, level = self._stencil, np.maximum(noise / self._precision, self._least_level)
         is_at_bound = np.minimum(x - self._box[0], self._box[1] - x) < 1e-3 * size
-        finest = np.maximum(1e-5 * np.abs(x), 1e-12 * size)
+        finest = np.maximum(1e-8 * np.abs(x), 1e-12 * size)
         for gain in NARROWINGS:
             bend = stencil.most(np.abs(fit.curvature) / level[stencil.rows], of_rows=False)
             reach = np.maximum(bend**-0.5, finest)
@@ -224,7 +239,7 @@ class Differences:
 
     def _evaluate(self, x: Vector) -> Vector:
         values = self._function(x)
-        if getattr(values, "dtype", None) == np.float32:
+        if getattr(values, "dtype", None) == np.float32 and not self._is_steered:
             self._rounding = float(np.finfo(np.float32).eps)
             self._precision = max(self._precision, self._rounding)
         values = as_vector(f"the result of {self._name}", values, self._rows)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from nlpipm.arrays import Vector, probe
+from nlpipm.evaluation.bounds import ORDINARY
 
 EPSILON = float(np.finfo(np.float64).eps)
 SPANS = (1e-7, 1e-5, 1e-3)
@@ -25,7 +26,9 @@ def measure_noise(
     """For each entry of `function`, whose value at x is `centre`, how far it strays from a parabola
     along a short line. Zero where that cannot be told."""
     below, above = x - box[0], box[1] - x
-    reach = (1 + 0.5 * probe(len(x))) * np.maximum(np.abs(x), 1e-6 * sizes)
+    reach = (1 + 0.5 * probe(len(x))) * np.maximum(
+        np.abs(x).clip(1e-6 * sizes, ORDINARY * sizes), 1e-6 * np.abs(x)
+    )
     room, side = 0.5 * np.maximum(below, above), np.where(above >= below, 1.0, -1.0)
     noise, is_open = np.zeros(len(centre)), np.ones(len(centre), bool)
     for span in SPANS:

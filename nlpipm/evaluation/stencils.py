@@ -104,6 +104,7 @@ class Stencil:
             point[moved] = probe[moved]
             return self._function(point) - centre
 
+        rises: Vector
         if self._sparsity is None:
             rises = np.zeros((centre.size, x.size))
             for column in np.flatnonzero(probe != x):

@@ -3,23 +3,25 @@
 import numpy as np
 
 from nlpipm.arrays import Mask, Vector
-from nlpipm.evaluation.bounds import NO_BOUND, barely_inside
+from nlpipm.evaluation.bounds import NO_BOUND, ORDINARY, barely_inside
 from nlpipm.evaluation.coordinates import Coordinates
-from nlpipm.evaluation.iterate import Derivatives, Values
+from nlpipm.evaluation.iterate import Values
+from nlpipm.evaluation.reach import (
+    CREDIBLE,
+    MOST_PROBED,
+    UNFELT,
+    functions_of,
+    largest_terms,
+    linear_reach,
+    probed_reach,
+    slopes_of,
+    smooth_reach,
+)
 from nlpipm.evaluation.scaled_problem import ScaledProblem
 
-ORDINARY = 64.0
-"""Where every size is within this factor of 1, the user's units stand. They carry knowledge that a
-guess from one point lacks, and the method copes with that much."""
 SLIGHT = 8.0
-"""Otherwise only the sizes within this factor of 1 are taken as 1."""
-UNFELT = 1e3
-"""A variable that must move by this many times its size to matter has the wrong size. A smaller
-factor would mistake a weak variable for one in other units."""
-MOST_PROBED = 50
-"""Each variable whose size is in doubt costs a few evaluations; beyond this, slopes must do."""
-CREDIBLE = 1e-14, 1e14
-"""A size inferred outside this range comes from round-off or a singularity."""
+"""With a Hessian, a size within this factor of 1 is taken as 1: Newton's method does not mind. A
+quasi-Newton one does."""
 
 
 def first_sizes(problem: ScaledProblem) -> Vector:
@@ -30,11 +32,15 @@ def first_sizes(problem: ScaledProblem) -> Vector:
     sizes = np.where(problem.fixed, 1.0, np.abs(x))
     if _is_ordinary(np.where(sizes > 0, sizes, extent)).all():
         return np.ones(problem.size)
-    problem.steering.resize(_rounded(np.where(sizes > 0, sizes, np.minimum(extent, 1.0))))
-
+    # A push from the bounds needs the sizes, so the trials begin without one.
     values = problem.values(barely_inside(x, problem.lower, problem.upper))
+    odd = np.flatnonzero((sizes > 0) & ~_is_ordinary(sizes))
+    if values is not None and len(odd) <= MOST_PROBED:
+        sizes[odd] = [smooth_reach(problem, values, j) for j in odd.tolist()]
+    guess = _rounded(problem, np.where(sizes > 0, sizes, np.minimum(extent, 1.0)))
     if values is None:
-        return _rounded(np.where(sizes > 0, sizes, np.minimum(extent, 1.0)))
+        return guess
+    problem.steering.resize(guess)
     slopes = slopes_of(problem, problem.derivatives(values.x))
     sizes = _completed(problem, values, slopes, sizes, extent)
     if _is_ordinary(sizes).all():
@@ -42,68 +48,12 @@ def first_sizes(problem: ScaledProblem) -> Vector:
     # Values that trail off to zero along a mesh share one unit, and their slopes show it.
     common = np.full(problem.size, np.quantile(sizes[~problem.fixed], 0.75, method="higher"))
     if _imbalance(slopes, common) < 0.5 * _imbalance(slopes, sizes):
-        return np.ones(problem.size) if _is_ordinary(common).all() else _rounded(common)
-    return _rounded(sizes)
+        return np.ones(problem.size) if _is_ordinary(common).all() else _rounded(problem, common)
+    return _rounded(problem, sizes)
 
 
 def power_of_two(sizes: Vector) -> Vector:
     return np.exp2(np.rint(np.log2(sizes)))
-
-
-def functions_of(problem: ScaledProblem, values: Values) -> Vector:
-    """f, then g, then the problem's own rows of h."""
-    return np.concatenate([[values.f], values.g, values.h[: problem.inequalities]])
-
-
-def slopes_of(problem: ScaledProblem, derivatives: Derivatives) -> Coordinates:
-    """The magnitudes of their derivatives by the variables that can move, less the zeros."""
-    gradient, jg, jh = derivatives
-    rows = np.concatenate(
-        [np.zeros(problem.size, np.intp), 1 + jg.rows, 1 + problem.equalities + jh.rows]
-    )
-    columns = np.concatenate([np.arange(problem.size), jg.columns, jh.columns])
-    slopes = np.abs(np.concatenate([gradient, jg.values, jh.values])) * problem.movable[columns]
-    kept = (slopes > 0) & (slopes < np.inf) & (rows <= len(problem.row_scale))
-    return Coordinates(rows[kept], columns[kept], slopes[kept])
-
-
-def largest_terms(slopes: Coordinates, sizes: Vector, count: int) -> Vector:
-    """Of each of `count` functions, with the variables at these sizes."""
-    terms = np.zeros(count)
-    np.maximum.at(terms, slopes.rows, slopes.values * sizes[slopes.columns])
-    return terms
-
-
-def linear_reach(slopes: Coordinates, levels: Vector, count: int) -> Vector:
-    """How far each variable must move, by its slopes, to change some function by its level."""
-    reach, lengths = np.full(count, np.inf), levels[slopes.rows] / slopes.values
-    np.minimum.at(reach, slopes.columns, np.where(lengths > CREDIBLE[0], lengths, np.inf))
-    return reach
-
-
-def probed_reach(problem: ScaledProblem, values: Values, levels: Vector, index: int) -> float:
-    """The same for one variable, by trial, which neither a bend nor a stationary point misleads.
-    It is NaN if no move is felt."""
-    x, centre = values.x, functions_of(problem, values)
-    below, above = x[index] - problem.lower[index], problem.upper[index] - x[index]
-    most = min(0.9 * max(below, above), CREDIBLE[1])
-    length, short, long = min(abs(x[index]) if abs(x[index]) > 1e-30 else 1.0, most), 0.0, np.inf
-    for _ in range(12):
-        moved = x.copy()
-        moved[index] += length if above >= below else -length
-        felt = 1e6
-        if (there := problem.values(moved)) is not None:
-            change = np.abs(functions_of(problem, there) - centre)
-            felt = np.max(change / levels, where=levels > 1e-30, initial=0.0)
-        short, long = (length, long) if felt < 1 else (short, length)
-        if 0.3 <= felt <= 3 or long < 4 * short:
-            return length
-        if short >= most or long < CREDIBLE[0]:
-            break
-        # Growth assumes a square, lest it overshoot to where the functions overflow.
-        guess = length * np.clip(max(felt, 1e-300) ** (-0.5 if felt < 1 else -1), 1e-4, 1e3)
-        length = np.sqrt(short * long) if short and long < np.inf else min(guess, most)
-    return np.nan
 
 
 def _completed(
@@ -121,7 +71,9 @@ def _completed(
     )
     doubtful = np.flatnonzero(is_open & ~_is_ordinary(reach))
     if len(doubtful) <= MOST_PROBED:
-        reach[doubtful] = [probed_reach(problem, values, levels, j) for j in doubtful.tolist()]
+        reach[doubtful] = [
+            probed_reach(problem, values, levels, j, sizes[j] or 1.0) for j in doubtful.tolist()
+        ]
     else:
         reach[sizes > 0] = np.minimum(reach[sizes > 0], 1.0)
     is_found = is_open & (reach < CREDIBLE[1]) & (reach > 30 * sizes)
@@ -145,6 +97,8 @@ def _is_ordinary(sizes: Vector) -> Mask:
     return (sizes >= 1 / ORDINARY) & (sizes <= ORDINARY)
 
 
-def _rounded(sizes: Vector) -> Vector:
+def _rounded(problem: ScaledProblem, sizes: Vector) -> Vector:
     sizes = power_of_two(sizes.clip(1e-100, 1e100))
+    if problem.source.structure.hessian is None:
+        return sizes
     return np.where((sizes >= 1 / SLIGHT) & (sizes <= SLIGHT), 1.0, sizes)

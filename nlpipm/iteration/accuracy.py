@@ -7,8 +7,8 @@ import numpy as np
 from nlpipm.arrays import Vector, dot, largest, probe, scatter_add
 from nlpipm.evaluation.iterate import Iterate
 from nlpipm.evaluation.noise import EPSILON, measure_noise
+from nlpipm.evaluation.reach import functions_of
 from nlpipm.evaluation.scaled_problem import ScaledProblem
-from nlpipm.evaluation.variable_sizes import functions_of
 
 MARGIN = 3.0
 """On a measured noise, which is one sample. With less, a solve waits for a lucky iterate."""

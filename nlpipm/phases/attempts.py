@@ -79,7 +79,7 @@ def confirm(
         status, point = next_status, lower
         if not status.success:
             return status, point
-    if problem.steering and hides_a_drop(problem, caught_up(problem, point)):
+    if hides_a_drop(problem, caught_up(problem, point)):
         return Status.NUMERICAL_FAILURE, point
     return status, point
 

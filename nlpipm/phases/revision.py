@@ -2,26 +2,26 @@
 
 import numpy as np
 
-from nlpipm.arrays import Mask, Vector, dot, largest
-from nlpipm.evaluation.bounds import nudged
+from nlpipm.arrays import Mask, Vector, dot, highest, largest
+from nlpipm.evaluation.bounds import nudged, spans
 from nlpipm.evaluation.coordinates import Coordinates
-from nlpipm.evaluation.iterate import Iterate
-from nlpipm.evaluation.scaled_problem import ScaledProblem
-from nlpipm.evaluation.sizes import FLATTEST_ROW
-from nlpipm.evaluation.variable_sizes import (
+from nlpipm.evaluation.iterate import Derivatives, Iterate
+from nlpipm.evaluation.reach import (
     MOST_PROBED,
     UNFELT,
     functions_of,
     largest_terms,
     linear_reach,
-    power_of_two,
     probed_reach,
     slopes_of,
 )
+from nlpipm.evaluation.scaled_problem import ScaledProblem
+from nlpipm.evaluation.sizes import FLATTEST_ROW
+from nlpipm.evaluation.variable_sizes import power_of_two
 from nlpipm.problem import joined
 
 GROWN = 100.0
-"""A variable that ends this many times its size takes its value as its size."""
+"""A variable that has moved by this many times its size takes that distance as its size."""
 TINY = 1e-4
 """One that ends below this share of its size does too, unless zero would do as well."""
 FLATTENED = 1e-2
@@ -38,16 +38,26 @@ def revised_sizes(
     A function's level is how much it changes near the point. One look to the side shows that even
     where the slopes are zero.
     """
-    x, slopes = point.x, slopes_of(problem, point.derivatives)
-    here = slopes
-    if aside := problem.values(nudged(x, problem.lower, problem.upper, 0.1)):
-        further = slopes_of(problem, problem.derivatives(aside.x))
-        both = joined([here[:2], further[:2]])
-        slopes = Coordinates(*both, np.concatenate([here.values, further.values]))
-    levels = largest_terms(slopes, np.maximum(np.abs(x), 1.0), len(problem.row_scale) + 1)
+    here = slopes = slopes_of(problem, point.derivatives)
+    further = point.derivatives
+    if aside := problem.values(nudged(point.x, problem.lower, problem.upper, 0.1)):
+        further = problem.derivatives(aside.x)
+        there = slopes_of(problem, further)
+        both = joined([here[:2], there[:2]])
+        slopes = Coordinates(*both, np.concatenate([here.values, there.values]))
+    levels = largest_terms(slopes, spans(point.x), len(problem.row_scale) + 1)
 
-    factors = np.where(may_grow, _unfelt(problem, point, slopes, levels), 1.0)
-    factors = np.where(np.abs(x) * problem.movable > GROWN, np.maximum(factors, np.abs(x)), factors)
+    if is_solved:
+        factors = np.maximum(
+            _unfelt(problem, point, slopes, levels), _sliding(problem, point, further)
+        )
+    elif (factors := _outmatched(problem, point, slopes, levels)).max() == 1:
+        factors = _unfelt(problem, point, slopes, levels)
+    factors = np.where(may_grow, factors, 1.0)
+    moved = np.minimum(
+        np.abs(point.x), np.abs(point.x - np.clip(problem.x0, problem.lower, problem.upper))
+    )
+    factors = np.where(moved > GROWN, np.maximum(factors, moved), factors)
     factors = np.where(factors > 1, factors, _shrunk(problem, point, here, tolerance))
     is_lopsided = not is_solved and (largest(levels) > LOPSIDED or 0 < levels[0] < 1 / LOPSIDED)
     if is_lopsided or (factors != 1).any() or _has_flattened(problem, point, levels):
@@ -66,15 +76,59 @@ def _has_flattened(problem: ScaledProblem, point: Iterate, levels: Vector) -> bo
 
 def _unfelt(problem: ScaledProblem, point: Iterate, slopes: Coordinates, levels: Vector) -> Vector:
     """How far each variable must move to be felt, where that is far beyond its size; else 1."""
-    sizes, factors = np.maximum(np.abs(point.x), 1.0), np.ones(problem.size)
-    tested = max(min(problem.objective_scale, 1.0), largest(point.derivatives.gradient * sizes))
+    sizes, factors = spans(point.x), np.ones(problem.size)
     rows = np.maximum(levels, np.abs(functions_of(problem, point.values)))[1:]
-    levels = np.concatenate([[min(levels[0], tested)], rows])
+    levels = np.concatenate([[min(levels[0], _tested(problem, point))], rows])
     reach = linear_reach(slopes, levels, problem.size)
     doubtful = np.flatnonzero(np.minimum(reach, problem.upper - problem.lower) > UNFELT * sizes)
-    for index in doubtful[np.argsort(reach[doubtful] == np.inf, kind="stable")][:MOST_PROBED]:
-        if (found := probed_reach(problem, point.values, levels, index)) > UNFELT * sizes[index]:
+    for index in doubtful[np.argsort(reach[doubtful] == np.inf, kind="stable")][
+        :MOST_PROBED
+    ].tolist():
+        if (found := probed_reach(problem, point.values, levels, index, UNFELT)) > UNFELT * sizes[
+            index
+        ]:
             factors[index] = found
+    return factors
+
+
+def _sliding(problem: ScaledProblem, point: Iterate, further: Derivatives) -> Vector:
+    """The same for variables that hold each other by rows, but can slide together down a slope too
+    faint for the stopping test. `further` are the derivatives a little way off."""
+    (gradient, jg, jh), residual = point.derivatives, point.dual_residual
+    terms = jg.magnitudes().add_transposed_product(np.abs(point.lam), np.abs(gradient))
+    jh.magnitudes().add_transposed_product(point.z, terms)
+    change = further.lagrangian_gradient(point.lam, point.z) - residual
+    is_flat = np.abs(change) < _tested(problem, point) / UNFELT**2
+    slope = residual * (is_flat & (np.abs(residual) > 0.01 * terms))
+    if not slope.any():
+        return np.ones(problem.size)
+    move = -UNFELT * slope / largest(slope)
+    there = problem.values(np.clip(point.x + move, problem.lower, problem.upper))
+    slides = (
+        there
+        and there.f - point.f < 0.5 * dot(slope, move) - 1e-14 * abs(point.f)
+        and highest(there.h, largest(there.g)) < 0.01 * UNFELT
+    )
+    return np.maximum(UNFELT * np.abs(move), 1.0) if slides else np.ones(problem.size)
+
+
+def _tested(problem: ScaledProblem, point: Iterate) -> float:
+    """The slope of f that the stopping test measures against."""
+    return max(
+        min(problem.objective_scale, 1.0), largest(point.derivatives.gradient * spans(point.x))
+    )
+
+
+def _outmatched(
+    problem: ScaledProblem, point: Iterate, slopes: Coordinates, levels: Vector
+) -> Vector:
+    """How far the variables of rows that are broken by far more than their terms must all move."""
+    broken = np.concatenate([[0.0], np.abs(point.g), point.h[: problem.inequalities]])
+    broken[broken <= UNFELT * levels] = 0.0
+    is_open = problem.upper - problem.lower > UNFELT
+    moved, factors = np.unique(slopes.columns[broken[slopes.rows] > 0]), np.ones(problem.size)
+    if len(moved := moved[is_open[moved]]):
+        factors[moved] = np.fmax(probed_reach(problem, point.values, broken, moved, UNFELT), 1.0)
     return factors
 
 
@@ -92,8 +146,12 @@ def _shrunk(
     count, first = len(problem.row_scale) + 1, problem.inequalities
     broken = np.concatenate([[0.0], np.abs(there.g), there.h[:first]])
     breaks = broken > TINY * largest_terms(slopes, np.abs(x), count)
-    breaks &= largest_terms(slopes, np.where(tiny, 0.0, 1.0), count) == 0
-    needed = slopes.columns[breaks[slopes.rows]]
+    own, others = (largest_terms(slopes, np.where(part, 1.0, 0.0), count) for part in (tiny, ~tiny))
+    needed = np.zeros(problem.size, bool)
+    needed[slopes.columns[(breaks & (others < 0.01 * own))[slopes.rows]]] = True
+    if (tiny | problem.fixed).all():
+        needed |= (problem.lower > 0) | (problem.upper < 0)
+    needed &= tiny
 
     rise = there.f - point.f - dot(point.derivatives.gradient, move) - 1e-14 * abs(point.f)
     unit = min(problem.objective_scale, 1.0)

@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 
 from nlpipm.arrays import Vector, dot, highest, largest, probe
+from nlpipm.evaluation.bounds import spans
 from nlpipm.evaluation.centring import centred
 from nlpipm.evaluation.iterate import Iterate, Values
 from nlpipm.evaluation.scaled_problem import ScaledProblem
@@ -47,7 +48,7 @@ def lower_point(
         flattest = _flattest(problem, point, kkt) if (kkt := system()) else None
         directions = [] if flattest is None else [flattest, -flattest]
     for direction in directions:
-        unit = direction / largest(direction / np.maximum(np.abs(point.x), 1.0))
+        unit = direction / largest(direction / spans(point.x))
         for length in LENGTHS:
             if found := _lower_along(problem, point, length * unit, system, tolerance):
                 derivatives = problem.derivatives(found.x)
@@ -56,17 +57,22 @@ def lower_point(
 
 
 def hides_a_drop(problem: ScaledProblem, point: Iterate) -> bool:
-    """Whether f falls far more than its gradient says on the last sliver before a bound, as log x
-    does. A finite difference is wider than that sliver, and cannot see it."""
+    """Whether f falls on the last sliver before a bound, as log x does, in a way that its slope
+    cannot show: the sliver is narrower than a finite difference, or holds no further number."""
+    if not problem.keeps_bounds:
+        return False
     x = point.x.copy()
     for bound in (problem.lower, problem.upper):
         gap = point.x - bound
-        close = np.abs(gap) < 1e-9 * np.maximum(np.abs(x), 1.0)
-        x[close] = (bound + gap * np.where(np.abs(gap) < 1e-200, 1e3, 1e-3))[close]
+        is_last = np.abs(gap) < 1e-13 * np.abs(x) + 1e-200
+        close = is_last | (np.abs(gap) < (1e-9 * spans(x) if problem.steering else 0.0))
+        x[close] = (bound + gap * np.where(is_last, 1e3, 1e-3))[close]
     if np.array_equal(x, point.x) or (other := problem.values(x)) is None:
         return False
-    expected = dot(np.abs(point.derivatives.gradient), np.abs(x - point.x))
-    return abs(point.f - other.f) > 10 * expected + 1e-4 * max(abs(point.f), 1.0)
+    change = abs(point.f - other.f)
+    expected = abs(dot(point.derivatives.gradient, x - point.x))
+    is_clear = change > 1e-4 * max(abs(point.f), min(problem.objective_scale, 1.0))
+    return is_clear and not 0.1 * expected < change < 10 * expected
 
 
 def _is_tangent(point: Iterate, move: Vector) -> bool:
@@ -97,7 +103,7 @@ def _flattest(problem: ScaledProblem, point: Iterate, system: KktSystem) -> Vect
         vector /= np.sqrt(dot(vector, vector))
         if count == 1:
             return vector
-        step = 1e-3 / largest(vector / np.maximum(np.abs(point.x), 1.0))
+        step = 1e-3 / largest(vector / spans(point.x))
         there = problem.derivatives(_inside(problem, point, step * vector))
         image = there.lagrangian_gradient(point.lam, point.z) * problem.movable
         image = np.nan_to_num((image - point.dual_residual) / step, posinf=0.0, neginf=0.0)
