@@ -14,9 +14,15 @@ CREDIBLE = 1e-14, 1e14
 """A length outside this range comes from round-off or a singularity."""
 MOST_PROBED = 50
 """A trial costs a few evaluations a variable; beyond this many, slopes must do."""
+TRIAL_WORK = 20_000
+"""Variables tried times all variables, at most, so that a large problem hardly pays for trials."""
 UNFELT = 1e3
 """A variable that must move by this many times its size to matter has the wrong size. A smaller
 factor would mistake a weak variable for one in other units."""
+
+
+def most_probed(problem: ScaledProblem) -> int:
+    return MOST_PROBED if problem.steering else min(MOST_PROBED, 2 + TRIAL_WORK // problem.size)
 
 
 def functions_of(problem: ScaledProblem, values: Values) -> Vector:

@@ -38,7 +38,8 @@ class Stencil:
         upper: Vector,
         sparsity: sparse.csr_array | None,
     ) -> None:
-        self._function, self._lower, self._upper = function, lower, upper
+        self.function, self.box = function, (lower, upper)
+        self._lower, self._upper = lower, upper
         self._sparsity = sparsity
         self.rows: Any = np.s_[:, None]
         self.columns: Any = np.s_[:]
@@ -102,7 +103,7 @@ class Stencil:
         def rise(moved: Indices | np.intp) -> Vector:
             point = x.copy()  # the callback may keep it
             point[moved] = probe[moved]
-            return self._function(point) - centre
+            return self.function(point) - centre
 
         rises: Vector
         if self._sparsity is None:

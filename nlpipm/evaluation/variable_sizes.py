@@ -13,6 +13,7 @@ from nlpipm.evaluation.reach import (
     functions_of,
     largest_terms,
     linear_reach,
+    most_probed,
     probed_reach,
     slopes_of,
     smooth_reach,
@@ -22,6 +23,9 @@ from nlpipm.evaluation.scaled_problem import ScaledProblem
 SLIGHT = 8.0
 """With a Hessian, a size within this factor of 1 is taken as 1: Newton's method does not mind. A
 quasi-Newton one does."""
+CLEAR_GAIN = 1.5
+"""The decades by which sizes that were not tried must even out the average term. With fewer, the
+short steps of a mesh would pass for units."""
 
 
 def first_sizes(problem: ScaledProblem) -> Vector:
@@ -35,7 +39,7 @@ def first_sizes(problem: ScaledProblem) -> Vector:
     # A push from the bounds needs the sizes, so the trials begin without one.
     values = problem.values(barely_inside(x, problem.lower, problem.upper))
     odd = np.flatnonzero((sizes > 0) & ~_is_ordinary(sizes))
-    if values is not None and len(odd) <= MOST_PROBED:
+    if values is not None and len(odd) <= most_probed(problem):
         sizes[odd] = [smooth_reach(problem, values, j) for j in odd.tolist()]
     guess = _rounded(problem, np.where(sizes > 0, sizes, np.minimum(extent, 1.0)))
     if values is None:
@@ -45,11 +49,10 @@ def first_sizes(problem: ScaledProblem) -> Vector:
     sizes = _completed(problem, values, slopes, sizes, extent)
     if _is_ordinary(sizes).all():
         return np.ones(problem.size)
-    # Values that trail off to zero along a mesh share one unit, and their slopes show it.
-    common = np.full(problem.size, np.quantile(sizes[~problem.fixed], 0.75, method="higher"))
-    if _imbalance(slopes, common) < 0.5 * _imbalance(slopes, sizes):
-        return np.ones(problem.size) if _is_ordinary(common).all() else _rounded(problem, common)
-    return _rounded(problem, sizes)
+    return _rounded(
+        problem,
+        _corroborated(problem, slopes, sizes, (np.abs(x) > ORDINARY) | (extent < 1 / ORDINARY)),
+    )
 
 
 def power_of_two(sizes: Vector) -> Vector:
@@ -70,7 +73,7 @@ def _completed(
         (sizes == 0) | (reach > np.where(sizes < 1 / ORDINARY, 30, UNFELT) * sizes)
     )
     doubtful = np.flatnonzero(is_open & ~_is_ordinary(reach))
-    if len(doubtful) <= MOST_PROBED:
+    if len(doubtful) <= most_probed(problem):
         reach[doubtful] = [
             probed_reach(problem, values, levels, j, sizes[j] or 1.0) for j in doubtful.tolist()
         ]
@@ -84,6 +87,22 @@ def _completed(
         reach = linear_reach(slopes, largest_terms(slopes, sizes, count), problem.size)
         sizes = np.where((sizes == 0) & (reach < CREDIBLE[1]), np.minimum(reach, extent), sizes)
     return np.where(sizes > 0, sizes, np.where(extent < np.inf, extent, 1.0))
+
+
+def _corroborated(
+    problem: ScaledProblem, slopes: Coordinates, sizes: Vector, is_firm: Mask
+) -> Vector:
+    """A large start or a narrow box `is_firm` evidence. Small starts and slopes are not: along a
+    mesh they trail off to zero within one unit. So one size for all those variables competes."""
+    soft = sizes[~is_firm & ~problem.fixed]
+    if not len(soft):
+        return sizes
+    common = float(np.clip(1.0, soft.min(), soft.max()))
+    plain = np.where(is_firm, sizes, 1.0 if 1 / ORDINARY <= common <= ORDINARY else common)
+    own, shared = _imbalance(slopes, sizes), _imbalance(slopes, plain)
+    if len(soft) > MOST_PROBED:
+        return sizes if own < shared - CLEAR_GAIN * len(slopes.values) else plain
+    return plain if shared < 0.5 * own else sizes
 
 
 def _imbalance(slopes: Coordinates, sizes: Vector) -> float:

@@ -3,15 +3,15 @@
 import numpy as np
 
 from nlpipm.arrays import Mask, Vector, dot, highest, largest
-from nlpipm.evaluation.bounds import nudged, spans
+from nlpipm.evaluation.bounds import ORDINARY, nudged, spans
 from nlpipm.evaluation.coordinates import Coordinates
 from nlpipm.evaluation.iterate import Derivatives, Iterate
 from nlpipm.evaluation.reach import (
-    MOST_PROBED,
     UNFELT,
     functions_of,
     largest_terms,
     linear_reach,
+    most_probed,
     probed_reach,
     slopes_of,
 )
@@ -60,6 +60,8 @@ def revised_sizes(
     factors = np.where(moved > GROWN, np.maximum(factors, moved), factors)
     factors = np.where(factors > 1, factors, _shrunk(problem, point, here, tolerance))
     is_lopsided = not is_solved and (largest(levels) > LOPSIDED or 0 < levels[0] < 1 / LOPSIDED)
+    if aside:  # many small slopes add up
+        levels[0] = max(levels[0], abs(aside.f - point.f), abs(point.f) / ORDINARY)
     if is_lopsided or (factors != 1).any() or _has_flattened(problem, point, levels):
         return problem.x_scale * power_of_two(factors)
     return None
@@ -82,7 +84,7 @@ def _unfelt(problem: ScaledProblem, point: Iterate, slopes: Coordinates, levels:
     reach = linear_reach(slopes, levels, problem.size)
     doubtful = np.flatnonzero(np.minimum(reach, problem.upper - problem.lower) > UNFELT * sizes)
     for index in doubtful[np.argsort(reach[doubtful] == np.inf, kind="stable")][
-        :MOST_PROBED
+        : most_probed(problem)
     ].tolist():
         if (found := probed_reach(problem, point.values, levels, index, UNFELT)) > UNFELT * sizes[
             index
@@ -145,13 +147,13 @@ def _shrunk(
 
     count, first = len(problem.row_scale) + 1, problem.inequalities
     broken = np.concatenate([[0.0], np.abs(there.g), there.h[:first]])
-    breaks = broken > TINY * largest_terms(slopes, np.abs(x), count)
+    terms = largest_terms(slopes, np.abs(x), count)
     own, others = (largest_terms(slopes, np.where(part, 1.0, 0.0), count) for part in (tiny, ~tiny))
-    needed = np.zeros(problem.size, bool)
-    needed[slopes.columns[(breaks & (others < 0.01 * own))[slopes.rows]]] = True
-    if (tiny | problem.fixed).all():
-        needed |= (problem.lower > 0) | (problem.upper < 0)
-    needed &= tiny
+    is_met = np.abs(functions_of(problem, point.values)) < TINY**2 * terms
+    breaks = (broken > TINY * terms) & (others <= np.where(is_met, 0.0, TINY * own))
+    needed = linear_reach(slopes, terms * breaks, problem.size)
+    if (tiny | problem.fixed).all():  # then bounds that exclude zero are the problem's only data
+        needed = np.where((problem.lower > 0) | (problem.upper < 0), np.abs(x), needed)
 
     rise = there.f - point.f - dot(point.derivatives.gradient, move) - 1e-14 * abs(point.f)
     unit = min(problem.objective_scale, 1.0)
@@ -160,5 +162,4 @@ def _shrunk(
         # At this size, their curvature is like that of any other variable.
         stiff = np.abs(move) > 1e-2 * largest(move)
         factors[stiff] = np.abs(x[stiff]) * np.sqrt(max(slope / rise, 1.0))
-    factors[needed] = np.abs(x[needed])
-    return factors.clip(1e-12, 1.0)
+    return np.where(tiny & (needed < TINY), needed, factors).clip(1e-12, 1.0)

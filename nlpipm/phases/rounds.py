@@ -63,12 +63,16 @@ class Rounds:
         outcome = self._round(self._setup, sizes, warm_start)
         while outcome.status not in FINAL and (revised := self._revised(*outcome)) is not None:
             self._revisions_left -= 1
+            count = len(self._setup.history.rows)
             try:
                 later = self._again(outcome, revised)
             except BadStart:
                 break
             if self._adds_nothing(outcome, later):
                 break
+            was_idle = len(self._setup.history.rows) == count
+            if was_idle and np.array_equal(revised, outcome.problem.x_scale):
+                return later
             outcome = later
         return outcome
 
@@ -142,6 +146,8 @@ class Rounds:
             start = cold_start(problem, matrix, setup.options)
             ended = minimise(setup, problem, matrix, start, self._is_missized)
         status, point = ended[0], caught_up(problem, ended[1])
-        if status.success:
+        is_exact = source.structure.hessian is not None
+        was_confirmed = is_exact and x0 is not None and np.array_equal(point.x, problem.x0)
+        if status.success and not was_confirmed:
             status, point = confirm(setup, problem, matrix, status, point)
         return Outcome(status, problem, caught_up(problem, point))

@@ -39,10 +39,12 @@ def lower_point(
     tolerance: float,
 ) -> Iterate | None:
     """Where a Hessian has ruled out a downward curve, only an inflection remains, and the iterates
-    creep up to one along their `last_move`. Otherwise the flattest direction is sought."""
+    creep up to one along their `last_move`. Otherwise, or if a free variable never left
+    its start, the flattest direction is sought."""
     system = cache(lambda: nearest_point_system(problem, matrix, point))
-    has_all_moved = ((last_move != 0) | problem.fixed).all()
-    if problem.source.structure.hessian is not None and has_all_moved:
+    is_idle = (last_move == 0) & ~problem.fixed
+    is_idle[point.derivatives.jg.columns] = False
+    if problem.source.structure.hessian is not None and not is_idle.any():
         directions = [last_move] if _is_tangent(point, last_move) else []
     else:
         flattest = _flattest(problem, point, kkt) if (kkt := system()) else None

@@ -216,3 +216,58 @@ def test_stated_sizes_reveal_what_no_probe_could():
 def test_a_bad_x_scale_is_named(x_scale):
     with pytest.raises(ValueError, match="x_scale"):
         nlpipm.solve(replace(hs71.build(), x_scale=x_scale))
+
+
+def test_a_date_is_an_offset_and_not_a_size():
+    t, truth = 1.7e9 + np.linspace(0, 100, 60), np.array([3, 1.7e9 + 50, 10])
+
+    def pulse(p):
+        return p[0] * np.exp(-(((t - p[1]) / p[2]) ** 2))
+
+    result = solved(lambda p: np.sum((pulse(p) - pulse(truth)) ** 2), truth + np.array([-1, -5, 5]))
+    assert_allclose(result.x, truth, rtol=0, atol=1e-4)
+
+
+@pytest.mark.parametrize("volume", [1e-15, 1e15])
+def test_a_start_of_ones_for_a_can_of_any_volume(volume):
+    row = "eq", lambda x: np.pi * x[0] ** 2 * x[1] - volume
+    result = solved(lambda x: x[0] * x.sum(), [1, 1], row, bounds=[(0, None)] * 2)
+    assert_allclose(result.x / np.cbrt(volume / 2 / np.pi), [1, 2], rtol=1e-5)
+
+
+def test_variables_that_only_matter_together():
+    row = "eq", lambda x: x[0] - x[1]
+    result = solved(lambda x: (x[0] / 1e9 - 2) ** 2 + (x[2] - 3) ** 2, [1, 1, 1], row)
+    assert_allclose(result.x, [2e9, 2e9, 3], rtol=1e-5)
+
+
+def test_a_gap_of_tiny_numbers_is_still_infeasible():
+    result = nlpipm.solve_lp([1], A_ub=[[-1], [1]], b_ub=[-2e-9, 1e-9], x0=[1])
+    assert not result.success
+
+
+def test_a_pole_at_a_bound_other_than_zero():
+    problem = Problem(
+        x0=[2], lower=1, objective=lambda x: np.log(x - 1), gradient=lambda x: 1 / (x - 1)
+    )
+    assert not nlpipm.solve(problem).success
+
+
+def test_a_kink_is_smoothed_by_central_differences():
+    assert_allclose(solved(lambda x: abs(x[0] - 1) + (x[1] - 2) ** 2, [3, 0]).x, [1, 2], atol=1e-5)
+
+
+def test_many_variables_without_derivatives_cost_at_most_twice_slsqps_evaluations():
+    random, size = np.random.default_rng(0), 300
+    loadings, returns = random.normal(size=(size, size)), random.uniform(0.02, 0.15, size)
+    covariance = loadings @ loadings.T / size + 0.1 * np.eye(size)
+    arguments = {
+        "fun": lambda w: w @ covariance @ w - returns @ w,
+        "x0": np.full(size, 1 / size),
+        "bounds": [(0, 1)] * size,
+        "constraints": {"type": "eq", "fun": lambda w: w.sum() - 1},
+    }
+    ours, theirs = (minimize(**arguments, method=m) for m in (nlpipm.scipy_method, "SLSQP"))
+    assert ours.success and ours.fun <= theirs.fun
+    assert ours.nfev <= 2 * theirs.nfev
+    assert_allclose(ours.jac, 2 * covariance @ ours.x - returns, atol=1e-5)
