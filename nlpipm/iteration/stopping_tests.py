@@ -14,6 +14,9 @@ from nlpipm.options import Options
 ROUND_OFF = 1e-16
 NEAR = 1e3
 """Beyond this error the verdict is plain, so the costlier measures are skipped."""
+IN_STEP = 3e-4
+"""Without a Hessian, the barrier parameter stays above this share of the dual residual, which then
+falls slowly. Less pins variables to the wrong bounds; more takes further steps to close the gap."""
 STRICTEST = 1e-3
 """The most that the user's units may tighten a test. More would soon meet round-off."""
 FINEST = 1e-12
@@ -33,7 +36,7 @@ class StoppingRule(Protocol):
         """Whether all that keeps the point from passing is this noise."""
 
     def smallest_barrier(self, point: Iterate) -> float:
-        """A barrier parameter that is low enough to pass."""
+        """The least barrier parameter worth aiming at; in the end, low enough to pass."""
 
 
 def stopping_rule(problem: ScaledProblem, options: Options) -> StoppingRule:
@@ -115,7 +118,10 @@ class KktTest:
 
     def smallest_barrier(self, point: Iterate) -> float:
         each = self._gap_scale(point) / max(len(point.s), 1)
-        return 0.1 * self._tolerance * min(self._free_slope(point), each)
+        enough = 0.1 * self._tolerance * min(self._free_slope(point), each)
+        if self._problem.source.structure.hessian is None:
+            return max(enough, min(IN_STEP * point.dual_error, point.mean_product))
+        return enough
 
     def _free_slope(self, point: Iterate) -> float:
         """The largest derivative of f, less what bounds take up: a steep variable that rests on
