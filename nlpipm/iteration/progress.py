@@ -43,7 +43,10 @@ class Progress:
             return Status.ACCEPTABLE
         if self._since_error_fell in NOISE_CHECKS and self._is_at_noise(point):
             return Status.ACCEPTABLE
-        if self.has_acceptable_point and self._since_error_fell >= ACCEPTABLE_AFTER:
+        # Iterates that are on their way down from that point have not stalled.
+        is_leaving = point.f < min(self._nearest.f - 1e-6 * (1 + abs(point.f)), self._previous.f)
+        has_stalled = self._since_error_fell >= ACCEPTABLE_AFTER and not is_leaving
+        if self.has_acceptable_point and has_stalled:
             return Status.ACCEPTABLE
         if self._has_run_away(point):
             return Status.UNBOUNDED

@@ -15,7 +15,7 @@ ROUND_OFF = 1e-16
 NEAR = 1e3
 """Beyond this error the verdict is plain, so the costlier measures are skipped."""
 IN_STEP = 3e-4
-"""Without a Hessian, the barrier parameter stays above this share of the dual residual, which then
+"""With many differences, the barrier parameter stays above this share of the dual residual, which
 falls slowly. Less pins variables to the wrong bounds; more takes further steps to close the gap."""
 STRICTEST = 1e-3
 """The most that the user's units may tighten a test. More would soon meet round-off."""
@@ -119,7 +119,7 @@ class KktTest:
     def smallest_barrier(self, point: Iterate) -> float:
         each = self._gap_scale(point) / max(len(point.s), 1)
         enough = 0.1 * self._tolerance * min(self._free_slope(point), each)
-        if self._problem.source.structure.hessian is None:
+        if self._problem.steering.is_dear:
             return max(enough, min(IN_STEP * point.dual_error, point.mean_product))
         return enough
 
