@@ -195,6 +195,6 @@ class _Periods(Sequence[Period]):
             table, _, heading = name.partition(".")
             if heading:
                 tables[table][heading] = values
-        figures = (float(now[name]) for name in ("objective", "losses"))
+        objective, losses = (float(now[name]) for name in ("objective", "losses"))
         label, hours = results.labels[period], float(results.hours[period])
-        return Period(label, hours, self._status, *figures, **tables)
+        return Period(label, hours, self._status, objective, losses, **tables)

@@ -3,12 +3,25 @@
 from typing import TYPE_CHECKING, Any
 
 from powerflow_models.testing.assertions import assert_network_equations, assert_within_limits
+from powerflow_models.testing.schedules import (
+    assert_energy_balances,
+    assert_storage_never_raises_cost,
+    assert_untied_periods_equal_opfs,
+)
 from powerflow_models.testing.security import assert_secure
 
 if TYPE_CHECKING:
     from powerflow_models.testing.strategies import feasible_cases
 
-__all__ = ["assert_network_equations", "assert_secure", "assert_within_limits", "feasible_cases"]
+__all__ = [
+    "assert_energy_balances",
+    "assert_network_equations",
+    "assert_secure",
+    "assert_storage_never_raises_cost",
+    "assert_untied_periods_equal_opfs",
+    "assert_within_limits",
+    "feasible_cases",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -33,7 +33,7 @@ def guesses(
     by_energy = np.where(units.gain(charge, discharge) >= 0, CHARGES, DISCHARGES)
     yield by_energy  # keeps the stored energy as it is, and costs nothing at a price of zero
     by_price = by_energy.copy()
-    for unit in np.flatnonzero((prices < 0).any(axis=0) & (units.energy > 0)):
+    for unit in np.flatnonzero((prices < 0).any(axis=0) & (units.energy > 0)).tolist():
         by_price[:, unit] = _best_at_fixed_prices(horizon, unit, prices[:, unit])
     yield by_price
     yield np.where(charge >= discharge, CHARGES, DISCHARGES)  # keeps the network's state

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nlpipm import Solver
 from powerflow_models.analyses.diagnosis.inquiry import inquire
@@ -16,7 +17,7 @@ from powerflow_models.model.formulation import Formulation, Opf
 from powerflow_models.model.schedule.build import SchedulePiece, Ties, build_schedule
 from powerflow_models.model.schedule.horizon import Horizon
 from powerflow_models.model.schedule.storage import EITHER
-from powerflow_models.network.elements import Indices, Vector
+from powerflow_models.network.elements import Indices
 from powerflow_models.results.opf import OpfResults
 from powerflow_models.results.period_tables import period_tables, storage_values
 from powerflow_models.results.schedule_records import ScheduleDiagnosis, Stretch
@@ -109,7 +110,7 @@ class HorizonSolver:
             found = self._attempt(horizon, np.where(imposed, guess, EITHER), seed, False)
         return found
 
-    def _wasteful(self, horizon: Horizon, found: OpfResults) -> Vector:
+    def _wasteful(self, horizon: Horizon, found: OpfResults) -> NDArray[np.bool_]:
         """An interior point leaves a trace of both. Within the tolerance, they are netted."""
         charge, discharge, _ = storage_values(found, horizon)
         allowed = self.solver.options.tolerance * horizon.case.base_mva

@@ -91,7 +91,7 @@ class _PeriodModel(Model):
     def size(self) -> int:  # type: ignore[override]
         return self._whole.size
 
-    def add_variables(self, name: str, *values: Any, **bounds: Any) -> Indices:  # type: ignore[override]
+    def add_variables(self, name: str, *values: Any, **bounds: Any) -> Indices:
         indices = self._whole.add_variables(name + self._suffix, *values, **bounds)
         self.variables[name] = self._whole.variables[name + self._suffix]
         return indices
