@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import powerflow_models as pm
-from benchmarks.plain_grid import AUDIT_LIMIT, audit
+from benchmarks.plain_grid import AUDIT_LIMIT, PlainGrid, audit
 from benchmarks.racing import Run, race
 from benchmarks.reporting import hardware, markdown_table, peak_megabytes, publish_page
 from powerflow_models.testing.schedules import assert_energy_balances
@@ -120,10 +120,26 @@ def separate(study: Study) -> Callable[[], Run]:
 
 
 def ipopt(study: Study) -> Callable[[], Run]:
-    from benchmarks import schedule_peer
+    """For a study with storage and ramps. Storage may do both at once, which no price here asks."""
+    from benchmarks.written_out import WrittenOut  # CasADi would count towards our memory
 
     case = pm.load_case(study.case)
-    return schedule_peer.ipopt(case, study.loads(), study.storage(case) or [], study.ramp or 0.0)
+    model, units = WrittenOut(grid := PlainGrid(case)), study.storage(case) or []
+    at = np.flatnonzero(np.isin(case.bus[grid.live_bus, 0], [unit["bus"] for unit in units]))
+    power, closed = np.full(len(at), study.power / grid.base), np.ones(len(grid.f), bool)
+    movers = np.flatnonzero(grid.p_max > grid.p_min.clip(0))
+    most, held, before, cost = (study.ramp or 0) * grid.p_max[movers], power, None, 0
+    for level in study.loads():
+        charge, discharge, after = (model.variable(0 * power, n * power) for n in (1, 1, 4))
+        model.keep(after - held - 0.97 * charge + discharge / 0.96, 0, 0)
+        injected = model.by_bus(at) @ (discharge - charge)
+        va, _, pg = model.state(closed, np.ones(len(grid.at)), grid.rating, level, injected)
+        model.keep(va[grid.f] - va[grid.t], grid.angle_min, grid.angle_max)
+        if before is not None:
+            model.keep((pg - before)[movers], -most, most)
+        held, before, cost = after, pg, cost + model.cost(pg)
+    model.keep(held, power, np.inf)
+    return model.ipopt(cost)
 
 
 def main() -> int:
@@ -196,9 +212,9 @@ def main() -> int:
     page = [
         "# Schedules",
         f"`python -m benchmarks.schedule {' '.join(sys.argv[1:])}` on {hardware()}.",
-        "Each solver runs in its own process, at one thread and a tolerance of 1e-6. Ipopt has MUMPS "
+        "Each solver has its own process, one thread and a tolerance of 1e-6. Ipopt has MUMPS "
         "and exact derivatives from CasADi, whose model building is not timed; ours is. A schedule "
-        "counts as solved if its periods pass an independent audit of the network equations and its "
+        "is solved if its periods pass an independent audit of the network equations and its "
         "stored energy balances. The year rolls in saved windows of 24 hours that see 12 more.",
         markdown_table(["Measure", "Value", "Target", ""], targets),
         markdown_table(headings, runs),
