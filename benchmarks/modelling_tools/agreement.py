@@ -33,11 +33,9 @@ def pairs() -> Iterator[tuple[str, Vector, Vector]]:
     for symbol in (ca.SX, ca.MX):
         nlp, arguments = problem.for_casadi(symbol)
         solvers = nlpipm.casadi.nlpsol("s", nlp), ca.nlpsol("s", "ipopt", nlp, QUIET)
-        ours, theirs = (s(**arguments) for s in solvers)
-        yield (
-            f"CasADi, {symbol.__name__}",
-            *(np.vstack([found[name] for name in ca.nlpsol_out()]) for found in (ours, theirs)),
-        )
+        answers = [solver(**arguments) for solver in solvers]
+        ours, theirs = (np.vstack([found[name] for name in ca.nlpsol_out()]) for found in answers)
+        yield f"CasADi, {symbol.__name__}", ours, theirs
     command = _Command(executable=sys.executable, options={"solver": "nlpipm"})
     for route, solver in (("Pyomo", pyo.SolverFactory("nlpipm")), ("AMPL's protocol", command)):
         for sense in ("minimum", "maximum"):

@@ -13,7 +13,7 @@ import nlpipm.pyomo
 from benchmarks.modelling_tools.shipped import iterations_in
 from benchmarks.racing import Run
 
-QUIET = {"print_time": False, "ipopt.print_level": 0, "ipopt.sb": "yes"}
+QUIET: dict[str, Any] = {"print_time": False, "ipopt.print_level": 0, "ipopt.sb": "yes"}
 HORIZON, MOVES = 20, 200
 
 

@@ -36,7 +36,7 @@ class PyomoSolver(SystemCallSolver):
         self._warned: set[str] = set()
 
     def solve(self, *models: Any, **keywords: Any) -> Any:
-        self._model = models[0] if models else None
+        self._model: Any = models[0] if models else None
         outer = TempfileManager.push()
         try:
             with PauseGC():  # each collection would walk the whole model

@@ -1,7 +1,7 @@
 """An .nl file as a `Model`: CasADi differentiates its terms, and they are summed here."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -80,7 +80,8 @@ class NlModel:
         exact: bool,
     ) -> None:
         self._size, self._count, self._linear = size, count, linear
-        repeated, rest = [], []
+        repeated: list[_Terms] = []
+        rest: list[_Terms] = []
         for terms in (_terms(*each) for each in groups.items()):
             uses, width = terms.columns.shape
             is_narrow = width <= MOST_REPEATED_VARIABLES and terms.columns.max(initial=0) < size
@@ -129,9 +130,9 @@ def _terms(shape: Shape, group: Group) -> _Terms:
     # A constant that all the uses share, such as an exponent, is one that CasADi can simplify.
     varies = (constants != constants[0]).any(axis=0)
     v, p = ca.SX.sym("v", columns.shape[1]), ca.SX.sym("p", int(varies.sum()))
-    symbols = iter(p.elements())
+    symbols = iter(ca.vertsplit(p))
     leaves = [next(symbols) if f else ca.SX(c) for f, c in zip(varies, constants[0], strict=True)]
-    function = ca.Function("term", [v, p], [ca.densify(build(shape, v.elements(), leaves))])
+    function = ca.Function("term", [v, p], [ca.densify(build(shape, ca.vertsplit(v), leaves))])
     return _Terms(function, columns, np.ascontiguousarray(constants[:, varies]), rows, weights)
 
 
@@ -143,7 +144,8 @@ def _bundled(terms: _Terms) -> _Terms:
     weights[uses:] = 0.0
     v, p = (ca.SX.sym("s", array.shape[1], BUNDLE) for array in (columns, constants))
     function = ca.Function("bundle", [ca.vec(v), ca.vec(p)], [terms.function.map(BUNDLE)(v, p).T])
-    return _Terms(function, *(a.reshape(count, -1) for a in (columns, constants, rows, weights)))
+    arrays: list[Any] = [a.reshape(count, -1) for a in (columns, constants, rows, weights)]
+    return _Terms(function, *arrays)
 
 
 def _as_one(rest: list[_Terms], shared: dict[int, Groups], size: int) -> _Terms:

@@ -32,13 +32,13 @@ def _chosen(condition: ca.SX, then: ca.SX, otherwise: ca.SX) -> ca.SX:
     return ca.if_else(condition, guarded(then, condition), guarded(otherwise, condition == 0))
 
 
-_UNARY = {
+_UNARY: dict[int, Callable[..., ca.SX]] = {
     13: ca.floor, 14: ca.ceil, 15: ca.fabs, 16: operator.neg, 34: ca.logic_not, 37: ca.tanh,
     38: ca.tan, 39: ca.sqrt, 40: ca.sinh, 41: ca.sin, 42: ca.log10, 43: ca.log, 44: ca.exp,
     45: ca.cosh, 46: ca.cos, 47: ca.atanh, 49: ca.atan, 50: ca.asinh, 51: ca.asin, 52: ca.acosh,
     53: ca.acos,
 }  # fmt: skip
-_BINARY = {
+_BINARY: dict[int, Callable[..., ca.SX]] = {
     0: operator.add, 1: operator.sub, 2: operator.mul, 3: operator.truediv, 4: ca.fmod,
     5: operator.pow, 6: lambda a, b: ca.fmax(a - b, 0), 20: ca.logic_or, 21: ca.logic_and,
     22: operator.lt, 23: operator.le, 24: operator.eq, 28: operator.ge, 29: operator.gt,

@@ -1,5 +1,7 @@
 """Evaluate a CasADi function on NumPy's own memory."""
 
+from typing import Any
+
 import numpy as np
 
 from nlpipm.arrays import Vector
@@ -15,12 +17,13 @@ class Buffered:
 
     def __init__(self, function: ca.Function) -> None:
         self._function = function
+        self._buffer: Any  # its stub describes the C++ class
         self._buffer, self._run = function.buffer()
         self._sizes = [function.nnz_out(i) for i in range(function.n_out())]
 
     def __call__(self, *arguments: Vector | float) -> list[Vector]:
         # The buffer holds bare pointers, so these arrays must outlive the call.
-        inputs = [np.require(argument, np.float64, "CW").ravel() for argument in arguments]
+        inputs = [np.require(argument, np.float64, ["C", "W"]).ravel() for argument in arguments]
         outputs = [np.empty(size) for size in self._sizes]
         for i, array in enumerate(inputs):
             self._buffer.set_arg(i, array.data)

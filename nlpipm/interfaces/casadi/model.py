@@ -26,7 +26,8 @@ def as_oracle(nlp: Any) -> ca.Function:
         raise TypeError("nlp must be a dict with 'x', and optionally 'p', 'f' and 'g'")
     for name in nlp.keys() - set("xpfg"):
         raise ValueError(f"nlp has no field {name!r}: its fields are 'x', 'p', 'f' and 'g'")
-    parts = {name: getattr(part, "cat", part) for name, part in nlp.items()}  # casadi.tools.struct
+    # A struct of casadi.tools holds its symbols in `cat`.
+    parts: dict[str, Any] = {name: getattr(part, "cat", part) for name, part in nlp.items()}
     kind = type(parts["x"])
     if kind not in (ca.SX, ca.MX) or not parts["x"].is_dense():
         raise TypeError(f"nlp['x'] must be a dense SX or MX symbol, not {parts['x']!r:.60}")

@@ -151,7 +151,7 @@ class Nlpsol(ca.Callback):
         lam_p = np.zeros(len(self._model.parameters))
         if self._options.calc_lam_p:
             lam_p = self._model.parameter_multipliers(point.x, y)
-        values = point.x, point.objective, point.rows, z_upper - z_lower, y, lam_p
+        values = point.x, np.array([point.objective]), point.rows, z_upper - z_lower, y, lam_p
         return [
             ca.DM(np.reshape(value, self._shapes[part], order="F"))
             for value, part in zip(values, _OUTPUTS.values(), strict=True)

@@ -130,7 +130,8 @@ def _rows(translation: Translation, result: Result) -> tuple[Vector, Vector]:
 
     The inequalities of a constraint that also has equalities come after all the others.
     """
-    first, last, lam, pi = [np.empty((2, 0))], [], result.lam, result.pi
+    first, lam, pi = [np.empty((2, 0))], result.lam, result.pi
+    last: list[Vector] = []
     for constraint in translation.constraints:
         sides = constraint.sides
         g, h = np.split(sides.residuals(constraint.values(result.x)), [sides.equalities])

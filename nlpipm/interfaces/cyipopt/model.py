@@ -22,7 +22,7 @@ class CallbackModel:
             if not callable(getattr(source, name, None)):
                 raise ValueError(f"the callback {name!r} must be defined")
         self.jacobian_pattern = joined([])
-        self.hessian_pattern = None
+        self.hessian_pattern: Pattern | None = None
         if count:
             self.jacobian_pattern = self._pattern(
                 "jacobianstructure", count, lambda: np.divmod(np.arange(count * size), size)
