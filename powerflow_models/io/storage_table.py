@@ -19,7 +19,7 @@ _KNOWN = (*_REQUIRED, *_DEFAULTS, "discharge_power")
 _HEADINGS = {name.replace("_", ""): name for name in _KNOWN}
 _HEADINGS |= {"powermw": "power", "energymwh": "energy", "initialmwh": "initial"}
 _HEADINGS |= {"dischargepowermw": "discharge_power"}
-_HEADINGS |= dict.fromkeys(("name", "note", "notes", "comment", "unnamed:0"), "note")
+_HEADINGS |= dict.fromkeys(("name", "note", "notes", "comment", "remarks", "unnamed:0"), "note")
 _POWER_MODELS = (
     "bus ps qs initial energy power discharge_power charge_efficiency discharge_efficiency "
     "thermal_rating qmin qmax r x p_loss q_loss status"

@@ -27,7 +27,7 @@ from powerflow_models.studies.resolve import Settings
 from powerflow_models.studies.schedule_folder import ScheduleFolder, open_folder
 
 MOST_BUS_PERIODS = 1_000_000
-"""In one solve, which needs about 10 GB at this size."""
+"""In one solve, which needs about 12 GB at this size."""
 
 
 def solve_schedule(
