@@ -30,9 +30,11 @@ _FEWEST_ANALYSES = 3
 _FIRST_DEPTH, _DEEPER = 2, 8
 """How many of its worst outages a limit takes on at a time, and how that grows each round. At
 first most are violated, and few matter."""
-_SETTLED, _FORESEEN = 0.03, 0.1
+_SETTLED, _FORESEEN = 0.05, 0.15
 """Shares of a violation that cannot be removed: the estimates' error at which a round ends, and
-what an analysis may find beyond them for the search to end. Halving them gains about 2%."""
+what an analysis may find beyond them for the search to end. Less gains little, slowly."""
+_NEGLIGIBLE = 2e-4
+"""Of such a violation: an outage that passes no limit by more is not worth its estimates."""
 _CONTRACTION = 0.4
 """A step is expected to leave this share of the error. If it leaves more, the damping grows."""
 _FIRST_DAMPING = 0.3
@@ -91,6 +93,9 @@ class Search:
             self._state(self._outages(verdict.keys) | verdict.unsolved, most)
             self._state(verdict.unsolved, STATED_AT_MOST)
         loose = ~np.isin(verdict.keys // len(self._quantities), list(self._stated))
+        if self._is_rough(verdict.dispatch) and verdict.dispatch.estimated > _NEARLY:
+            self._watch.drop(set(self._watch.outages) - self._outages(verdict.dispatch.priced[0]))
+            loose &= verdict.excess > _NEGLIGIBLE * verdict.dispatch.estimated
         added = self._watch.add_dominant(verdict.keys[loose], verdict.excess[loose], self._depth)
         is_open = verdict.violation or dispatcher.redispatch or self._can_be_exact(verdict.dispatch)
         return bool(
@@ -102,9 +107,13 @@ class Search:
             self._outages(dispatch.priced[0]), STATED_AT_MOST
         )
 
+    def _is_rough(self, dispatch: Dispatch) -> bool:
+        """Whether more outages bind than can be stated."""
+        return not (dispatch.is_exact or self._can_be_exact(dispatch))
+
     def _has_stalled(self, before: Verdict, last: Verdict) -> bool:
         """Whether estimates have done what they can. Exact rounds go on while they add anything."""
-        if last.dispatch.is_exact or self._can_be_exact(last.dispatch):
+        if not self._is_rough(last.dispatch):
             return False
         is_gaining = last.merit < (len(before.unsolved), (1 - 1e-4) * before.penalised)
         unforeseen = last.violation - last.dispatch.expected
@@ -126,8 +135,8 @@ class Search:
                 self._damping = 0.0
             survey = self._survey(dispatch)
             before, error = error, survey.violation - dispatch.estimated
-            is_rough = not (dispatch.is_exact or can_be_exact)
-            enough = max(_CONTRACTION * unwatched, _SETTLED * dispatch.estimated) * is_rough
+            is_rough = self._is_rough(dispatch)
+            enough = max(_FORESEEN * unwatched, _SETTLED * dispatch.estimated) * is_rough
             if step and not can_be_exact and error <= max(enough, SLIGHT):
                 break
             if step > 1 and is_rough and error > _CONTRACTION * before:
