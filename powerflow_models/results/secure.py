@@ -161,7 +161,7 @@ class SecureResults(OpfResults):
     def _success(self) -> str:
         count, binding = len(self.outages.status), int((self.outages.shadow_price > 0).sum())
         message = f"The dispatch survives {_outages(count)}, of which {binding:,} bind"
-        doubt = " Some of those were only estimated, so a slightly cheaper one may exist."
+        doubt = " Some of those were only estimated, so a cheaper one may exist."
         return message + "s" * (binding == 1) + "." + doubt * (not self._security.is_exact)
 
     def _shortfall(self) -> str:

@@ -124,6 +124,8 @@ class Search:
     def _settle(self, verdict: Verdict) -> Dispatch:
         """Solve, and refresh the estimates, until those hold at the dispatch they lead to."""
         dispatch, error = verdict.dispatch, math.inf
+        if dispatch.estimated <= _NEARLY:  # new limits need long steps, and the cost still counts
+            self._damping = 0.0
         known = np.isin(
             verdict.keys // len(self._quantities), [*self._watch.outages, *self._stated]
         )
