@@ -58,7 +58,7 @@ class Timeline:
 
     def figure(self, title: str) -> Figure:
         figure = blank_figure("", title)
-        every = next(n for n in (1, 2, 3, 4, 6, 12, 24, 61) if len(self._labels) <= n * _MOST_TICKS)
+        every = next(n for n in (1, 2, 3, 4, 6, 12, 24, 60) if len(self._labels) <= n * _MOST_TICKS)
         ticks = [label.removesuffix(" 00:00") for label in self._labels[::every]]
         if self.together == 1 and len({label[:11] for label in self._labels}) == 1 < len(ticks):
             ticks = [label[11:] or label for label in self._labels[::every]]
