@@ -29,7 +29,7 @@ class Progress:
         self._problem, self._rule, self._start = problem, rule, start
         self._patience = GIVE_UP_AFTER * (3 if patient else 1)
         self._nearest = self._most_feasible = self._previous = start
-        self._least_error = math.inf
+        self._least_error = self._lowest = math.inf
         self._since_error_fell = self._since_any_progress = 0
 
     def verdict(self, point: Iterate) -> Status | None:
@@ -43,10 +43,7 @@ class Progress:
             return Status.ACCEPTABLE
         if self._since_error_fell in NOISE_CHECKS and self._is_at_noise(point):
             return Status.ACCEPTABLE
-        # Iterates that are on their way down from that point have not stalled.
-        is_leaving = point.f < min(self._nearest.f - 1e-6 * (1 + abs(point.f)), self._previous.f)
-        has_stalled = self._since_error_fell >= ACCEPTABLE_AFTER and not is_leaving
-        if self.has_acceptable_point and has_stalled:
+        if self.has_acceptable_point and self._since_error_fell >= ACCEPTABLE_AFTER:
             return Status.ACCEPTABLE
         if self._has_run_away(point):
             return Status.UNBOUNDED
@@ -91,6 +88,11 @@ class Progress:
         if error < 0.9 * self._least_error:
             self._since_error_fell = self._since_any_progress = 0
         self._remember_nearest(point, error)
+        # Iterates that descend from an acceptable point have not stalled: it may be a saddle.
+        if self._nearest is point or not self.has_acceptable_point:
+            self._lowest = point.f
+        elif point.f < self._lowest - 1e-6 * (1 + abs(point.f)):
+            self._lowest, self._since_error_fell = point.f, 0
         if (rank := point.rank) < (best := self._most_feasible.rank):
             if rank[0] < 0.9 * best[0] or rank[1] < best[1] - 1e-8 * abs(best[1]):
                 self._since_any_progress = 0

@@ -1,5 +1,6 @@
 """Solve in one set of sizes for the variables, and again in better ones if they prove wrong."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -61,6 +62,22 @@ class Rounds:
             return self._round(self._setup, power_of_two(stated), warm_start)
         sizes = first_sizes(ScaledProblem(self._problem, self._clock, steering=self._steering))
         outcome = self._round(self._setup, sizes, warm_start)
+        if outcome.status is not Status.NUMERICAL_FAILURE or (sizes == 1).all():
+            return self._settled(outcome)
+        # Inferred sizes are a guess, so the user's units get a turn: at once, unless a quasi-Newton
+        # solve may only have paused for a revision.
+        self._revisions_left = int(self._problem.structure.hessian is None)
+        outcome = self._settled(outcome)
+        self._revisions_left = MAX_REVISIONS - 1
+        if outcome.status is Status.NUMERICAL_FAILURE:
+            with suppress(BadStart):
+                plain = self._round(self._setup, np.ones(len(sizes)), None)
+                if plain.status.success or plain.status is Status.STOPPED:
+                    outcome = plain
+        return self._settled(outcome)
+
+    def _settled(self, outcome: Outcome) -> Outcome:
+        """Go on for as long as the sizes prove wrong."""
         while outcome.status not in FINAL and (revised := self._revised(*outcome)) is not None:
             self._revisions_left -= 1
             count = len(self._setup.history.rows)
@@ -117,6 +134,8 @@ class Rounds:
         before, after = violation(*earlier[1:]), violation(*later[1:])
         if earlier.status is Status.INFEASIBLE:
             return after > 0.5 * before
+        if later.status is Status.INFEASIBLE and not earlier.status.success:
+            return after > before
         there = later.problem.values(
             earlier.point.x * earlier.problem.x_scale / later.problem.x_scale
         )
@@ -124,7 +143,8 @@ class Rounds:
             there is not None
             and highest(there.h, largest(there.g)) < 100 * self._setup.options.tolerance
         )
-        return earlier.status.success and holds and new >= old - 1e-7 * abs(old)
+        is_beaten = new < old - 1e-7 * abs(old) and after <= max(before, 1e-6)
+        return earlier.status.success and holds and not is_beaten
 
     def _round(
         self, setup: Setup, sizes: Vector, earlier: Result | None, x0: Vector | None = None

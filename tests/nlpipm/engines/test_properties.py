@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from itertools import product
 
 import pytest
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, given, seed, settings
 from numpy.testing import assert_allclose
 
 from nlpipm import solve
@@ -56,6 +56,13 @@ def test_planted_qps_are_solved(method, backend, hardship):
         assert result.objective == pytest.approx(example.objective, rel=1e-5, abs=1e-5)
 
     check()
+
+
+@seed(4137125875)
+@settings(max_examples=150, phases=[Phase.generate], derandomize=False)
+@given(planted_qps(**HARDSHIPS["both"]))
+def test_many_degenerate_and_badly_scaled_qps_are_solved(example):
+    assert solve(example.problem).success
 
 
 @for_all(planted_qps())

@@ -5,11 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import sparse
 from scipy.optimize import minimize, rosen, rosen_der
 
 import nlpipm
 from nlpipm import Problem
+from nlpipm.evaluation.clock import Clock
+from nlpipm.evaluation.scaled_problem import ScaledProblem
+from nlpipm.evaluation.variable_sizes import first_sizes
 from nlpipm.options import METHODS
+from nlpipm.quadratic import QuadraticProgram
 from problems import hs71
 
 
@@ -271,3 +276,14 @@ def test_many_variables_without_derivatives_cost_at_most_twice_slsqps_evaluation
     assert ours.success and ours.fun <= theirs.fun
     assert ours.nfev <= 2 * theirs.nfev
     assert_allclose(ours.jac, 2 * covariance @ ours.x - returns, atol=1e-5)
+
+
+@pytest.mark.parametrize("spread", [0, 6])
+def test_a_mesh_keeps_one_unit_unless_its_variables_differ(spread):
+    size = 400
+    units = 10.0 ** np.random.default_rng(0).integers(-spread, spread + 1, size)
+    steps = sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(size - 1, size)) / units
+    ramp = np.linspace(1e-6, 1, size) * units
+    program = QuadraticProgram(None, 1 / units, A_eq=steps, b_eq=steps @ ramp, x0=ramp)
+    found = first_sizes(ScaledProblem(program, Clock())) / units
+    assert (found == 1).all() if spread == 0 else 0.1 < np.median(found) < 10
