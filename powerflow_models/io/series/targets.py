@@ -74,6 +74,7 @@ def _names(case: Case) -> dict[str, list[tuple[str, int]]]:
         if len(names) == len(getattr(case, table)) > 0:
             for row, name in enumerate(names.reshape(len(names), -1)[:, 0]):
                 found[" ".join(str(name).casefold().split())].append((kind, row))
+    found.pop("", None)  # a blank is no name, and a heading may be blank too
     return found
 
 

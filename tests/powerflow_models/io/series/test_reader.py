@@ -188,3 +188,11 @@ def test_a_huge_file_is_refused_unread(tmp_path, case9):
         file.truncate(sheets.MAX_BYTES + 1)
     with pytest.raises(pm.CaseError, match="64 MiB"):
         read_time_series(path, case9)
+
+
+@pytest.mark.parametrize("blanks", [1, 2])
+@pytest.mark.parametrize("heading", ["load_scale¶", ""])
+def test_a_bus_without_a_name_claims_no_column(read, case9, blanks, heading):
+    case = case9.copy()
+    case.fields["bus_name"] = [*"abcdefghi"[blanks:], *[""] * blanks]
+    assert loads(read(f"{heading}0.8¶1.1", case), case) == pytest.approx([252, 346.5])
