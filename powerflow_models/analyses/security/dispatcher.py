@@ -23,6 +23,8 @@ from powerflow_models.network.elements import Indices, State, Vector
 from powerflow_models.network.outages import Outage, network_at
 from powerflow_models.network.violations import SLIGHT, Limits
 
+_HARD_TRY = 25
+"""Iterations of a first try without slacks: it speeds up a secure case, and delays any other."""
 _VOLTAGE_DAMPING = 1e3
 """How much more a step in a voltage is damped than one in a power, both in p.u."""
 
@@ -118,7 +120,8 @@ class Dispatcher:
         # Multipliers at the penalty shift too much between estimates to be worth keeping.
         last = self._last if at.estimated <= SLIGHT or at.is_exact else None
         warm = planted(seed_of(*last), problem) if last else None
-        result = self._run(problem, warm)
+        is_hopeful = is_cold and all(each.flow.status.success for each in states)
+        result = (self._hard(problem) if is_hopeful else None) or self._run(problem, warm)
         if not result.success:
             self.failure = result.status
             return None
@@ -144,6 +147,16 @@ class Dispatcher:
             if result.success and problem.states:
                 moves |= problem.states.moves(result.x)
         return replace(at, moves=moves)
+
+    def _hard(self, problem: SecureProblem) -> Result | None:
+        """The solution without slacks, if there is one that comes quickly."""
+        solver, options = self._solver, self._solver.options
+        solver.options = replace(options, max_iterations=min(options.max_iterations, _HARD_TRY))
+        try:
+            result = self._run(problem.hardened(), None)
+        finally:
+            solver.options = options
+        return result if result.success else None
 
     def _run(self, problem: SecureProblem, warm_start: Result | None) -> Result:
         solver, left = self._solver, max(self._deadline - time.perf_counter(), 0)

@@ -1,7 +1,9 @@
 """An OPF with some limits after outages, each of which may be passed at a penalty."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -55,6 +57,13 @@ class SecureProblem(OpfProblem):
             self._add("exact_flow", states.flow_limits(flows, quantities), np.tile(flows, 2))
             self._add_estimates("exact", others, np.zeros(model.size), 0.0)
         super().__init__(model)
+
+    def hardened(self) -> Self:
+        """The same problem, in which no limit may be passed."""
+        hard = copy(self)
+        hard.upper = self.upper.copy()
+        hard.upper[self._slacks] = 0.0
+        return hard
 
     def priced(self, result: Result) -> tuple[Indices, Vector]:
         """The keys that bind, and how far the objective falls as each limit eases by 1 p.u."""

@@ -78,6 +78,7 @@ def test_outages_too_many_to_state_are_redispatched_one_by_one(only_estimates):
 
 def test_a_dispatch_dearer_than_the_penalty_is_still_found(monkeypatch):
     monkeypatch.setattr("powerflow_models.model.security.problem.PENALTY", 30.0)
+    monkeypatch.setattr("powerflow_models.analyses.security.dispatcher._HARD_TRY", 0)
     found = pm.solve_secure_opf(CASE57, LIST57, emergency=1.3)
     assert found.secure and found.objective == pytest.approx(IPOPT57, rel=1e-4)
 
