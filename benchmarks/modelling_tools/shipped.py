@@ -43,9 +43,7 @@ dae.tests.test_initialization
 core.tests.unit.test_kkt
 solvers.tests.mip.test_ipopt
 contrib.trustregion.tests.test_TRF
-contrib.parmest.tests.test_parmest
 contrib.iis.tests.test_mis
-devel.initialization.tests.test_initialization
 devel.initialization.examples.init_polynomial_ex:build_model
 util.tests.test_subsystems
 """
