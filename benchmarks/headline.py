@@ -23,6 +23,7 @@ LARGE = (
 SMALL = ("case9", "case14", "case57")
 BACKENDS = {"Default": None, "Compiled": "compiled"}
 COLD_ROUNDS = 3
+Entrant = Callable[[pm.Case], Callable[[], Run]]
 
 PAGE = """# The speed of one OPF
 
@@ -43,7 +44,7 @@ Numba's cache by then. Memory is the peak of the process in MB.
 """
 
 
-def _prepare(enter: Callable[[pm.Case], Callable[[], Run]], name: str) -> Callable[[], Run]:
+def _prepare(enter: Entrant, name: str) -> Callable[[], Run]:
     enter(pm.load_case("case30"))()
     return enter(pm.load_case(name))
 
@@ -60,7 +61,7 @@ def _table(names: Sequence[str]) -> str:
     entrants = {label: partial(nlpipm, backend=backend) for label, backend in BACKENDS.items()}
     references, rows, ratios = reference_objectives(), [], []
     for name in names:
-        contenders = {**entrants, "Ipopt": ipopt}
+        contenders: dict[str, Entrant] = {**entrants, "Ipopt": ipopt}
         runs = race({label: partial(_prepare, enter, name) for label, enter in contenders.items()})
         for label, run in runs.items():
             if not judged(run, references.get(name)).solved:

@@ -75,4 +75,4 @@ class _SomeBranches(BranchState):
         return values
 
     def _evaluate(self, x: Vector) -> Flows:
-        return Flows(*[part[self._chosen_ends] for part in self._whole.flows(x)])
+        return Flows._make([part[self._chosen_ends] for part in self._whole.flows(x)])
