@@ -5,6 +5,7 @@ What reads limits and loads from a network thus needs no second version. Only th
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -48,27 +49,35 @@ def dc_network(network: Network) -> Network:
     buses, units, lines = network.buses, network.generators, network.dc_lines
     reactance = (1 / network.branches.series).imag
     reactance[reactance == 0] = _LEAST_REACTANCE
-    lossless = replace(network.branches, series=-1j / reactance, charging=np.zeros(len(reactance)))
+    lossless = replace(
+        network.branches,
+        series=(-1j / reactance).astype(complex),
+        charging=np.zeros(len(reactance)),
+    )
     return replace(
         network,
         buses=replace(
             buses,
-            load=buses.load.real + 0j,
+            load=buses.load.real.astype(complex),
             shunt=buses.shunt.real - (0.0 if buses.iron_losses is None else buses.iron_losses) + 0j,
             iron_losses=None,
-            **{name: np.ones(len(buses)) for name in ("vm", "vm_min", "vm_max")},
+            **_filled(len(buses), 1.0, "vm", "vm_min", "vm_max"),
         ),
         generators=replace(
             units,
             vm_setpoint=np.ones(len(units)),
             capability=np.zeros_like(units.capability),
-            **{name: np.zeros(len(units)) for name in ("qg", "q_min", "q_max")},
+            **_filled(len(units), 0.0, "qg", "q_min", "q_max"),
         ),
         branches=DcBranches(**vars(lossless)),
         dc_lines=replace(
             lines,
-            **{name: np.ones(len(lines)) for name in ("vm_from", "vm_to")},
-            **{name: np.zeros(len(lines)) for name in ("qf_min", "qf_max", "qt_min", "qt_max")},
+            **_filled(len(lines), 1.0, "vm_from", "vm_to"),
+            **_filled(len(lines), 0.0, "qf_min", "qf_max", "qt_min", "qt_max"),
         ),
         reactive_costs=None,
     )
+
+
+def _filled(count: int, value: float, *names: str) -> dict[str, Any]:
+    return {name: np.full(count, value) for name in names}
