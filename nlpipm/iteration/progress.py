@@ -14,6 +14,9 @@ from nlpipm.result import Status
 
 ACCEPTABLE_AFTER, GIVE_UP_AFTER = 15, 60
 """Both count iterations without progress."""
+STEADY_FALL = 5
+"""While the violation has fallen this often in a row, patience is not spent, though an early record
+still stands. Fewer would prolong a cycle."""
 FAR, ENDLESS = 1e5, 1e13
 """Sizes of x, relative to the start: where a ray is suspected, and where it is confirmed."""
 FEASIBLE = 1e-6
@@ -30,7 +33,7 @@ class Progress:
         self._patience = GIVE_UP_AFTER * (3 if patient else 1)
         self._nearest = self._most_feasible = self._previous = start
         self._least_error = self._lowest = math.inf
-        self._since_error_fell = self._since_any_progress = 0
+        self._since_error_fell = self._since_any_progress = self._falls = 0
 
     def verdict(self, point: Iterate) -> Status | None:
         error = self._rule.error(point)
@@ -84,7 +87,9 @@ class Progress:
 
     def _remember(self, point: Iterate, error: float) -> None:
         self._since_error_fell += 1
-        self._since_any_progress += 1
+        is_falling = FEASIBLE < point.violation < 0.99 * self._previous.violation
+        self._falls = self._falls + 1 if is_falling else 0
+        self._since_any_progress += self._falls < STEADY_FALL
         if error < 0.9 * self._least_error:
             self._since_error_fell = self._since_any_progress = 0
         self._remember_nearest(point, error)

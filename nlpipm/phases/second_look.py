@@ -18,8 +18,10 @@ from nlpipm.kkt.condensed import CondensedMatrix
 from nlpipm.kkt.system import KktSystem
 from nlpipm.phases.cold_start import nearest_point_system
 
-LENGTHS = (0.3, 0.03)
+LENGTHS: tuple[float, ...] = (0.3, 0.03)
 """Relative to the variables. The long one sees a faint fall, the short one a narrow valley."""
+LENGTH_WITH_HESSIAN: tuple[float, ...] = (0.1,)
+"""One serves along the last step, which every solve pays for."""
 MOST_PRODUCTS, EVALUATIONS = 12, 200
 """The search for the flattest direction takes a gradient a dimension. It stops at the first
 number, and with differences once they have cost about the second."""
@@ -46,12 +48,14 @@ def lower_point(
     is_idle[point.derivatives.jg.columns] = False
     if problem.source.structure.hessian is not None and not is_idle.any():
         directions = [last_move] if _is_tangent(point, last_move) else []
+        lengths = LENGTH_WITH_HESSIAN
     else:
         flattest = _flattest(problem, point, kkt) if (kkt := system()) else None
         directions = [] if flattest is None else [flattest, -flattest]
+        lengths = LENGTHS
     for direction in directions:
         unit = direction / largest(direction / spans(point.x))
-        for length in LENGTHS:
+        for length in lengths:
             if found := _lower_along(problem, point, length * unit, system, tolerance):
                 derivatives = problem.derivatives(found.x)
                 return centred(problem, found, derivatives, SLACK, BARRIER, point.lam)
