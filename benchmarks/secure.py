@@ -81,7 +81,8 @@ class HeldVoltages(Pandapower):
         self._case, self._units = case.copy(), np.flatnonzero(case.gen[:, Gen.STATUS] > 0)
         self._case.gen = case.gen[self._units]
         super().__init__(self._case)
-        self._run = partial(self._run, enforce_q_lims=False, tolerance_mva=1e-7)
+        units = self._net.gen  # one without a reactive range keeps its limits, and so holds nothing
+        units.loc[units.min_q_mvar < units.max_q_mvar, ["min_q_mvar", "max_q_mvar"]] = -1e5, 1e5
 
     def confirms(self, outage: dict[str, Any]) -> bool:
         running = self._units + 1 != outage["generator"]
@@ -118,7 +119,8 @@ class HeldVoltages(Pandapower):
         powers = [
             carried - np.where(rate_c > 0, rate_c, rate_a),
             *(given.p_mw - units[Gen.PMAX], units[Gen.PMIN] - given.p_mw),
-            *(given.q_mvar - units[Gen.QMAX], units[Gen.QMIN] - given.q_mvar),
+            (given.q_mvar - units[Gen.QMAX]).groupby(units[Gen.BUS]).sum(),
+            (units[Gen.QMIN] - given.q_mvar).groupby(units[Gen.BUS]).sum(),
         ]
         voltages = (vm - case.bus[:, Bus.VMAX]).max(), (case.bus[:, Bus.VMIN] - vm).max()
         excess = max(np.concatenate(powers).max() / case.base_mva, *voltages)
