@@ -10,6 +10,7 @@ _NUMBER = re.compile(r"[-+(\u2212]?[\d.,'\s]*\d[.,]?([eE][-+]?\d+)?\s?[%)]?")
 _DOTTED_DATE = re.compile(r"\d+\. ?\d\d?\. ?\d+\.?")
 _MOMENT = re.compile(r"\d[:h]\d\d|\d[-/.]\w+[-/.]\d|\d.*\b\d{4}$")
 _UNIT = re.compile(r"[(\[]?([kmg]w|mvar|p\.?u\.?|%|-|h|utc)?[)\]]?", re.IGNORECASE)
+_MISSING = re.compile(r"nan|n/?a|null|none|-?inf|#[a-z/0]+[!?]?", re.IGNORECASE)
 _HEADER_WITHIN = 100  # rows
 
 
@@ -60,12 +61,15 @@ def _header(rows: list[Row]) -> tuple[Row, int]:
         if len(rows) == 1:
             return rows[0], 1
         raise BadCell(rows[0][0], "no rows of numbers were found, as below time,load_scale")
-    number, cells = rows[at]
+    cells = rows[at][1]
+    while at and _lacks_values(rows[at - 1][1], cells):
+        at -= 1
     if at and _heads(above := rows[at - 1][1], cells):
         if at > 1 and all(map(_UNIT.fullmatch, above)) and _heads(rows[at - 2][1], cells):
             joined = [" ".join(pair).strip() for pair in zip(rows[at - 2][1], above, strict=False)]
             return (rows[at - 2][0], joined), at
         return rows[at - 1], at
+    number, cells = rows[at]
     filled = [cell for cell in cells if cell]
     below = rows[at + 1][1] if at + 1 < len(rows) else [""]
     counts = cells[0] in ("0", "1") and below[0] == str(int(cells[0]) + 1) and len(filled) == 2
@@ -81,6 +85,14 @@ def _is_data(cells: list[str]) -> bool:
     numbers = [cell for cell in filled if is_number(cell)]
     is_timed = any(map(is_moment, filled[:3])) or is_number(filled[0])
     return bool(numbers) and (is_timed or not all(map(str.isdecimal, numbers)))
+
+
+def _lacks_values(above: list[str], cells: list[str]) -> bool:
+    """Whether a row without numbers is a period like the one in `cells`, rather than a heading."""
+    return all(map(_MISSING.fullmatch, filter(None, above))) or any(
+        is_moment(one) and is_moment(other) and re.findall(r"\W", one) == re.findall(r"\W", other)
+        for one, other in zip(above[:3], cells, strict=False)
+    )
 
 
 def _heads(above: list[str], cells: list[str]) -> bool:

@@ -21,6 +21,7 @@ _CLOCK = re.compile(
     r"(?:(?P<sign>[+-])(?P<east>\d\d?):?(?P<part>\d\d)?(?![\d:]))?"
 )
 _UNTIL = re.compile(r"(?<=:\d\d) (?:-|–|to) \d.*")
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)([01]\d|2[0-4])(\d\d)?(\d\d)?")
 NO_DATE = datetime(1, 1, 2)
 """The day of a time that has none."""
 
@@ -46,6 +47,16 @@ def moment(text: str, day_first: bool) -> datetime:
     offset = int(clock["east"] or 0) + int(clock["part"] or 0) / 60
     offset = _ZONES.get(clock["zone"], 0) + (-offset if clock["sign"] == "-" else offset)
     return found.replace(tzinfo=timezone(timedelta(hours=offset)))
+
+
+def compact_moment(text: str) -> datetime | None:
+    """From 2031011405, with any minutes and seconds after it."""
+    if not (found := _COMPACT.fullmatch(text)):
+        return None
+    year, month, day, hour, minute, second = map(int, found.groups("0"))
+    with suppress(ValueError):
+        return datetime(year, month, day, 0, minute, second) + timedelta(hours=hour)
+    return None
 
 
 def serial_moment(number: float) -> datetime | None:

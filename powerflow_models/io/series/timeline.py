@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from powerflow_models.io.series.layout import Column, is_moment, is_number
-from powerflow_models.io.series.moments import NO_DATE, moment, serial_moment
+from powerflow_models.io.series.moments import NO_DATE, compact_moment, moment, serial_moment
 from powerflow_models.io.series.spacing import even_steps, spaced
 from powerflow_models.io.spreadsheet import BadCell
 from powerflow_models.network.elements import Vector
@@ -26,7 +26,10 @@ _ROLES = {  # the first that a heading has a word of
     "index": "index id",
 }
 _ROLE_OF = {word: role for role, words in _ROLES.items() for word in words.split()}
-_FILLERS = {"of", "in", "ending", "beginning", "number", "no", "local", "stamp", "min", "s"}
+_HOURS_IN = dict.fromkeys(("minute", "minutes", "min"), 1 / 60)
+_HOURS_IN |= dict.fromkeys(("seconds", "sec", "s"), 1 / 3600)
+_FILLERS = {"of", "in", "ending", "beginning", "number", "no", "local", "stamp", "elapsed"}
+_FILLERS |= _HOURS_IN.keys() - _ROLE_OF.keys()
 _PERIODS_A_DAY = (48, 96, 144, 288)
 
 ReadNumbers = Callable[[Column], Vector]
@@ -45,9 +48,24 @@ def role_of(column: Column, is_first: bool) -> str | None:
         return "end" if "end" in roles else "length" if "length" in roles else "time"
     if roles and None not in roles:
         role = next(role for role in _ROLES if role in roles)
-        counts_hours = words == ["hours"] and column.cells[:3] in (list("012"), list("123"))
-        return "hour" if counts_hours else role
+        return "hour" if role == "length" and _is_elapsed(column) else role
     return "index" if is_first and not words else None
+
+
+def _is_elapsed(column: Column) -> bool:
+    """Whether a column of hours or minutes counts from the start, and so gives no lengths."""
+    words, cells = set(column.words), column.cells[:3]
+    if words & {"duration", "length"}:
+        return False
+    if words & {"time", "elapsed"} or cells[0] == "0":
+        return True
+    steps = (1, 5, 10, 15, 30, 60) if "minutes" in words else (1,)
+    return any(cells == [str(step * count) for count in (1, 2, 3)] for step in steps)
+
+
+def _in_hours(column: Column, numbers: ReadNumbers, usual: float = 1.0) -> Vector:
+    """By the unit in the heading, or else the `usual` number of hours."""
+    return numbers(column) * next((_HOURS_IN[w] for w in column.words if w in _HOURS_IN), usual)
 
 
 def timeline(
@@ -74,7 +92,7 @@ def timeline(
 
 def _lengths(column: Column, numbers: ReadNumbers) -> Vector:
     if all(map(is_number, column.cells)):
-        lengths = numbers(column) / (60 if {"minutes", "min"} & set(column.words) else 1)
+        lengths = _in_hours(column, numbers)
     else:
         lengths = np.array([(t - NO_DATE) / timedelta(hours=1) for t in _moments(column, True)])
     for at in np.flatnonzero((lengths <= 0) | (lengths > 1e5)):
@@ -102,11 +120,11 @@ def _counted(
         marks = np.array([first[name] for name in column.cells], np.float64)
         even_steps(marks, rows, column.cells, np.ones(len(rows)))
         return Timeline(column.cells, usual)
-    marks, labels = numbers(column), column.cells
-    if role in ("period", "index"):
-        even_steps(marks, rows, labels, np.ones(len(rows)))
+    labels = column.cells
+    if role in ("period", "index") and _HOURS_IN.keys().isdisjoint(column.words):
+        even_steps(numbers(column), rows, labels, np.ones(len(rows)))
         return Timeline(labels, usual)
-    marks = marks * {"minute": 1 / 60, "hour": 1, "day": 24}[role]
+    marks = _in_hours(column, numbers, 24 if role == "day" else 1)
     if role == "hour" and "minute" in by_role:
         marks = marks + numbers(by_role["minute"]) / 60
         labels = [f"{h}:{m:0>2}" for h, m in zip(labels, by_role["minute"].cells, strict=True)]
@@ -134,7 +152,9 @@ def _dated(
 ) -> Timeline:
     column = _stamp(stamps, by_role, numbers)
     if all(map(is_number, column.cells)):
-        serial = list(map(serial_moment, numbers(column).tolist()))
+        serial = list(map(compact_moment, column.cells))
+        if None in serial:
+            serial = list(map(serial_moment, numbers(column).tolist()))
         if None not in serial:
             column = column._replace(cells=list(map(str, serial)))
         elif len(column.cells[0]) != 8:  # as in 20310114
@@ -225,7 +245,7 @@ def _within_days(
     elif any(time.hour or time.minute for time in times):
         return times
     elif "hour" in by_role:
-        shift = numbers(by_role["hour"])
+        shift = _in_hours(by_role["hour"], numbers)
         shift = shift - (shift.min() >= 1 and shift.max() >= 24)  # each named for its end
         shift = shift + (numbers(by_role["minute"]) / 60 if "minute" in by_role else 0)
     elif "period" in by_role and len(set(times)) < len(times):

@@ -196,3 +196,41 @@ def test_a_bus_without_a_name_claims_no_column(read, case9, blanks, heading):
     case = case9.copy()
     case.fields["bus_name"] = [*"abcdefghi"[blanks:], *[""] * blanks]
     assert loads(read(f"{heading}0.8¶1.1", case), case) == pytest.approx([252, 346.5])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,load¶2031-01-14 00:00,¶2031-01-14 01:00,0.8¶2031-01-14 02:00,0.9",
+        "time,load¶00:00,NaN¶01:00,NaN¶02:00,0.9",
+        "time,load¶00:00,missing¶01:00,0.8¶02:00,0.9",
+        "date,time,5,7¶14/1/2031,00:00,,¶14/1/2031,01:00,80,90",
+        "A title¶00:00,¶01:00,0.8¶02:00,0.9",
+        "load¶#N/A¶0.8¶0.9",
+        "¶nan¶0.8¶0.9",
+    ],
+)
+def test_a_first_period_without_values_is_not_taken_for_the_header(read, text):
+    with pytest.raises(pm.CaseError, match=r"row 2: .*(gap|not a number)"):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "hours"),
+    [
+        ("time (min)", (0, 15, 30), [0.25] * 3),
+        ("t (s)", (0, 900, 1800), [0.25] * 3),
+        ("Time (minutes)", (20, 40, 60), [1 / 3] * 3),
+        ("time (hours)", (2, 4, 6), [2] * 3),
+        ("minutes", (0, 15, 30), [0.25] * 3),
+        ("minutes", (15, 30, 45), [0.25] * 3),
+        ("minutes", (15, 30, 30), [0.25, 0.5, 0.5]),
+        ("hours", (2, 4, 6), [2, 4, 6]),
+        ("duration (s)", (900, 1800, 2700), [0.25, 0.5, 0.75]),
+        ("time", (2031011422, 2031011423, 2031011500), [1] * 3),
+        ("time", (203101142330, 203101142345, 203101150000), [0.25] * 3),
+    ],
+)
+def test_times_that_are_plain_numbers_keep_their_unit(read, heading, cells, hours):
+    series = read(f"{heading},load¶" + "".join(f"{cell},0.9¶" for cell in cells))
+    assert series.hours == pytest.approx(hours)
