@@ -1,14 +1,13 @@
 """`opf batch`"""
 
 import json
-import logging
-from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from argparse import ArgumentParser, Namespace
 from itertools import islice
 from pathlib import Path
 
 from powerflow_models.cli import options
 from powerflow_models.cli.control_options import add_control_options
-from powerflow_models.cli.terminal import ProgressBar, show, status_line
+from powerflow_models.cli.terminal import show
 from powerflow_models.studies.batch import finished_batch
 from powerflow_models.studies.ledger import SUMMARY, Ledger
 from powerflow_models.studies.plans import OUTAGES, Inputs
@@ -30,15 +29,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         choices=OUTAGES,
         help="re-dispatch without each in turn (all)",
     )
-    add("--workers", type=int, metavar="N", help="processes on this machine (one a core)")
-    add("--scheduler", metavar="ADDRESS", help="use the workers of this Dask scheduler")
+    options.add_pool_options(parser)
     add("--solutions", action="store_true", help="also keep each whole solution, as JSON")
     add("--no-readings", action="store_true", help="do not keep each scenario's prices and flows")
-    add(
-        "--day-first",
-        action=BooleanOptionalAction,
-        help="whether 01/02/2031 is in February, where the dates leave that open",
-    )
+    options.add_date_order(parser)
     add(
         "--no-diagnosis", action="store_true", help="do not search for what an infeasible row needs"
     )
@@ -52,27 +46,22 @@ def run(arguments: Namespace) -> int:
     """The status is 1 only if some scenario has no verdict: "infeasible" is an answer."""
     chosen = options.engine_options(arguments) | vars(options.formulation(arguments))
     chosen["diagnose"] = not arguments.no_diagnosis
-    logging.disable()  # Dask logs a traceback for what is reported here in one line
+    inputs = Inputs(arguments.cases, arguments.scenarios, arguments.outages, arguments.day_first)
     summary = Path(arguments.out, SUMMARY)
-    try:
-        with (
-            status_line() as update,
-            finished_batch(
-                Inputs(
-                    arguments.cases, arguments.scenarios, arguments.outages, arguments.day_first
-                ),
-                arguments.out,
-                arguments.workers,
-                arguments.scheduler,
-                arguments.solutions,
-                not arguments.no_readings,
-                update and ProgressBar(update),
-                chosen,
-            ) as ledger,
-        ):
-            counts, lines = ledger.counts(), _table(ledger)
-    finally:
-        logging.disable(logging.NOTSET)
+    with (
+        options.pool_progress() as progress,
+        finished_batch(
+            inputs,
+            arguments.out,
+            arguments.workers,
+            arguments.scheduler,
+            arguments.solutions,
+            not arguments.no_readings,
+            progress,
+            chosen,
+        ) as ledger,
+    ):
+        counts, lines = ledger.counts(), _table(ledger)
     total = sum(counts.values())
     if arguments.json:
         print(json.dumps({"scenarios": total, "statuses": counts, "summary": str(summary)}))

@@ -1,15 +1,11 @@
 """`opf contingencies`"""
 
-import logging
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 from powerflow_models.analyses.contingencies import ContingencyAnalysis, analyse_contingencies
 from powerflow_models.cli import options
 from powerflow_models.cli.summary import aligned, section, wrapped
-from powerflow_models.cli.terminal import ProgressBar, status_line
 from powerflow_models.results.outages import OutageResults
 
 _MOST_SHOWN = 10
@@ -38,39 +34,25 @@ def add_outage_options(parser: ArgumentParser) -> None:
         metavar="FACTOR",
         help="ratings after an outage, times rateA (rateC)",
     )
-    add(
-        "--workers",
-        type=int,
-        metavar="N",
-        help="processes on this machine (one a core, if worthwhile)",
-    )
-    add("--scheduler", metavar="ADDRESS", help="use the workers of this Dask scheduler")
+    options.add_pool_options(parser)
 
 
-@contextmanager
-def outage_options(arguments: Namespace) -> Iterator[dict[str, Any]]:
-    """The keywords for those flags, with a progress bar that lasts as long as the block."""
+def outage_options(arguments: Namespace) -> dict[str, Any]:
     names = ("outages", "emergency", "workers", "scheduler")
-    logging.disable()  # Dask logs a traceback for what is reported here in one line
-    try:
-        with status_line() as update:
-            yield {name: getattr(arguments, name) for name in names} | {
-                "progress": update and ProgressBar(update)
-            }
-    finally:
-        logging.disable(logging.NOTSET)
+    return {name: getattr(arguments, name) for name in names}
 
 
 def run(arguments: Namespace) -> int:
     """The status is 0 whatever the outages do: a violation is an answer."""
     options.check_outputs(arguments)
-    with outage_options(arguments) as chosen:
+    with options.pool_progress() as progress:
         analysis = analyse_contingencies(
             arguments.case,
             model=arguments.model,
             q_limits=arguments.q_limits,
             dc_lines=arguments.dc_lines,
-            **chosen,
+            progress=progress,
+            **outage_options(arguments),
         )
     return options.deliver(analysis, arguments, _summary)
 

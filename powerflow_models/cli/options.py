@@ -1,13 +1,15 @@
 """The arguments that several subcommands share, and what they turn into."""
 
+import logging
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from nlpipm import Options
 from powerflow_models.analyses.opf import TOLERANCE
 from powerflow_models.cli.control_options import chosen_controls
-from powerflow_models.cli.terminal import complain, show
+from powerflow_models.cli.terminal import ProgressBar, complain, show, status_line
 from powerflow_models.model.formulation import FLOW_LIMITS, OBJECTIVES, STARTS, Formulation
 from powerflow_models.network.dc import MODELS
 from powerflow_models.output.formats import WRITERS, Solution, check_destination
@@ -92,14 +94,42 @@ def engine_options(arguments: Namespace) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in names} | {"tolerance": arguments.tol}
 
 
-def add_output_options(parser: ArgumentParser) -> None:
+def add_date_order(parser: ArgumentParser) -> None:
+    for flag, month in (("--day-first", "February"), ("--month-first", "January")):
+        parser.add_argument(
+            flag,
+            dest="day_first",
+            action="store_const",
+            const=flag == "--day-first",
+            help=f"01/02/2031 is in {month}, where a time series leaves that open",
+        )
+
+
+def add_pool_options(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--workers", type=int, metavar="N", help="processes on this machine (up to one a core)")
+    add("--scheduler", metavar="ADDRESS", help="use the workers of this Dask scheduler")
+
+
+@contextmanager
+def pool_progress() -> Iterator[ProgressBar | None]:
+    """A bar for work that is spread over a pool, if there is a terminal to show it."""
+    logging.disable()  # Dask logs a traceback for what is reported here in one line
+    try:
+        with status_line() as update:
+            yield ProgressBar(update) if update else None
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+def add_output_options(parser: ArgumentParser, suffixes: Collection[str] = WRITERS) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON in place of the summary")
     parser.add_argument(
         "--out",
         action="append",
         default=[],
         metavar="FILE",
-        help=f"write the result as {', '.join(WRITERS)}; may be repeated",
+        help=f"write the result as {', '.join(suffixes)}; may be repeated",
     )
 
 

@@ -28,26 +28,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--storage", metavar="FILE", help="a table of bus, power, energy, initial and efficiencies")
     add("--ramp", type=float, metavar="SHARE", help="of its Pmax that a unit may move in an hour")
     add("--period-hours", type=float, metavar="H", help="for a profile that has no times (1)")
-    for flag, is_day, month in (
-        ("--day-first", True, "February"),
-        ("--month-first", False, "January"),
-    ):
-        add(
-            flag,
-            dest="day_first",
-            action="store_const",
-            const=is_day,
-            help=f"01/02/2031 is in {month}",
-        )
+    options.add_date_order(parser)
     add("--window", type=int, metavar="N", help="roll, deciding this many periods at a time")
     add("--look-ahead", type=int, metavar="N", help="further periods that a window sees (half)")
     add("--folder", metavar="FOLDER", help="save each window here; the same command resumes")
     add("--log", action="store_true", help="print every iteration on standard error")
     options.add_engine_options(parser)
     options.add_model_options(parser)
-    add("--json", action="store_true", help="print JSON in place of the summary")
-    formats = f"write the result as {', '.join(SUFFIXES)}; may be repeated"
-    add("--out", action="append", default=[], metavar="FILE", help=formats)
+    options.add_output_options(parser, SUFFIXES)
 
 
 def run(arguments: Namespace) -> int:

@@ -31,8 +31,9 @@ def run(arguments: Namespace) -> int:
     options.check_outputs(arguments)
     names = ("redispatch", "model", "objective", "dc_lines")
     chosen = {name: getattr(arguments, name) for name in names} | options.engine_options(arguments)
-    with outage_options(arguments) as outages:
-        solution = solve_secure_opf(arguments.case, **outages, **chosen)
+    chosen |= outage_options(arguments)
+    with options.pool_progress() as progress:
+        solution = solve_secure_opf(arguments.case, progress=progress, **chosen)
     return options.deliver(solution, arguments, _summary)
 
 
@@ -57,8 +58,8 @@ def _summary(solution: SecureSolution) -> list[str]:
     lead = solution.message if solution.secure else solution.message.partition(" Of ")[0]
     return [
         f"{solution.case.name}: {verdict} ({solution.status.replace('_', ' ')}) after "
-        f"{solution.analyses} analyses and {solution.iterations} iterations, "
-        f"{solution.seconds:.3f} s",
+        f"{solution.analyses} {'analysis' if solution.analyses == 1 else 'analyses'} and "
+        f"{solution.iterations} iterations, {solution.seconds:.3f} s",
         "",
         *wrapped(lead),
         "",

@@ -83,6 +83,7 @@ class Limits:
     def violation(self, case: Case, entry: int, value: float) -> Violation:
         kind, row = self.kinds[self.kind[entry]], int(self.row[entry])
         table, _, heading, sign, unit = LIMITS[kind]
+        value = value if abs(value) > 1e-12 else 0.0  # round-off, as of a unit left without load
         value, limit = self.in_units(entry, value), self.in_units(entry, self.bound[entry])
         if kind == "flow":
             heading, unit = "rating", "MW" if self._dc else unit

@@ -163,7 +163,8 @@ class Ledger:
 def refusal_to_resume(folder: Path, earlier: dict[str, str], now: dict[str, str]) -> ValueError:
     name = next(n for n in now | earlier if earlier.get(n) != now.get(n))
     shown = name.startswith(("the option", "the release"))
-    values = f" ({earlier.get(name)} then, {now.get(name)} now)" if shown else ""
+    before, after = (digests.get(name, "the default") for digests in (earlier, now))
+    values = f" ({before} then, {after} now)" if shown else ""
     advice = "undo that, or use another folder"
     return ValueError(f"{folder}: cannot resume, as {name} has changed{values}; {advice}")
 
