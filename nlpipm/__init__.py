@@ -15,13 +15,13 @@ from nlpipm.solver import Solver, solve
 if TYPE_CHECKING:
     from nlpipm.checking import check_derivatives, kkt_residuals
     from nlpipm.interfaces.quadratic import solve_lp, solve_qp
-    from nlpipm.interfaces.scipy_method import scipy_method
+    from nlpipm.interfaces.scipy.method import scipy_method
 
 # Loaded on first use, so that a plain solve starts quickly.
 _LAZY: dict[str, str] = {
     "check_derivatives": "nlpipm.checking",
     "kkt_residuals": "nlpipm.checking",
-    "scipy_method": "nlpipm.interfaces.scipy_method",
+    "scipy_method": "nlpipm.interfaces.scipy.method",
     "solve_lp": "nlpipm.interfaces.quadratic",
     "solve_qp": "nlpipm.interfaces.quadratic",
 }

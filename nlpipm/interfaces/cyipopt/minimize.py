@@ -14,8 +14,9 @@ from nlpipm.interfaces.cyipopt.problem import info_of
 from nlpipm.interfaces.ipopt_form.model import Duals
 from nlpipm.interfaces.ipopt_form.options import IpoptOptions
 from nlpipm.interfaces.ipopt_form.session import Answer, Point, summary
-from nlpipm.interfaces.scipy_method import engine_callback
-from nlpipm.interfaces.scipy_problem import Translation, listed
+from nlpipm.interfaces.scipy.constraints import listed
+from nlpipm.interfaces.scipy.method import engine_callback
+from nlpipm.interfaces.scipy.problem import Translation
 from nlpipm.result import Result
 from nlpipm.solver import solve
 

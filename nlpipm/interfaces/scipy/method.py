@@ -1,4 +1,4 @@
-"""The engine as a method of `scipy.optimize.minimize`."""
+"""Run a solve for `scipy.optimize.minimize`, and answer in its terms."""
 
 import inspect
 import time
@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from nlpipm.arrays import Vector, largest
-from nlpipm.interfaces.scipy_options import ScipyOptions
-from nlpipm.interfaces.scipy_problem import Translation
+from nlpipm.interfaces.scipy.options import ScipyOptions
+from nlpipm.interfaces.scipy.problem import Translation
 from nlpipm.result import Iteration, Multipliers, Result, Status
 from nlpipm.solver import solve
 

@@ -1,0 +1,1 @@
+"""The engine as a method of `scipy.optimize.minimize`."""
