@@ -2,7 +2,7 @@
 
 import logging
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -122,20 +122,20 @@ def pool_progress() -> Iterator[ProgressBar | None]:
         logging.disable(logging.NOTSET)
 
 
-def add_output_options(parser: ArgumentParser, suffixes: Collection[str] = WRITERS) -> None:
+def add_output_options(parser: ArgumentParser, formats: Mapping[str, str] = WRITERS) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON in place of the summary")
     parser.add_argument(
         "--out",
         action="append",
         default=[],
         metavar="FILE",
-        help=f"write the result as {', '.join(suffixes)}; may be repeated",
+        help=f"write the result as {', '.join(formats)}; may be repeated",
     )
 
 
-def check_outputs(arguments: Namespace) -> None:
+def check_outputs(arguments: Namespace, formats: Mapping[str, str] = WRITERS) -> None:
     for path in arguments.out:
-        check_destination(path)
+        check_destination(path, formats)
 
 
 def deliver(solution: Solution, arguments: Namespace, summary: Callable[[Any], list[str]]) -> int:

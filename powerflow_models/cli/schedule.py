@@ -8,7 +8,7 @@ import numpy as np
 from powerflow_models.cli import options
 from powerflow_models.cli.summary import aligned, section, wrapped
 from powerflow_models.cli.terminal import ProgressBar, show, status_line
-from powerflow_models.output.schedule_files import SUFFIXES, check_destination, json_parts
+from powerflow_models.output.schedule_files import WRITERS, json_parts
 from powerflow_models.results.schedule import ScheduleResults
 from powerflow_models.studies.schedule import solve_schedule
 
@@ -35,12 +35,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--log", action="store_true", help="print every iteration on standard error")
     options.add_engine_options(parser)
     options.add_model_options(parser)
-    options.add_output_options(parser, SUFFIXES)
+    options.add_output_options(parser, WRITERS)
 
 
 def run(arguments: Namespace) -> int:
-    for path in arguments.out:
-        check_destination(path)
+    options.check_outputs(arguments, WRITERS)
     chosen = options.engine_options(arguments) | vars(options.formulation(arguments))
     names = (
         "storage",

@@ -1,7 +1,7 @@
 """Write a solution in the format that the file's suffix names."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ WRITERS = {
     ".mat": "solved_case",
     ".html": "html_file",
 }
-"""The module of this package whose `write(solution, path)` serves each suffix."""
+"""The module of this package whose `write(solution, path)` serves each suffix, or `module:name`."""
 
 
 class Solution(Results):
@@ -41,17 +41,18 @@ class Solution(Results):
         """Write .json, .csv tables, a solved .m or .mat case, or an .html report, by the suffix."""
         target = Path(path).expanduser()
         with keeping_originals(self.case.origin.files if self.case.origin else ()):
-            _writer(target)(self, target)
+            writer_of(target, WRITERS)(self, target)
 
 
-def check_destination(path: str | os.PathLike[str]) -> None:
+def check_destination(path: str | os.PathLike[str], formats: Mapping[str, str] = WRITERS) -> None:
     """Raise now what `save` would raise after the solve."""
     target = Path(path).expanduser()
-    _writer(target)
+    writer_of(target, formats)
     check_writable(target)
 
 
-def _writer(target: Path) -> Callable[[Results, Path], None]:
-    if target.suffix.lower() not in WRITERS:
-        raise ValueError(f"{target}: the suffix must be one of {', '.join(WRITERS)}")
-    return import_module(f"{__package__}.{WRITERS[target.suffix.lower()]}").write
+def writer_of(target: Path, formats: Mapping[str, str]) -> Callable[[Any, Path], None]:
+    if target.suffix.lower() not in formats:
+        raise ValueError(f"{target}: the suffix must be one of {', '.join(formats)}")
+    module, _, function = formats[target.suffix.lower()].partition(":")
+    return getattr(import_module(f"{__package__}.{module}"), function or "write")

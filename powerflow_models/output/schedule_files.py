@@ -2,14 +2,14 @@
 
 import json
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import asdict
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from powerflow_models.io.atomic import atomic_write, check_writable
+from powerflow_models.io.atomic import atomic_write
 from powerflow_models.output.csv_files import write_tables
+from powerflow_models.output.formats import writer_of
 from powerflow_models.output.json_file import plain
 from powerflow_models.results.period_tables import TABLES
 from powerflow_models.results.schedule import Period, ScheduleResults
@@ -17,7 +17,11 @@ from powerflow_models.results.table import Table
 
 FORMAT_VERSION = 1
 """It rises when a key is removed or changes its meaning, but not when one is added."""
-SUFFIXES = (".json", ".csv", ".html")
+WRITERS = {
+    ".json": "schedule_files:write_json",
+    ".csv": "schedule_files:write_csv",
+    ".html": "report.schedule_page",
+}
 
 
 class ScheduleSolution(ScheduleResults):
@@ -30,13 +34,7 @@ class ScheduleSolution(ScheduleResults):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write .json, .csv tables over time or an .html report, by the suffix."""
         target = Path(path).expanduser()
-        _writer(target)(self, target)
-
-
-def check_destination(path: str | os.PathLike[str]) -> None:
-    """Raise now what `save` would raise after the solve."""
-    _writer(target := Path(path).expanduser())
-    check_writable(target)
+        writer_of(target, WRITERS)(self, target)
 
 
 def json_parts(solution: ScheduleResults) -> Iterator[str]:
@@ -47,21 +45,12 @@ def json_parts(solution: ScheduleResults) -> Iterator[str]:
     yield "]}\n"
 
 
-def _writer(target: Path) -> Callable[[ScheduleResults, Path], None]:
-    suffix = target.suffix.lower()
-    if suffix not in SUFFIXES:
-        raise ValueError(f"{target}: the suffix must be one of {', '.join(SUFFIXES)}")
-    if suffix == ".html":
-        return import_module(f"{__package__}.report.schedule_page").write
-    return _write_json if suffix == ".json" else _write_csv
-
-
-def _write_json(solution: ScheduleResults, path: Path) -> None:
+def write_json(solution: ScheduleResults, path: Path) -> None:
     with atomic_write(path) as file:
         file.writelines(part.encode() for part in json_parts(solution))
 
 
-def _write_csv(solution: ScheduleResults, path: Path) -> None:
+def write_csv(solution: ScheduleResults, path: Path) -> None:
     """The totals go to `path`, and each quantity beside it, as NAME_prices.csv."""
     others = ["prices", "dispatch", "flows"]
     others += ["stored_energy"] * bool(len(solution.equipment["storage"].bus))
