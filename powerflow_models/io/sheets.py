@@ -150,6 +150,8 @@ def _text(value: Any) -> str:
     if isinstance(value, timedelta) and value == value:
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(value, tuple | np.ndarray):  # several rows of an outage, as a list shows them
+        value = np.array(value, object).tolist()
     text = value.isoformat() if isinstance(value, date | time) else str(value).strip()
     return "" if value is None or text in ("nan", "NaT", "<NA>") else text
 

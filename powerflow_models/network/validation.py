@@ -54,7 +54,8 @@ _IDLE_WITHOUT_CALLBACKS = {
 _UNMODELLED_EQUIPMENT = {
     "a meshed DC grid": ("busdc", "convdc", "branchdc", "dcbus", "dcconv", "dcbranch"),
     "three-phase equipment": ("bus3p", "gen3p", "load3p", "line3p", "xfmr3p", "buslink"),
-    "PowerModels' storage and switches": ("storage", "switch"),
+    "PowerModels' storage, which only a schedule can use": ("storage",),
+    "PowerModels' switches": ("switch",),
     "pandapower's FACTS and converter models": ("svc", "tcsc", "ssc", "vsc", "bus_dc", "branch_dc"),
     "pandapower's asymmetric branches": (
         "branch_r_asym",

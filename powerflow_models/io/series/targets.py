@@ -9,6 +9,8 @@ from powerflow_models.case import Bus, Case, Gen
 from powerflow_models.io.series.layout import Column
 from powerflow_models.io.spreadsheet import BadCell
 from powerflow_models.network.elements import Indices, Vector
+from powerflow_models.network.relaxations import listed
+from powerflow_models.network.validation import warn
 
 KINDS = ("system", "zone", "area", "bus", "reactive", "generator")
 """From the widest to the narrowest, which is the order in which they apply."""
@@ -62,6 +64,10 @@ def targets_of(columns: list[Column], values: list[Vector], case: Case) -> list[
         is_factor = _are_factors([targets[at] for at in members], columns[members[0]], case)
         for at in members:
             targets[at] = targets[at]._replace(is_factor=is_factor)
+        doubtful = [columns[at].heading for at in members if _looks_like_factors(targets[at], case)]
+        if doubtful and not is_factor:
+            remark = f"{listed(doubtful, 3, ', ')} could be factors, but the other columns are MW"
+            warn("the time series", f"{remark}; so is any column whose heading lacks (factor)")
     for column, target in zip(columns, targets, strict=True):
         _check(column, target, case)
     return targets
@@ -172,6 +178,12 @@ def _are_factors(targets: list[Target], first: Column, case: Case) -> bool:
     name = first.heading or "load"
     advice = f"head it {name} (MW), {name} (factor) or {name} (%)"
     raise BadCell(first.header_row, f"the unit of {name!r} is not clear from its size; {advice}")
+
+
+def _looks_like_factors(target: Target, case: Case) -> bool:
+    """Whether its values are about 1, and as MW would be a small part of the case's."""
+    peak = np.abs(target.values).max()
+    return bool(_USUAL_PEAK[0] <= peak <= min(_USUAL_PEAK[1], 0.1 * abs(target.base(case))))
 
 
 def _check(column: Column, target: Target, case: Case) -> None:

@@ -36,6 +36,11 @@ def test_tables_in_memory():
         assert read_outages(source, pm.load_case("case9")) == SINGLES
 
 
+def test_several_rows_in_any_sequence():
+    for rows in ([1, 2], (1, 2), pandas.Series([1, 2]).to_numpy()):
+        assert read_outages([{"branch": rows}], pm.load_case("case9")) == [Outage((0, 1))]
+
+
 def test_several_elements_at_once(outages):
     text = 'name,branch,generator\n,3+1,\n,"[4, 5]",1\nyard,2,\n,9,\nYARD,2,3\n'
     expected = [((0, 2), (), ""), ((3, 4), (0,), ""), ((1,), (2,), "yard"), ((8,), (), "")]

@@ -234,3 +234,9 @@ def test_a_first_period_without_values_is_not_taken_for_the_header(read, text):
 def test_times_that_are_plain_numbers_keep_their_unit(read, heading, cells, hours):
     series = read(f"{heading},load¶" + "".join(f"{cell},0.9¶" for cell in cells))
     assert series.hours == pytest.approx(hours)
+
+
+@pytest.mark.parametrize("kind", ["gen 3,gen 2", "bus 5,bus 7"])
+def test_factors_among_columns_of_megawatts_get_a_warning(read, kind):
+    with pytest.warns(pm.CaseWarning, match=f"{kind[:5]} could be factors"):
+        read(f"{kind}¶0.9,100¶0.5,110")
