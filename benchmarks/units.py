@@ -42,7 +42,8 @@ those that the solver solves as published.
 
 {table}
 
-nlpipm does not solve: {missed}.
+nlpipm does not solve: {missed}. HS2NE, which is infeasible, and HS87, which is not continuous, run
+only with `--all`; neither nlpipm nor Ipopt solves them.
 """
 
 
@@ -89,13 +90,15 @@ def main() -> int:
     parser.add_argument("names", nargs="*", help="problems to run; all by default")
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
     parser.add_argument("--draws", type=int, default=1, help="restatements of each problem")
+    parser.add_argument("--all", action="store_true", help="add the two that Ipopt cannot solve")
     parser.add_argument("--write", action="store_true", help="write the page in docs/")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     known = {row["problem"]: row for row in reference_rows("cutest") if row["problem"][:2] == "HS"}
     if unknown := set(arguments.names) - set(known):
         parser.error(f"unknown problems: {', '.join(sorted(unknown))}")
-    names, runs = arguments.names or list(known), list(product(DERIVATIVES, arguments.solvers))
+    chosen = [name for name in known if arguments.all or known[name]["ipopt_status"] == "solved"]
+    names, runs = arguments.names or chosen, list(product(DERIVATIVES, arguments.solvers))
     counts: dict[tuple[str, str], Counter[str]] = {run: Counter() for run in runs}
     missed = []
     for name in names:
