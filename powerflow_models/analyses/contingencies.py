@@ -120,6 +120,6 @@ def _case_at(given: Case, outage: Outage, flow: Flow) -> Case:
         "gen", units.rows, {Gen.PG: state.pg * base, Gen.QG: state.qg * base, Gen.VG: vm[units.bus]}
     )
     if len(lines):
-        ends = {DcLine.VF: vm[lines.from_bus], DcLine.VT: vm[lines.to_bus]}
-        fill("dcline", lines.rows, {DcLine.PF: state.dc_pf * base, **ends})
+        fill("dcline", lines.rows, {DcLine.PF: state.dc_pf * base})
+        fill("dcline", lines.rows, {DcLine.VF: vm[lines.from_bus], DcLine.VT: vm[lines.to_bus]})
     return case

@@ -3,6 +3,7 @@
 What reads limits and loads from a network thus needs no second version. Only the flows differ.
 """
 
+from collections.abc import Sized
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -49,35 +50,33 @@ def dc_network(network: Network) -> Network:
     buses, units, lines = network.buses, network.generators, network.dc_lines
     reactance = (1 / network.branches.series).imag
     reactance[reactance == 0] = _LEAST_REACTANCE
-    lossless = replace(
-        network.branches,
-        series=(-1j / reactance).astype(complex),
-        charging=np.zeros(len(reactance)),
-    )
+    series = (-1j / reactance).astype(np.complex128)
+    lossless = replace(network.branches, series=series, charging=np.zeros(len(reactance)))
+    shunt = buses.shunt.real - (0.0 if buses.iron_losses is None else buses.iron_losses)
     return replace(
         network,
         buses=replace(
             buses,
-            load=buses.load.real.astype(complex),
-            shunt=buses.shunt.real - (0.0 if buses.iron_losses is None else buses.iron_losses) + 0j,
+            load=buses.load.real.astype(np.complex128),
+            shunt=shunt.astype(np.complex128),
             iron_losses=None,
-            **_filled(len(buses), 1.0, "vm", "vm_min", "vm_max"),
+            **_filled(buses, 1.0, "vm", "vm_min", "vm_max"),
         ),
         generators=replace(
             units,
             vm_setpoint=np.ones(len(units)),
             capability=np.zeros_like(units.capability),
-            **_filled(len(units), 0.0, "qg", "q_min", "q_max"),
+            **_filled(units, 0.0, "qg", "q_min", "q_max"),
         ),
         branches=DcBranches(**vars(lossless)),
         dc_lines=replace(
             lines,
-            **_filled(len(lines), 1.0, "vm_from", "vm_to"),
-            **_filled(len(lines), 0.0, "qf_min", "qf_max", "qt_min", "qt_max"),
+            **_filled(lines, 1.0, "vm_from", "vm_to"),
+            **_filled(lines, 0.0, "qf_min", "qf_max", "qt_min", "qt_max"),
         ),
         reactive_costs=None,
     )
 
 
-def _filled(count: int, value: float, *names: str) -> dict[str, Any]:
-    return {name: np.full(count, value) for name in names}
+def _filled(equipment: Sized, value: float, *names: str) -> dict[str, Any]:
+    return {name: np.full(len(equipment), value) for name in names}

@@ -35,7 +35,8 @@ class Scenario(NamedTuple):
             cells = (slice(None) if change.row is None else change.row, change.column)
             table[cells] = table[cells] * change.value if change.multiplies else change.value
             if (change.table, change.column) == ("gen", Gen.PMAX):  # as for solar at night
-                table[change.row, Gen.PMIN] = min(table[change.row, Gen.PMIN], change.value)
+                least = cells[0], Gen.PMIN.value
+                table[least] = np.minimum(table[least], change.value)
         return case
 
 
