@@ -23,9 +23,13 @@ from nlpipm.safeguards.barrier_guard import BarrierGuard
 from nlpipm.safeguards.leeway import Leeway
 from nlpipm.safeguards.line_search import LineSearch, Step
 from nlpipm.safeguards.saddles import turned_downward
+from nlpipm.safeguards.softness import Softness
 
 OPENING_STEPS = 15
 """The most steps in which a simpler Hessian may stand in for one that is not convex."""
+STIFLING_SHIFT = 100.0
+"""After a larger shift it may stand in again. Such shifts inflate the multipliers, and those the
+next shift; a lower limit would give up Newton's rate on problems that are merely not convex."""
 LINGERING = 3
 """This many shifted steps in a row suggest that the iterates are drawn to a saddle."""
 RESCUE_SHIFTS = (1e-4, 1e-1, 1e2)
@@ -72,6 +76,8 @@ class Stepper:
         self._regulariser = Regulariser()
         self._line_search = LineSearch(problem, start, cautious)
         self._leeway = Leeway(problem, setup.options.tolerance)
+        self._softness = Softness()
+        self._is_exact = problem.source.structure.hessian is not None
         self._has_stumbled = False
         self._count = self._shifted = 0
 
@@ -93,6 +99,8 @@ class Stepper:
             if step is None and (point.primal_error < 1e-6 or self._problem.is_always_feasible):
                 self._line_search.forget()
                 step = self._attempt(point, allowed, shift)
+        if step and self._is_exact:
+            self._softness.note_step(point, step)
         self._count += 1
         self._has_stumbled |= step is None or step.primal_length < 0.1
         self._guard.note_step(
@@ -102,17 +110,18 @@ class Stepper:
         return step
 
     @property
-    def _is_opening(self) -> bool:
+    def _doubts_multipliers(self) -> bool:
         is_early = self._count < OPENING_STEPS and self._guard.remaining > 0.003
-        is_exact = self._problem.source.structure.hessian is not None
-        return is_exact and is_early and not self._has_stumbled
+        is_stifled = self._regulariser.last_primal > STIFLING_SHIFT
+        return self._is_exact and (is_stifled or (is_early and not self._has_stumbled))
 
     def _attempt(self, point: Iterate, allowed: tuple[float, float], shift: float) -> Step | None:
-        kkt = KktSystem(self._problem, self._matrix, point, self._hessians.at(point))
+        hessian = self._hessians.at(point)
+        kkt = KktSystem(self._problem, self._matrix, point, hessian, self._softness.value)
         g = self._leeway.residual(point)
         system = NewtonSystem(self._problem, kkt, self._options, self._count, allowed, g)
         simpler = None
-        if self._is_opening and point.lam.any():
+        if self._doubts_multipliers and point.lam.any():
             simpler = partial(_without_equalities, self._problem, point)
         proposal = self._regulariser.solve(kkt, lambda: self._engine(system), shift, simpler)
         self._shifted = self._shifted + 1 if kkt.shifts.primal else 0

@@ -13,9 +13,12 @@ from nlpipm.kkt.system import REJECT_ABOVE, KktSystem
 T = TypeVar("T")
 
 FIRST_SHIFT = 1e-4
+"""A smaller one takes more factorisations to grow; a larger one may damp the step needlessly."""
 SMALLEST_SHIFT = 1e-20
 LARGEST_SHIFT = 1e20
+"""Outside these two, a shift is lost in round-off or leaves no step."""
 DUAL_SHIFT, LARGEST_DUAL_SHIFT = 1e-8, 1e-6
+"""More steadies the multipliers of dependent rows, but leaves more of their residual."""
 
 
 class _Fault(Enum):
@@ -45,7 +48,7 @@ class Regulariser:
     """Remembers the last shift, since the next point usually needs a similar one."""
 
     def __init__(self) -> None:
-        self._last_primal = self._last_dual = 0.0
+        self.last_primal = self._last_dual = 0.0
         self._decay = 3.0
         self._dependent_rows = 0
 
@@ -86,16 +89,16 @@ class Regulariser:
         return None
 
     def _remember(self, shifts: Shifts) -> None:
-        eased = 0 < shifts.primal < self._last_primal
+        eased = 0 < shifts.primal < self.last_primal
         self._decay = min(2 * self._decay, 100.0) if eased else 3.0
-        self._last_primal = shifts.primal or self._last_primal
+        self.last_primal = shifts.primal or self.last_primal
         self._last_dual = shifts.dual
         # The count wraps, so that rows which have become independent are noticed.
         self._dependent_rows = (self._dependent_rows + 1) % 10 if shifts.dual else 0
 
     def _raised(self, shift: float) -> float:
-        if not self._last_primal:
+        if not self.last_primal:
             return 100 * shift or FIRST_SHIFT
         if not shift:
-            return max(SMALLEST_SHIFT, self._last_primal / self._decay)
-        return shift * (100 if shift > 1e5 * self._last_primal else 4)
+            return max(SMALLEST_SHIFT, self.last_primal / self._decay)
+        return shift * (100 if shift > 1e5 * self.last_primal else 4)

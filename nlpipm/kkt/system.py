@@ -31,22 +31,27 @@ MAX_REFINEMENTS = 5
 """Each costs a solve, and must halve the residual to earn the next."""
 
 
-def _softness(jh: Coordinates, count: int) -> Vector | float:
+def _softness(jh: Coordinates, count: int, least: float) -> Vector | float:
     if largest(jh.values) <= STEEP:
-        return SOFTNESS
+        return least
     squares = np.bincount(jh.rows, jh.values**2, count)[:count]
-    return SOFTNESS * np.maximum(squares / STEEP**2, 1.0)
+    return least * np.maximum(squares / STEEP**2, 1.0)
 
 
 class KktSystem:
     def __init__(
-        self, problem: ScaledProblem, matrix: CondensedMatrix, point: Iterate, hessian: Hessian
+        self,
+        problem: ScaledProblem,
+        matrix: CondensedMatrix,
+        point: Iterate,
+        hessian: Hessian,
+        softness: float = SOFTNESS,
     ) -> None:
         self.point = point
         self._problem, self._matrix, self.hessian = problem, matrix, hessian
         _, self._jg, self._jh = point.derivatives
         count, softened = problem.inequalities, point.s.copy()
-        softened[:count] += _softness(self._jh, count) * np.minimum(point.z[:count], 1.0)
+        softened[:count] += _softness(self._jh, count, softness) * np.minimum(point.z[:count], 1.0)
         self._inverse_slack = 1.0 / softened
         self._weights = point.z * self._inverse_slack
         self._inverse_products, self._inverse_z = 1.0 / point.products, 1.0 / point.z

@@ -11,9 +11,13 @@ from nlpipm.evaluation.iterate import Iterate
 
 PATIENCE = 5
 """Iterations without progress before the barrier parameter is held."""
+MOST_HOLDS, LATE = 2, 1e-3
+"""Freedom that has failed this often below this share of the first gap is not given back, as each
+relapse undoes many steps. Earlier than that, it is still needed to find the right basin."""
 BOLDEST, WARIEST = 1e-7, 1e-2
 """The range of the floor, as a multiple of the dual residual."""
 SHORT_STEP = 0.35
+"""After a shorter step the gap may not fall faster than the infeasibility."""
 
 
 class BarrierGuard:
@@ -21,7 +25,7 @@ class BarrierGuard:
         self._always_hold = always_hold
         self._held = start.mean_product if always_hold else None
         self._least_error = self._least_gap = math.inf
-        self._setbacks = 0
+        self._setbacks = self._holds = 0
         self._caution = BOLDEST
         self._first_gap = start.mean_product
         self.remaining = 1.0
@@ -42,6 +46,8 @@ class BarrierGuard:
         if self._held is None:
             if self._setbacks > PATIENCE:
                 self._held = max(0.8 * point.mean_product, smallest)
+                self._holds += self._held < LATE * self._first_gap
+                self._always_hold |= self._holds >= MOST_HOLDS
         elif _solves_barrier_problem(point, self._held):
             lower = max(min(0.2 * self._held, self._held**1.5), smallest)
             self._held = None if progressed and not self._always_hold else lower
