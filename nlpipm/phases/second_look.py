@@ -53,13 +53,26 @@ def lower_point(
         flattest = _flattest(problem, point, kkt) if (kkt := system()) else None
         directions = [] if flattest is None else [flattest, -flattest]
         lengths = LENGTHS
-    for direction in directions:
-        unit = direction / largest(direction / spans(point.x))
-        for length in lengths:
-            if found := _lower_along(problem, point, length * unit, system, tolerance):
-                derivatives = problem.derivatives(found.x)
-                return centred(problem, found, derivatives, SLACK, BARRIER, point.lam)
+    moves = [
+        length * direction / largest(direction / spans(point.x))
+        for direction in directions
+        for length in lengths
+    ]
+    if problem.source.structure.hessian is None:
+        moves += _returns(problem, point)
+    for move in moves:
+        if found := _lower_along(problem, point, move, system, tolerance):
+            derivatives = problem.derivatives(found.x)
+            return centred(problem, found, derivatives, SLACK, BARRIER, point.lam)
     return None
+
+
+def _returns(problem: ScaledProblem, point: Iterate) -> list[Vector]:
+    """Each takes a large variable back to its start. If that was mostly an offset, as a date is,
+    the first step may have leapt over a narrow well while the other variables lowered f."""
+    back = np.asarray(problem.source.x0, np.float64) - point.x
+    large = np.flatnonzero((problem.x_scale > 1) & (back != 0))[:MOST_PRODUCTS]
+    return [np.where(np.arange(problem.size) == index, back, 0.0) for index in large]
 
 
 def hides_a_drop(problem: ScaledProblem, point: Iterate) -> bool:
@@ -68,7 +81,10 @@ def hides_a_drop(problem: ScaledProblem, point: Iterate) -> bool:
     if not problem.keeps_bounds:
         return False
     x = point.x.copy()
-    for bound in (problem.lower, problem.upper):
+    edges = [problem.lower, problem.upper]
+    if problem.steering:  # a difference that straddles a pole at zero sees no slope
+        edges.insert(0, np.where((problem.lower < 0) & (problem.upper > 0), 0.0, np.inf))
+    for bound in edges:
         gap = point.x - bound
         is_last = np.abs(gap) < 1e-13 * np.abs(x) + 1e-200
         close = is_last | (np.abs(gap) < (1e-9 * spans(x) if problem.steering else 0.0))
@@ -78,7 +94,11 @@ def hides_a_drop(problem: ScaledProblem, point: Iterate) -> bool:
     change = abs(point.f - other.f)
     expected = abs(dot(point.derivatives.gradient, x - point.x))
     is_clear = change > 1e-4 * max(abs(point.f), min(problem.objective_scale, 1.0))
-    return is_clear and not 0.1 * expected < change < 10 * expected
+    if not is_clear:
+        return False
+    halfway = problem.values(0.5 * (x + point.x))
+    is_abrupt = halfway is not None and abs(point.f - halfway.f) > 0.85 * change
+    return is_abrupt or not 0.1 * expected < change < 10 * expected
 
 
 def _is_tangent(point: Iterate, move: Vector) -> bool:
