@@ -6,7 +6,9 @@ from scipy import sparse
 from nlpipm.arrays import Mask, Vector
 
 _DENSE_ENTRIES = 250_000
+"""The dense fit is exact, but its cost grows with the cube."""
 _MOST_EXCHANGES = 50
+"""Block pivoting can cycle; each exchange costs a factorisation."""
 _DAMPING = 1e-14  # keeps dependent rows solvable
 
 

@@ -11,6 +11,7 @@ COARSEST = 1e-3
 VISIBLE = 100.0
 """A change of less than this many times the noise is mostly noise."""
 WIDENINGS = (1e1, 1e2, 1e3, 1e4)
+"""Each costs another fit, and trades truncation for a change that shows above a large constant."""
 NARROWINGS = (3e-4, 1e-2, 1e-2)
 """The gain that is worth another fit. The first spares kinks, which a wide step smooths."""
 NARROWING_AT_A_BOUND = 0.2

@@ -9,6 +9,7 @@ from nlpipm.arrays import Vector, largest, lowest
 STEEPEST_ROW, FLATTEST_ROW = 100.0, 0.01
 """Rows outside this range of slopes are scaled into it."""
 MOST_SHRINKING = 1e-30
+"""Far enough for any unit, and short of underflow in the products of scaled numbers."""
 NOISE = 1e-12
 """A row flatter than this may be zero but for round-off."""
 

@@ -20,6 +20,7 @@ still stands. Fewer would prolong a cycle."""
 FAR, ENDLESS = 1e5, 1e13
 """Sizes of x, relative to the start: where a ray is suspected, and where it is confirmed."""
 FEASIBLE = 1e-6
+"""A point this near rules out a verdict of infeasibility. Looser would hide true ones."""
 NOISE_CHECKS = (2, 5, 10, 20, 40)
 """After this many iterations without progress, ask whether noise is the cause. Each check costs a
 few evaluations."""

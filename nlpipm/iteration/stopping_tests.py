@@ -12,6 +12,7 @@ from nlpipm.iteration.accuracy import Noise
 from nlpipm.options import Options
 
 ROUND_OFF = 1e-16
+"""Of a sum, as a share of its terms. No residual below it is believed."""
 NEAR = 1e3
 """Beyond this error the verdict is plain, so the costlier measures are skipped."""
 IN_STEP = 3e-4

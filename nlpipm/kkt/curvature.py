@@ -7,6 +7,7 @@ from nlpipm.evaluation.iterate import Direction
 from nlpipm.kkt.system import KktSystem
 
 MAX_SOLVES = 12
+"""More find a fainter downward curve, at a solve each where there is none."""
 
 
 def downward_direction(system: KktSystem) -> Direction | None:

@@ -15,6 +15,7 @@ from nlpipm.kkt.regularisation import Regulariser
 from nlpipm.kkt.system import KktSystem
 
 _HARMLESS_SHIFT = 1e-8
+"""A larger shift would show in the derivatives; refusing any would refuse sound solutions."""
 
 
 class Sensitivity(NamedTuple):

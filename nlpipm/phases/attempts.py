@@ -22,7 +22,9 @@ from nlpipm.safeguards.saddles import escape
 CRAWL_LENGTH, CRAWL_STEPS = 0.03, 8
 """This many such short steps in a row, while infeasible, call for restoration."""
 MAX_RESTORATIONS = 20
+"""More would rescue a rare solve, and delay the retry on every hopeless one."""
 MAX_ESCAPES = 3
+"""Each costs a further run of the loop, and seldom is a second needed."""
 REVIEWS = (25, 50, 100, 200)
 """Newton's method hardly minds wrong sizes, but a quasi-Newton one crawls. After this many steps
 it is asked whether they are; each time costs a gradient."""

@@ -14,6 +14,7 @@ from nlpipm.kkt.system import KktSystem
 from nlpipm.options import Options
 
 RETRY_BARRIER = 0.01
+"""Unlike the first attempt's, so that the retry takes another path, and nearer to the start."""
 
 
 def cold_start(

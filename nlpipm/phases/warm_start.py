@@ -17,6 +17,7 @@ from nlpipm.result import Result, Status
 from nlpipm.safeguards.line_search import Step
 
 LEAST_BARRIER, MOST_BARRIER, GROWTH = 1e-10, 1e-3, 0.1
+"""A larger barrier lets the active set change, and forgets more of the earlier solution."""
 LEAST_SLACK, LEAST_MULTIPLIER = 1.0, 0.1
 """In multiples of the square root of the barrier parameter."""
 BOUNDARY_FRACTION = 0.99

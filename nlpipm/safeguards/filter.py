@@ -8,8 +8,11 @@ from nlpipm.arrays import Vector
 from nlpipm.evaluation.iterate import Values
 
 MARGIN = 1e-5
+"""The share of the infeasibility that a step must remove. More rejects useful steps; none cycles."""
 ARMIJO = 1e-8
+"""Likewise, of the fall in the barrier objective that the slope promises."""
 ROUND_OFF = 10 * float(np.finfo(float).eps)
+"""A rise this small is no rise, or the last steps would all be refused."""
 
 
 class Merit(NamedTuple):

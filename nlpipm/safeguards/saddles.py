@@ -17,6 +17,7 @@ from nlpipm.kkt.regularisation import Regulariser
 from nlpipm.kkt.system import KktSystem
 
 ESCAPE_BARRIER = 1e-6
+"""A larger one would push the iterates back to the saddle, a smaller pin them to its bounds."""
 
 
 def turned_downward(proposal: Proposal, system: NewtonSystem, kkt: KktSystem) -> Proposal:
