@@ -8,7 +8,7 @@ from nlpipm.arrays import Vector
 from nlpipm.evaluation.iterate import Values
 
 MARGIN = 1e-5
-"""The share of the infeasibility that a step must remove. More rejects useful steps; none cycles."""
+"""Of the infeasibility, which a step must remove. More rejects useful steps; none can cycle."""
 ARMIJO = 1e-8
 """Likewise, of the fall in the barrier objective that the slope promises."""
 ROUND_OFF = 10 * float(np.finfo(float).eps)
