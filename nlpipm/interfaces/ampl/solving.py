@@ -38,8 +38,9 @@ def _scaling(nl: NlFile, options: IpoptOptions) -> Scaling:
     kinds = OBJECTIVES, VARIABLES, CONSTRAINTS
     found = [nl.suffix("scaling_factor", kind, 1.0) for kind in kinds]
     # AMPL writes 0 for a suffix that is not set.
-    of_objectives, *others = (f if f is None else np.where(f == 0, 1.0, np.abs(f)) for f in found)
-    return Scaling(sense if of_objectives is None else sense * of_objectives[0], *others)
+    of_objectives, *others = (f if f is None else np.where(f == 0, 1.0, f) for f in found)
+    sizes = (f if f is None else np.abs(f) for f in others)  # only the objective's sign counts
+    return Scaling(sense if of_objectives is None else sense * of_objectives[0], *sizes)
 
 
 def _given_duals(nl: NlFile) -> Duals:

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from nlpipm.arrays import Vector
+from nlpipm.arrays import Vector, probe
 from nlpipm.interfaces.casadi.buffers import Buffered, ca, pattern_of
 
 _LAGRANGIAN_INPUTS = ["x", "p", "lam:f", "lam:g"]
 _LAGRANGIAN = {"gamma": ["f", "g"]}
+_COMPARISONS = (ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE, ca.OP_NOT, ca.OP_AND, ca.OP_OR)
 
 
 def as_oracle(nlp: Any) -> ca.Function:
@@ -34,8 +35,26 @@ def as_oracle(nlp: Any) -> ca.Function:
     p, f, g = (kind(ca.vertcat(parts.get(name, []))) for name in "pfg")
     if f.numel() > 1:
         raise ValueError(f"nlp['f'] must be a scalar, but has shape {f.shape}")
-    outputs = [ca.densify(f) if f.numel() else kind(0), ca.densify(ca.vec(g))]
-    return ca.Function("nlp", [parts["x"], p], outputs, ["x", "p"], ["f", "g"])
+    rows = ca.densify(g if g.is_vector() else ca.vec(g))
+    outputs = [ca.densify(f) if f.numel() else kind(0), rows]
+    oracle = ca.Function("nlp", [parts["x"], p], outputs, ["x", "p"], ["f", "g"])
+    _refuse_comparisons(oracle, g, parts["x"])
+    return oracle
+
+
+def _refuse_comparisons(oracle: ca.Function, g: Any, x: Any) -> None:
+    """A row such as `x <= 1` has no slope, so a solver would walk straight through it."""
+    if isinstance(g, ca.MX):
+        suspects = g.primitives()
+    else:  # to ask each row in turn is slow, and only one that gives 0 or 1 can be a comparison
+        values = Buffered(oracle)(probe(x.nnz()), probe(oracle.nnz_in("p")))[1]
+        suspects = [ca.vec(g)[int(i)] for i in np.flatnonzero((values == 0) | (values == 1))]
+    for row in suspects:
+        if row.nnz() and row.op() in _COMPARISONS and ca.depends_on(row, x):
+            raise ValueError(
+                f"nlp['g'] holds {row!s:.60}, but a comparison is not a number: "
+                "give the difference of its two sides, and limit that with lbg and ubg"
+            )
 
 
 def refuse_discrete(discrete: Any) -> None:

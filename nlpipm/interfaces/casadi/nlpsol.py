@@ -33,10 +33,16 @@ _COLUMNS = {
 }
 
 
+_IN_GRAPHS: dict[int, "Nlpsol"] = {}
+"""CasADi's graphs do not keep a Python function alive, and nothing tells when they are gone."""
+
+
 def nlpsol(name: str, *arguments: Any, **named: Any) -> "Nlpsol":
     """`nlpsol(name, nlp, options)`. A plugin's name before `nlp` is accepted, and ignored."""
     if len(arguments) > 1 and isinstance(arguments[0], str):
         arguments = arguments[1:]
+    if "opts" in named:  # CasADi's name for it
+        named["options"] = named.pop("opts")
     return Nlpsol(name, *arguments, **named)
 
 
@@ -71,10 +77,20 @@ class Nlpsol(ca.Callback):
                 raise TypeError(f"unknown input {name!r}: the inputs are {', '.join(_INPUTS)}")
             arguments = list((_DEFAULTS | dict(arguments)).values())
         if any(isinstance(argument, ca.MX | ca.SX) for argument in arguments):
+            _IN_GRAPHS[id(self)] = self
             outputs = super().call(list(arguments), *flags)
+        elif any(map(self._is_many, _INPUTS, arguments)):
+            outputs = super().call([ca.DM(argument) for argument in arguments], *flags)
         else:
             outputs = self.eval(arguments)
         return dict(zip(_OUTPUTS, outputs, strict=True)) if by_name else outputs
+
+    def map(self, *arguments: Any) -> ca.Function:
+        """Through a wrapper, as a Python function has no defaults: each limit would be 0."""
+        symbols, defaults = self.mx_in(), {"default_in": list(_DEFAULTS.values())}
+        names = list(_INPUTS), list(_OUTPUTS)
+        wrapper = ca.Function(self.name(), symbols, self.call(symbols), *names, defaults)
+        return wrapper.map(*arguments)
 
     def eval(self, arguments: Any) -> list[ca.DM]:
         began = time.perf_counter(), time.process_time()
@@ -133,6 +149,11 @@ class Nlpsol(ca.Callback):
 
     def get_sparsity_out(self, index: int) -> ca.Sparsity:
         return ca.Sparsity.dense(*self._shapes[_OUTPUTS[ca.nlpsol_out(index)]])
+
+    def _is_many(self, name: str, value: Any) -> bool:
+        """Inputs side by side ask CasADi for one solve each."""
+        shape, (rows, columns) = getattr(value, "shape", ()), self._shapes[_INPUTS[name]]
+        return len(shape) == 2 and shape[0] == rows > 0 and shape[1] > columns > 0
 
     def _vector(self, name: str, value: Any) -> Vector:
         """CasADi's rules: a scalar is repeated, a vector may lie either way, empty means 0."""

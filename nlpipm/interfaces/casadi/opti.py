@@ -52,9 +52,27 @@ def solve(opti: ca.Opti, options: Mapping[str, Any] | None = None) -> OptiSoluti
     inner.solve_prepare()
     inner.res(solver.call(inner.arg()))
     stats = solver.stats()
+    _report_through(opti, stats)
     if must_succeed and not stats["success"]:
         raise RuntimeError(f"Opti failed with {stats['return_status']}: {stats['message']}")
     return OptiSolution(opti, stats)
+
+
+def _report_through(opti: ca.Opti, stats: dict[str, Any]) -> None:
+    """Opti would ask its own solver how the solve went, so answer in its place until that runs."""
+
+    def hand_back(name: str) -> Any:
+        for each in stand_ins:
+            vars(opti).pop(each, None)
+        return getattr(opti, name)()
+
+    stand_ins: dict[str, Callable[[], Any]] = {
+        "stats": lambda: stats,
+        "return_status": lambda: stats["return_status"],
+        "solve": lambda: hand_back("solve"),
+        "solve_limited": lambda: hand_back("solve_limited"),
+    }
+    vars(opti).update(stand_ins)
 
 
 def _solver(opti: ca.Opti, inner: ca.OptiAdvanced, options: dict[str, Any]) -> Nlpsol:

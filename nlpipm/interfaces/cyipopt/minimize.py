@@ -10,14 +10,16 @@ from scipy.optimize import Bounds, NonlinearConstraint, OptimizeResult, minimize
 
 from nlpipm.arrays import Vector
 from nlpipm.evaluation.memo import remember_last
+from nlpipm.evaluation.scaled_problem import BadStart
 from nlpipm.interfaces.cyipopt.problem import info_of
+from nlpipm.interfaces.ipopt_form.endings import INVALID_NUMBER
 from nlpipm.interfaces.ipopt_form.model import Duals
 from nlpipm.interfaces.ipopt_form.options import IpoptOptions
 from nlpipm.interfaces.ipopt_form.session import Answer, Point, summary
 from nlpipm.interfaces.scipy.constraints import listed
 from nlpipm.interfaces.scipy.method import engine_callback
 from nlpipm.interfaces.scipy.problem import Translation
-from nlpipm.result import Result
+from nlpipm.result import Multipliers, Result
 from nlpipm.solver import solve
 
 _RENAMED = {"disp": "print_level", "maxiter": "max_iter"}
@@ -61,25 +63,36 @@ def minimize_ipopt(
         fun, jac, hess, hessp = (_times(factor, function) for function in (fun, jac, hess, hessp))
     translation = Translation(fun, x0, (), jac, _mirrored(hess), hessp, bounds, constraints, steps)
     notify = engine_callback(callback, translation) if callback else None
-    result = solve(translation.problem, callback=notify, **chosen.engine)
-    rows, y = _rows(translation, result)
-    duals = Duals(*(part / factor for part in (y, result.z_lower, result.z_upper)))
-    point = Point(result.x, result.objective / factor, rows, duals)
-    answer = Answer(chosen.ending(result.status), result.message, point, result.history)
+    answer = _answer(translation, notify, chosen)
     if chosen.print_level:
         print(summary(answer))
     info, calls = info_of(answer), translation.objective.calls
     return OptimizeResult(
-        x=result.x,
-        success=result.success,
+        x=answer.point.x,
+        success=answer.ending.success,
         status=info["status"],
         message=info["status_msg"],
-        fun=point.objective,
+        fun=answer.point.objective,
         info=info,
         nfev=calls["fun"],
         njev=calls["jac"],
-        nit=result.iterations,
+        nit=len(answer.history),
     )
+
+
+def _answer(translation: Translation, notify: Any, chosen: IpoptOptions) -> Answer:
+    try:
+        result = solve(translation.problem, callback=notify, **chosen.engine)
+    except BadStart as error:
+        x0, none = np.array(translation.problem.x0), translation.no_multipliers()
+        rows, y = _rows(translation, x0, none)
+        point = Point(x0, np.nan, rows, Duals(y, none.z_lower, none.z_upper))
+        return Answer(INVALID_NUMBER, str(error), point)
+    rows, y = _rows(translation, result.x, result)
+    factor = chosen.objective_factor
+    duals = Duals(*(part / factor for part in (y, result.z_lower, result.z_upper)))
+    point = Point(result.x, result.objective / factor, rows, duals)
+    return Answer(chosen.ending(result.status), result.message, point, result.history)
 
 
 def _bound(args: Any, kwargs: Any, fun: Any, jac: Any, *others: Any) -> list[Any]:
@@ -126,16 +139,18 @@ def _as_scipy_s(given: Any) -> Any:
     return NonlinearConstraint(fun, 0.0, upper, jac or "2-point", _mirrored(hess))
 
 
-def _rows(translation: Translation, result: Result) -> tuple[Vector, Vector]:
+def _rows(
+    translation: Translation, x: Vector, found: Result | Multipliers
+) -> tuple[Vector, Vector]:
     """cyipopt's g and its multipliers: each finite side is a row that is 0, or at least 0.
 
     The inequalities of a constraint that also has equalities come after all the others.
     """
-    first, lam, pi = [np.empty((2, 0))], result.lam, result.pi
+    first, lam, pi = [np.empty((2, 0))], found.lam, found.pi
     last: list[Vector] = []
     for constraint in translation.constraints:
         sides = constraint.sides
-        g, h = np.split(sides.residuals(constraint.values(result.x)), [sides.equalities])
+        g, h = np.split(sides.residuals(constraint.values(x)), [sides.equalities])
         (of_g, lam), (of_h, pi) = np.split(lam, [len(g)]), np.split(pi, [len(h)])
         first.append(np.array([g, of_g]))
         (last if len(g) else first).append(-np.array([h, of_h]))

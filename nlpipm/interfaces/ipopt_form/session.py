@@ -64,6 +64,8 @@ class Session:
         unsolved = Point(x0, np.nan, np.full(len(limits.low), np.nan), self._no_duals)
         if crossed := _crossed(limits):
             return Answer(CROSSED_LIMITS, crossed, unsolved)
+        for i in np.flatnonzero(~np.isfinite(x0)):
+            return Answer(INVALID_NUMBER, f"x0[{i}] is {x0[i]}, but must be finite.", unsolved)
         problem = self._posed(x0, limits)
         if self._watcher:
             start = self._point(barely_inside(x0, limits.lower, limits.upper), duals)

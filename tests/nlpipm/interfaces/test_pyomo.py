@@ -131,3 +131,14 @@ def test_what_cannot_be_solved_is_refused_by_name_and_leaves_no_file(tmp_path, m
     with pytest.raises(TypeError, match="max_itre"):
         solve(every_side.for_pyomo(), options={"max_itre": 1})
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("sense", "expected"), [(pyo.minimize, 2), (pyo.maximize, -1)])
+def test_a_negative_scaling_factor_turns_the_objective_over(sense, expected):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(-1, 2))
+    m.cost = pyo.Objective(expr=pyo.exp(m.x), sense=sense)
+    m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    m.scaling_factor[m.cost] = -3
+    assert solve(m, options={"nlp_scaling_method": "user-scaling"}) == "optimal"
+    assert m.x.value == pytest.approx(expected)

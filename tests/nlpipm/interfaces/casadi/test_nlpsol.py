@@ -1,3 +1,5 @@
+import gc
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -137,3 +139,41 @@ def test_bad_input_is_named():
         solver(lbx=1, ubx=0)
     with pytest.raises(TypeError, match="unknown input 'lbh'"):
         solver(lbh=0)
+
+
+@pytest.mark.parametrize("symbol", [ca.SX, ca.MX])
+def test_a_comparison_is_refused_as_a_row_but_not_within_one(symbol):
+    x = symbol.sym("x", 2)
+    nlp = {"x": x, "f": ca.sumsqr(x - 3)}
+    for row in (x <= 1, x[0] > 1, x[0] == x[1], ca.logic_and(x[0] < 1, x[1] < 1)):
+        with pytest.raises(ValueError, match="a comparison is not a number"):
+            nlpsol("s", nlp | {"g": ca.vertcat(x[1], row)})
+    rows = ca.vertcat((x[0] > 1) * x[0], symbol(1, 1), 1)
+    found = nlpsol("s", nlp | {"g": rows})(x0=1.5, ubg=2)
+    assert_allclose(found["x"].full().ravel(), [2, 3], atol=1e-6)
+
+
+def tracker():
+    x, p = ca.SX.sym("x", 2), ca.SX.sym("p", 2)
+    return nlpsol("s", {"x": x, "p": p, "f": ca.sumsqr(x - p), "g": x.T}, opts={})
+
+
+def test_a_graph_outlives_the_name_of_its_solver():
+    p = ca.MX.sym("p", 2)
+    law, twice = ca.Function("law", [p], [tracker()(p=p)["x"]]), tracker().map(2)
+    gc.collect()
+    assert_allclose(law([1, 2]).full().ravel(), [1, 2], atol=1e-6)
+    assert_allclose(twice(p=np.eye(2))["x"].full(), np.eye(2), atol=1e-6)
+
+
+def test_columns_are_solved_in_turn_and_a_row_stays_a_row():
+    targets = np.array([[1.0, 2, 3], [4, 5, 6]])
+    assert_allclose(tracker()(p=targets)["x"].full(), targets, atol=1e-6)
+    assert_allclose(tracker()(p=2, ubg=[1, 5])["lam_g"].full(), [[2, 0]], atol=1e-6)
+
+
+def test_a_start_that_is_not_a_number_is_a_status():
+    solver = tracker()
+    solver(x0=[0, np.nan])
+    assert solver.stats()["return_status"] == "Invalid_Number_Detected"
+    assert "x0[1]" in solver.stats()["message"]

@@ -61,3 +61,15 @@ def test_an_integer_variable_is_refused():
     opti.set_domain(x, "integer")
     with pytest.raises(ValueError, match="x_1 is an integer variable"):
         solve(opti)
+
+
+def test_opti_tells_of_the_last_solve_whoever_made_it():
+    opti, *_ = model()
+    opti.solver("ipopt", {"print_time": False}, {"print_level": 0, "sb": "yes"})
+    for _ in range(2):
+        with pytest.raises(RuntimeError):
+            solve(opti, {"max_iter": 1})
+        assert opti.return_status() == "Maximum_Iterations_Exceeded"
+        assert opti.stats()["iter_count"] == 1
+        opti.solve()
+        assert opti.return_status() == "Solve_Succeeded" and opti.stats()["success"]

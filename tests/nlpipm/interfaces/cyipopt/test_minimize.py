@@ -67,3 +67,9 @@ def test_a_lower_triangle_and_one_pair_of_bounds_will_do():
         rosen, [0, 0], jac=rosen_der, hess=lambda x: np.tril(rosen_hess(x)), bounds=[None, 0.5]
     )
     assert_allclose(found.x, [0.5, 0.25], atol=1e-6)
+
+
+def test_nan_at_the_start_is_a_status():
+    found = minimize_ipopt(lambda x: np.nan, [1, 2], constraints={"type": "eq", "fun": sum})
+    assert (found.status, found.success, found.nit) == (-13, False, 0)
+    assert_allclose(found.info["g"], [3])
