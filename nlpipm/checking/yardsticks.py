@@ -73,7 +73,10 @@ def _is_not_zero(
         before, now = earlier[[0]].toarray()[0], slopes[[0]].toarray()[0]
         work = np.abs(before) * np.maximum(size, first)
         has_turned = _shows_against(np.abs(now - before), np.abs(before))
-        is_open = np.isinf(model.upper - model.lower)  # or else its box has had the last word
+        is_open = np.isinf(model.upper - model.lower)
+        # A box may be loose, but it has the last word unless the small values themselves matter.
+        if (without := model.slopes_nearby(x * shows)) is not None:
+            is_open |= _shows_against(np.abs(now - without[[0]].toarray()[0]), np.abs(before))
         shows |= (start == 0) & is_open & has_turned & (work > _VISIBLE * work.max())
     return shows
 

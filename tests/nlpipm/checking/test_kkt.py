@@ -149,3 +149,17 @@ def test_optima_pass_and_other_points_fail_in_any_units(example):
     assert kkt_residuals(example.problem, example.source.x * units).error < 1e-8
     if example.source.x.all():  # an optimum at zero, from a start at zero, has no size
         assert kkt_residuals(example.problem, 1.1 * example.source.x * units).error > 1e-4
+
+
+@pytest.mark.parametrize(("reach", "unit"), [(1e9, 1e-6), (1e6, 1), (1e4, 1e-9)])
+def test_a_loose_box_hides_no_wrong_point(reach, unit):
+    best = np.array([2 * unit, 3])
+    problem = Problem(
+        x0=[0, 0],
+        lower=-reach,
+        upper=reach,
+        objective=lambda x: np.sum(((x - best) / [unit, 1]) ** 2),
+        gradient=lambda x: 2 * (x - best) / [unit**2, 1],
+    )
+    assert kkt_residuals(problem, best + np.array([unit, 0])).error > 0.01
+    assert kkt_residuals(problem, best + np.array([1e-9 * unit, 0])).error < 1e-8
