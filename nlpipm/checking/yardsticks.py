@@ -110,7 +110,9 @@ def _grown(model: Model, x: Vector, slopes: sparse.csr_array, sizes: Vector) -> 
         shares = (per_size @ _effects(model, x, slopes, lengths * growing)).max(axis=0)
         shares = shares.toarray().ravel()
         done = growing & ((shares >= 0.1) | (lengths >= width) & (shares > 0))
-        found[done] = lengths[done]
+        # Between the rungs, or the length would depend on the solver's error, where they begin.
+        between = np.maximum(lengths[done] / np.sqrt(shares[done]), lengths[done] / 10)
+        found[done] = np.maximum(np.minimum(between, width[done]), np.abs(x[done]))
         lengths = np.minimum(10 * lengths, width)
         width = np.where(growing & (shares == 0) & (lengths >= width), 0.0, width)
     return found
