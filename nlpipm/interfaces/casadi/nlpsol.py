@@ -152,7 +152,8 @@ class Nlpsol(ca.Callback):
 
     def _is_many(self, name: str, value: Any) -> bool:
         """Inputs side by side ask CasADi for one solve each."""
-        shape, (rows, columns) = getattr(value, "shape", ()), self._shapes[_INPUTS[name]]
+        shape: tuple[int, ...] = getattr(value, "shape", ())
+        rows, columns = self._shapes[_INPUTS[name]]
         return len(shape) == 2 and shape[0] == rows > 0 and shape[1] > columns > 0
 
     def _vector(self, name: str, value: Any) -> Vector:
