@@ -74,8 +74,9 @@ def _is_not_zero(
         work = np.abs(before) * np.maximum(size, first)
         has_turned = _shows_against(np.abs(now - before), np.abs(before))
         is_open = np.isinf(model.upper - model.lower)
-        # A box may be loose, but it has the last word unless the small values themselves matter.
-        if (without := model.slopes_nearby(x * shows)) is not None:
+        # A box may be loose, but it has the last word unless the small values lower f.
+        at_zero, without = model.values_nearby(x * shows), model.slopes_nearby(x * shows)
+        if at_zero is not None and without is not None and objective < at_zero[0]:
             is_open |= _shows_against(np.abs(now - without[[0]].toarray()[0]), np.abs(before))
         shows |= (start == 0) & is_open & has_turned & (work > _VISIBLE * work.max())
     return shows
