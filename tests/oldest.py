@@ -22,7 +22,7 @@ DEFAULT = [
 def floors() -> list[str]:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     declared = sum(project["optional-dependencies"].values(), project["dependencies"])
-    found = (re.match(r"([\w-]+)(?:\[.*\])?>=([\d.]+)", each) for each in declared)
+    found = (re.match(r"([\w-]+)(?:\[.*\])?>=([\w.]+)", each) for each in declared)
     return sorted({f"{match[1]}=={match[2]}" for match in found if match})
 
 
