@@ -28,4 +28,4 @@ def test_the_keys_of_the_stored_sample_remain(study):
     now = STUDIES[study]().to_dict()
     assert now["format_version"] == sample["format_version"] == 1
     assert places(sample) <= places(now)
-    assert now.get("objective") == pytest.approx(sample.get("objective"), rel=1e-5)
+    assert now.get("objective", 0) == pytest.approx(sample.get("objective", 0), rel=1e-5)
