@@ -9,7 +9,7 @@ from powerflow_models.network.dc import is_dc
 from powerflow_models.network.elements import Vector
 from powerflow_models.results.base import Results
 from powerflow_models.results.binding import binding_limits
-from powerflow_models.results.opf import OpfResults
+from powerflow_models.results.opf import ADVICE, OpfResults
 from powerflow_models.results.power_flow import PowerFlowResults
 from powerflow_models.results.table import Table
 
@@ -44,7 +44,7 @@ def opf_summary(solution: OpfResults) -> list[str]:
         lines += ["", *wrapped(f"{diagnosis.cause[0].upper()}{diagnosis.cause[1:]}. {certainty}")]
         return lines + section("To make it solvable", diagnosis.relaxations)
     if solution.status != "optimal":
-        lines += ["", *wrapped(solution.result.message)]
+        lines += ["", *wrapped(ADVICE.get(solution.status, solution.result.message))]
     if not solution.success:
         return lines
     priced = solution.minimised == "cost"
