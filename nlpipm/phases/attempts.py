@@ -40,7 +40,9 @@ def minimise(
     is_missized: Doubt | None,
 ) -> tuple[Status, Iterate]:
     """Long steps can end in a dead end that short ones avoid, so a failure is tried again, unless
-    wrong sizes explain it."""
+    wrong sizes explain it. They seldom do with a Hessian: that has only wandered far."""
+    if problem.source.structure.hessian is not None:
+        is_missized = None
     status, point = _Attempt(setup, problem, matrix, start, False, is_missized).run()
     if status is Status.NUMERICAL_FAILURE and is_missized and is_missized(problem, point):
         return status, point
@@ -96,7 +98,7 @@ class _Attempt:
         cautious: bool,
         is_missized: Doubt | None = None,
     ) -> None:
-        self._is_missized = is_missized if problem.source.structure.hessian is None else None
+        self._is_missized = is_missized
         self._steps, self._is_abandoned = 0, False
         self._setup, self._problem, self._matrix = setup, problem, matrix
         self._start, self._cautious = start, cautious
