@@ -72,7 +72,8 @@ class QuasiDefinite:
             self._kernel.analyse(self._moved)
             self._is_analysed = True
         self._corrections: list[tuple[Vector, Vector]] = []
-        self._is_trusted = False
+        self._is_trusted = self.has_pivoted = False
+        """With an LU's pivots, a solve that is still poor is the fault of the matrix."""
         self._precondition: Callable[[Vector], Vector] | None = None
         found = self._kernel.factorise(self._moved)
         # Only round-off can leave fewer negative pivots than there are rows.
@@ -128,6 +129,7 @@ class QuasiDefinite:
             values = self._upper.data.copy()
             values[self._on_diagonal] += LU_SHARE * np.minimum(self._moves, 0.0)
             if self._lu.factorise(values):
+                self.has_pivoted = True
                 return self._lu.solve
         return self._kernel.solve
 

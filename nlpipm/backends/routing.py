@@ -61,7 +61,7 @@ class Routed:
             has_learnt = not error <= USABLE and not 0.1 < self._quick.floor / floor < 10
             if has_learnt and self._quick.factorise(self._upper) == self._found:
                 solution, error = self._quick.solve(rhs)
-            if error <= USABLE:
+            if error <= USABLE or self._quick.has_pivoted:
                 return solution
             self._give_up()
             self._is_refuted = self._factorise_with_pivoting() != self._found
@@ -89,15 +89,15 @@ class Routed:
     def _kernel(self, counts: Vector) -> Backend:
         """By the lengths of the factor's columns."""
         work = counts @ counts
-        if work <= THIN * counts.sum():
-            from nlpipm.backends.simplicial import Simplicial
-
-            return Simplicial()
         if DENSE_SPEED * work >= len(counts) ** 3 / 3:
             from nlpipm.backends import dense
 
             if dense.IS_AVAILABLE:
                 return dense.Dense()
+        if work <= THIN * counts.sum():
+            from nlpipm.backends.simplicial import Simplicial
+
+            return Simplicial()
         return self._make_supernodal() if self._make_supernodal else Multifrontal()
 
     def _give_up(self) -> None:

@@ -61,7 +61,7 @@ class NewtonSystem:
 
         With `along`, it also offsets `weight` times the curvature of g and h in that direction.
         """
-        if along is None or not len(self._problem.row_scale):
+        if along is None or self._problem.seems_linear or not len(self._problem.row_scale):
             return self._kkt.solve(change)
         point, length = self._kkt.point, self.step_lengths(along)[0]
         step = length * along.x

@@ -73,6 +73,8 @@ class ScaledProblem:
         self._jacobian_source: Pattern | None = None
         self._hessian_source: Pattern | None = None
         self._first_x: Vector | None = None
+        self.seems_linear, self._first_squares = False, math.nan
+        """Whether the latest Jacobian has the same sum of squares as the first."""
 
     def start_at(self, x: Vector, rescale: bool) -> tuple[Values, Derivatives]:
         """Evaluate the first point, where a bad number is the user's error, and fix the scales."""
@@ -87,6 +89,7 @@ class ScaledProblem:
             _require_finite("gradient", gradient)
             _require_finite("equality_jacobian", jacobian[self._g_entries])
             _require_finite("inequality_jacobian", jacobian[self._h_entries])
+        self._first_squares = dot(jacobian, jacobian)
         if rescale:
             self._first_x = x
             self._rescale(x, np.concatenate([[f], c]), gradient, jacobian)
@@ -102,7 +105,9 @@ class ScaledProblem:
         return self._scale_values(x, f, c) if math.isfinite(f + dot(c, c)) else None
 
     def derivatives(self, x: Vector) -> Derivatives:
-        return self._scale_derivatives(*self._raw_derivatives(x))
+        gradient, jacobian = self._raw_derivatives(x)
+        self.seems_linear = dot(jacobian, jacobian) == self._first_squares
+        return self._scale_derivatives(gradient, jacobian)
 
     def iterate(
         self, values: Values, derivatives: Derivatives, s: Vector, lam: Vector, z: Vector

@@ -32,6 +32,9 @@ STIFLING_SHIFT = 100.0
 next shift; a lower limit would give up Newton's rate on problems that are merely not convex."""
 LINGERING = 3
 """This many shifted steps in a row suggest that the iterates are drawn to a saddle."""
+STUMBLE = 0.1
+"""A shorter step ends the opening. If it was the stand-in's and added infeasibility, the stand-in
+has too little curvature here, and is not used again."""
 RESCUE_SHIFTS = (1e-4, 1e-1, 1e2)
 """Ever shorter, ever more gradient-like steps, for where restoration could not help."""
 
@@ -78,7 +81,7 @@ class Stepper:
         self._leeway = Leeway(problem, setup.options.tolerance)
         self._softness = Softness()
         self._is_exact = problem.source.structure.hessian is not None
-        self._has_stumbled = False
+        self._has_stumbled = self._was_misled = False
         self._count = self._shifted = 0
 
     def admit(self, point: Iterate, ahead: Iterate | None = None) -> Iterate:
@@ -102,7 +105,7 @@ class Stepper:
         if step and self._is_exact:
             self._softness.note_step(point, step)
         self._count += 1
-        self._has_stumbled |= step is None or step.primal_length < 0.1
+        self._has_stumbled |= step is None or step.primal_length < STUMBLE
         self._guard.note_step(
             step.primal_length if step else 0.0,
             troubled=step is None or step.shift > 0 or step.was_shortened,
@@ -113,7 +116,8 @@ class Stepper:
     def _doubts_multipliers(self) -> bool:
         is_early = self._count < OPENING_STEPS and self._guard.remaining > 0.003
         is_stifled = self._regulariser.last_primal > STIFLING_SHIFT
-        return self._is_exact and (is_stifled or (is_early and not self._has_stumbled))
+        is_due = is_stifled or (is_early and not self._has_stumbled)
+        return self._is_exact and is_due and not self._was_misled
 
     def _attempt(self, point: Iterate, allowed: tuple[float, float], shift: float) -> Step | None:
         hessian = self._hessians.at(point)
@@ -130,4 +134,6 @@ class Stepper:
         if self._shifted >= LINGERING and point.primal_error < 0.01:
             proposal = turned_downward(proposal, system, kkt)
         step = self._line_search.search(point, system, proposal)
+        if step and kkt.hessian is not hessian and step.primal_length < STUMBLE:
+            self._was_misled |= step.point.primal_error > point.primal_error
         return step and step._replace(shift=kkt.shifts.primal)

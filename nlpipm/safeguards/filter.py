@@ -11,6 +11,9 @@ MARGIN = 1e-5
 """Of the infeasibility, which a step must remove. More rejects useful steps; none can cycle."""
 ARMIJO = 1e-8
 """Likewise, of the fall in the barrier objective that the slope promises."""
+MOST_RESETS = 5
+"""Old entries that have cut a step short could wall the iterates in, so they are then forgotten.
+That is allowed only so often, lest the iterates cycle."""
 ROUND_OFF = 10 * float(np.finfo(float).eps)
 """A rise this small is no rise, or the last steps would all be refused."""
 
@@ -35,6 +38,7 @@ class Filter:
         self._nearly_feasible = 1e-4 * max(1.0, first.infeasibility)
         self._entries: list[Merit] = []
         self._barrier = 0.0
+        self._is_walled, self._resets = False, 0
 
     def set_barrier(self, barrier: float) -> None:
         if barrier != self._barrier:
@@ -43,21 +47,26 @@ class Filter:
     def accepts(self, current: Merit, trial: Merit, slope: float, length: float) -> bool:
         """`slope` is that of the barrier objective along the whole direction."""
         has_soared = -self._gain(current, trial) > 1e5 * max(1.0, abs(current.objective))
-        if has_soared or not self._admits(trial):
+        if has_soared or not trial.infeasibility <= self._most_infeasible:
             return False
-        if current.infeasibility <= self._nearly_feasible and self._is_descent(
+        is_descent = current.infeasibility <= self._nearly_feasible and self._is_descent(
             current, slope, length
-        ):
-            return self._gain(current, trial) >= -ARMIJO * length * slope
-        if not self._improves_on(current, trial):
-            return False
-        self._entries.append(current)
-        return True
-
-    def _admits(self, trial: Merit) -> bool:
-        return trial.infeasibility <= self._most_infeasible and all(
-            self._improves_on(entry, trial) for entry in self._entries
         )
+        if is_descent:
+            improves = self._gain(current, trial) >= -ARMIJO * length * slope
+        else:
+            improves = self._improves_on(current, trial)
+        if not improves:
+            return False
+        if not all(self._improves_on(entry, trial) for entry in self._entries):
+            self._is_walled = True
+            return False
+        if self._is_walled and self._resets < MOST_RESETS:
+            self._entries, self._resets = [], self._resets + 1
+        self._is_walled = False
+        if not is_descent:
+            self._entries.append(current)
+        return True
 
     def clear(self) -> None:
         self._entries = []
