@@ -83,7 +83,7 @@ def solve_schedule(
     horizon = Horizon(network_only, series, units, ramp_rates(case, ramp), first, units.initial)
 
     saving = nullcontext() if folder is None else open_folder(Path(folder).expanduser(), True)
-    with settings.solver() as solver, saving as saved:
+    with settings.for_work(len(case.bus), total).solver() as solver, saving as saved:
         outline = Outline(
             name=case.name,
             base_mva=float(case.base_mva),

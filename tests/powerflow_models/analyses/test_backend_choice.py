@@ -30,6 +30,14 @@ def test_a_study_changes_over_once_it_has_done_enough_work(monkeypatch):
     assert solutions[-1].objective == pytest.approx(129660.69, rel=1e-6)
 
 
+def test_a_schedule_counts_its_periods_as_solves(monkeypatch):
+    monkeypatch.setattr(backend_choice, "WORTH_LOADING", 3 * 57)
+    assert pm.solve_schedule("case57", [1, 1], ramp=0.1).backend != "compiled"
+    day = pm.solve_schedule("case57", [1, 1, 1], ramp=0.1)
+    assert day.backend == "compiled"
+    assert day.objective == pytest.approx(3 * 41737.79, rel=1e-6)
+
+
 @pytest.mark.parametrize(("first", "then"), [(1, 10**9), (10**9, 1)])
 def test_a_batch_resumes_on_the_back_end_that_it_began_with(monkeypatch, tmp_path, first, then):
     scenarios = tmp_path / "levels.csv"
