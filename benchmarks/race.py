@@ -38,7 +38,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", help="by default the paper's, and PGLib's typical ones")
     parser.add_argument("--write", action="store_true", help="write the page and plots in docs/")
-    parser.add_argument("--limit", type=float, default=6, help="a peer's seconds for a solve")
+    parser.add_argument("--limit", type=float, default=20, help="a peer's seconds for a solve")
     arguments = parser.parse_args()
     typical = [row["case"] for row in reference_rows("pglib") if "__" not in row["case"]]
     references, heats = reference_objectives(), []

@@ -21,8 +21,8 @@ PAGE = """# Speed against Ipopt and PYPOWER
 Every solver has a tolerance of 1e-6, its own process, one thread and a warm-up on case30. The
 runs alternate and times are medians of 3 to 21 rounds, but a solver sits out once it has run for a
 few seconds on a case, so the longest times are single runs. nlpipm and PYPOWER are timed from the
-parsed case.
-Ipopt (MUMPS, exact derivatives through CasADi, a mid-range start) is timed on its solve alone.
+parsed case. Ipopt (MUMPS, exact derivatives through CasADi, a mid-range start) is timed on its
+solve alone.
 
 An answer counts if its cost is at most 1e-4 above the reference; ours must also pass an independent
 audit at 1e-5 p.u. nlpipm runs on its default back end; [the headline](headline.md) has the
@@ -30,8 +30,9 @@ compiled one.
 
 Every peer is tried on every case, with {limit:g} s (`--limit`) to set up and as long to solve.
 The set-up is CasADi's building of the model for Ipopt, and a first solve for PYPOWER. A cell says
-"out of time" where a solve passed the limit, and "not ready" where the set-up did. Ratios leave out
-those cases and the ones that the peer missed, so they lack the peers' slowest runs.
+"out of time" where a solve passed the limit, and "not ready" where the set-up did or ran out of
+memory. Ratios leave out those cases and the ones that the peer missed, so they lack the peers'
+slowest runs.
 
 {summary}
 

@@ -65,7 +65,7 @@ def race(
                 lanes[name].wait(math.inf)
         for name in sorted(lanes, key=lambda name: name in exempt):
             left = math.inf if name in exempt else max(deadline - time.perf_counter(), 0.0)
-            if lanes[name].receive(left) is OUT_OF_TIME:
+            if not lanes[name].is_ready(left):
                 runs[name].append(NOT_READY)
         began = time.perf_counter()
         for count in range(MOST_ROUNDS):
@@ -97,6 +97,15 @@ class _Lane:
 
     def wait(self, limit: float) -> bool:
         return self._pipe.poll(None if limit == math.inf else limit)
+
+    def is_ready(self, limit: float) -> bool:
+        """Under a limit, a set-up that dies, as for lack of memory, counts as one that is late."""
+        try:
+            return self.receive(limit) is not OUT_OF_TIME
+        except EOFError:
+            if limit == math.inf:
+                raise
+            return False
 
     def receive(self, limit: float) -> Run:
         if self.wait(limit):
