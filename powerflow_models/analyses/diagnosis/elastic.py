@@ -28,6 +28,9 @@ _WEIGHTS = {
     "load": 10.0,
     "generation": 20.0,
 }
+_LARGE_LOAD = 10.0  # p.u.
+"""Where the typical load is larger, as on a tiny base, voltages and angles weigh that much more.
+Otherwise they would be nearly free beside the powers, and the solve would swing them wildly."""
 _ALREADY_SOFT = 0.01
 """The weight of a kind that the user lets pass, which is thus no cause of infeasibility."""
 
@@ -52,7 +55,7 @@ def elastic_opf(opf: Opf, *, with_room: bool = False) -> Opf:
     start = smooth_start(replace(network, buses=unforced))
     model = assemble(case, network, start, formulation, objective=())
     model.cost = Rows(np.zeros(1))
-    soft_limits(model, _WEIGHTS | dict.fromkeys(formulation.prices, _ALREADY_SOFT))
+    soft_limits(model, _weights(network) | dict.fromkeys(formulation.prices, _ALREADY_SOFT))
     return Opf(case, formulation, OpfProblem(model), dropped)
 
 
@@ -76,6 +79,12 @@ def penalised_opf(opf: Opf) -> OpfProblem:
     own = per_unit_prices(opf.formulation.prices, network.base_mva)
     soft_limits(model, dict.fromkeys(("flow", "angle"), price) | own)
     return OpfProblem(model)
+
+
+def _weights(network: Network) -> dict[str, float]:
+    loads = np.sort(np.abs(network.buses.load[network.buses.load != 0]))
+    factor = max(loads[len(loads) // 2] / _LARGE_LOAD, 1.0) if len(loads) else 1.0
+    return _WEIGHTS | {kind: factor * _WEIGHTS[kind] for kind in ("references", "angle", "voltage")}
 
 
 def _tightened(network: Network) -> Network:

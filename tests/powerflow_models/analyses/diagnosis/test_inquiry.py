@@ -142,11 +142,13 @@ def two_buses(*, base=100.0, load, rating, reactance):
     )
 
 
-def test_a_solution_far_from_the_start_is_not_missed():
+@pytest.mark.parametrize("base", [0.01, 0.02])
+@pytest.mark.parametrize("load", [300, 400, 500])
+def test_a_solution_far_from_the_start_is_not_missed(base, load):
     """In per unit it is so far that the first elastic solve prefers to overload the branch."""
-    found = after_a_failure(two_buses(base=0.01, load=400, rating=20, reactance=1e-7))
+    found = after_a_failure(two_buses(base=base, load=load, rating=20, reactance=1e-7))
     assert found.diagnosis is None
-    assert found.results[-1].objective == pytest.approx(10 * 20 + 20 * 380, rel=1e-5)
+    assert found.results[-1].objective == pytest.approx(10 * 20 + 20 * (load - 20), rel=1e-5)
 
 
 @pytest.mark.parametrize("angle", [-30, -170, -400])
