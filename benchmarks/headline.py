@@ -1,4 +1,4 @@
-"""Both back ends against Ipopt, warm and from cold: `python -m benchmarks.headline [--write]`."""
+"""The back ends against Ipopt, warm and from cold: `python -m benchmarks.headline [--write]`."""
 
 import argparse
 import subprocess
@@ -21,7 +21,7 @@ LARGE = (
     *(f"pglib_opf_case{name}" for name in ("1354_pegase", "2000_goc", "4917_goc", "9241_pegase")),
 )
 SMALL = ("case9", "case14", "case57")
-BACKENDS = {"Default": None, "Compiled": "compiled"}
+BACKENDS = {"Default": None, "Compiled": "compiled", "Portable": "portable"}
 COLD_ROUNDS = 3
 Entrant = Callable[[pm.Case], Callable[[], Run]]
 
@@ -32,7 +32,7 @@ PAGE = """# The speed of one OPF
 The solvers take turns at one thread after a warm-up, by the method of [the whole race](speed.md).
 Cells give seconds, then iterations in brackets. "Cold" is the whole `opf solve` process, with the
 start of Python, the reading of the case and the loading of the back end; the compiled one is in
-Numba's cache by then. Memory is the peak of the process in MB.
+Numba's cache by then. Memory is the peak of each solver's process in MB. The default is PARDISO.
 
 ## Large cases
 
@@ -80,9 +80,10 @@ def _table(names: Sequence[str]) -> str:
         print(*rows[-1], sep="  ", file=sys.stderr, flush=True)
     means = [f"**{geometric_mean(column):.3g}**" for column in zip(*ratios, strict=True)]
     headings = [f"{what} {label.lower()}" for what in ("Ipopt /", "Cold,") for label in BACKENDS]
+    blank = [""] * (len(BACKENDS) + 1)
     return markdown_table(
         ["Case", *BACKENDS, "Ipopt", *headings, "Memory"],
-        [*rows, ["**Geometric mean**", "", "", "", *means, "", "", ""]],
+        [*rows, ["**Geometric mean**", *blank, *means, *blank]],
     )
 
 

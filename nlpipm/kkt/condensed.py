@@ -15,6 +15,9 @@ from nlpipm.kkt.layout import Fold, Layout, Shape
 
 SMALLEST_FOLDED_PIVOT = 1e-9
 """Folding divides by the pivot; this proximal term keeps that safe for a free variable."""
+STRANDED_PIVOT = 1e-8
+"""Keeps a block with too many rows from being singular. Less costs digits, and more slows the fall
+of those rows' residuals."""
 
 
 class Shifts(NamedTuple):
@@ -100,8 +103,13 @@ class CondensedMatrix:
         for fold in layout.folds:
             self.proximal[fold.round.variables] += SMALLEST_FOLDED_PIVOT
         data[layout.diagonal[:size]] = self.proximal
-        if shifts.dual:
-            data[layout.diagonal[size:]] = -shifts.dual
+        self.dual: Vector | float = shifts.dual
+        """All that is taken from the equalities' diagonal."""
+        if len(layout.stranded_rows):
+            self.dual = np.full(layout.shape.equalities, shifts.dual)
+            self.dual[layout.stranded_rows] += STRANDED_PIVOT
+        if shifts.dual or len(layout.stranded_rows):
+            data[layout.diagonal[size : size + layout.shape.equalities]] = -self.dual
         np.add.at(data, layout.hessian, hessian.values)
         np.add.at(data, layout.jg, jg.values)
         weighted = (jh.values * weights[jh.rows])[layout.first]

@@ -114,6 +114,7 @@ class Layout:
             Pattern(kept_unknown[jh_rows[self.kept_entries]], jh_columns[self.kept_entries]),
         )
         rounds = self._place_unknowns(patterns)
+        self.stranded_rows = self._stranded_rows(rounds)
         every = np.arange(self.unknowns)
         self.diagonal, self.hessian, self.jg, self.products, self.kept, *folding = (
             self._place_entries(
@@ -136,9 +137,11 @@ class Layout:
         if len(self.kept_rows) or lengths.max() > LONGEST_CONDENSED_ROW:
             return False
         first, second = _products(shape.jh, np.arange(len(rows)), lengths)
-        slots = self.diagonal[columns[first]]
-        apart = np.flatnonzero(first != second)
-        slots[apart] = self._find_slots(columns[first[apart]], columns[second[apart]])
+        i, j = columns[first], columns[second]
+        # Nothing reads a fixed variable's entries, so its diagonal can take them all.
+        slots = self.diagonal[np.where(shape.fixed[j], j, i)]
+        apart = np.flatnonzero((i != j) & ~(shape.fixed[i] | shape.fixed[j]))
+        slots[apart] = self._find_slots(i[apart], j[apart])
         if (slots < 0).any():
             return False
         self.shape, self.first, self.second, self.products = shape, first, second, slots
@@ -194,6 +197,18 @@ class Layout:
         self.unknown_at[positions] = members
         self.is_row = (self.unknown_at >= len(shape.fixed)) & (self.unknown_at < self.unknowns)
         return rounds or []
+
+    def _stranded_rows(self, rounds: list[Round]) -> Indices:
+        """The equalities of each block that has too few variables to pair with its zero pivots."""
+        if not 1 < self.block < self.order:
+            return NO_INDICES
+        size, is_bare = len(self.shape.fixed), np.append(self.is_row, False)
+        for each in rounds:  # folding gives a pivot to all that it is linked to
+            is_bare[self.position[each.links.columns]] = False
+        is_bare = is_bare[:-1].reshape(-1, self.block)
+        variables = (self.unknown_at < size).reshape(-1, self.block).sum(axis=1)
+        is_bare[is_bare.sum(axis=1) <= variables] = False
+        return self.unknown_at[is_bare.ravel()] - size
 
     def _place_entries(self, *patterns: Pattern) -> list[Indices]:
         """Build the matrix, and give the slot of each entry of each pattern."""

@@ -175,5 +175,5 @@ class KktSystem:
         top = self._hessian_times(direction.x) + dual
         self._jg.add_transposed_product(direction.lam, top)
         self._jh.add_transposed_product(direction.z * self.point.z, top)
-        bottom = self._jg.add_product(direction.x, g - self.shifts.dual * direction.lam)
+        bottom = self._jg.add_product(direction.x, g - self._matrix.dual * direction.lam)
         return np.concatenate([top * self._problem.movable, bottom])

@@ -25,10 +25,13 @@ def _has_compiled() -> bool:
     return True
 
 
-def with_backend(options: Mapping[str, Any], buses: int, solves: int = 1) -> dict[str, Any]:
-    """The engine's options for this much work. Several threads are a wish for PARDISO."""
+def with_backend(
+    options: Mapping[str, Any], model: str, buses: int, solves: int = 1
+) -> dict[str, Any]:
+    """The engine's options for this much work. Several threads are a wish for PARDISO, and the DC
+    model's blocks are too small to gain."""
     is_open = options.get("backend") is None and options.get("threads") in (None, 1)
-    pays = buses >= FEWEST_BUSES and buses * solves >= WORTH_LOADING
+    pays = model == "ac" and buses >= FEWEST_BUSES and buses * solves >= WORTH_LOADING
     return (
         {**options, "backend": "compiled"} if is_open and pays and _has_compiled() else {**options}
     )

@@ -92,7 +92,7 @@ def solve_opf(
         hold_voltages=hold_voltages,
     )
     options |= {"method": method, "backend": backend, "tolerance": tolerance, "stop": stop}
-    with Solver(**with_backend(options, len(case.bus))) as solver:
+    with Solver(**with_backend(options, formulation.model, len(case.bus))) as solver:
         opf, first = build_opf(case, formulation), None
         if warm_start is not None:
             first = load_start(warm_start, opf)

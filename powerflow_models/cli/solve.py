@@ -37,7 +37,8 @@ def run(arguments: Namespace) -> int:
             engine["callback"] = lambda row, _: update(_progress(row))
             update(f"reading {arguments.case}")
         case = load_case(arguments.case)
-        with Solver(**with_backend(engine, len(case.bus)), log=arguments.log) as solver:
+        engine = with_backend(engine, formulation.model, len(case.bus))
+        with Solver(**engine, log=arguments.log) as solver:
             began = time.perf_counter()
             opf, start = build_opf(case, formulation), None
             if arguments.warm_start is not None:

@@ -30,7 +30,8 @@ class Settings(NamedTuple):
         return settings
 
     def for_work(self, buses: int, solves: int) -> Self:
-        return self._replace(engine=with_backend(self.engine, buses, solves))
+        engine = with_backend(self.engine, self.formulation.model, buses, solves)
+        return self._replace(engine=engine)
 
     def solver(self) -> Solver:
         return Solver(**self.engine)

@@ -32,7 +32,8 @@ class Compiled:
         self.close()
         self._side, size = upper.blocksize[0], len(upper.indptr) - 1
         self._pattern = upper.indptr.astype(np.intp), upper.indices.astype(np.intp)
-        if 1 < self._side <= SIDE and (plan := planned(*self._pattern)):
+        useful = (self._side / SIDE) ** 3
+        if 1 < self._side <= SIDE and (plan := planned(*self._pattern, useful)):
             self._plan, self._probe = plan, probe(size * SIDE)
             self._factors = *plan, np.empty(len(plan.columns) * AREA), np.empty(size * SIDE)
 

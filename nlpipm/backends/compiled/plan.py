@@ -7,7 +7,7 @@ import numpy as np
 from nlpipm.arrays import Indices
 from nlpipm.backends.compiled.ordering import eliminate
 
-HEAVY_FILL = 2000
+HEAVY_FILL = 500
 """Block products for each block of the matrix. Beyond this, supernodes and dissection win."""
 
 
@@ -24,9 +24,9 @@ class Plan(NamedTuple):
     is transposed; -1 for fill."""
 
 
-def planned(starts: Indices, columns: Indices) -> Plan | None:
-    """For the block pattern of a matrix. None if the fill is heavy."""
-    size, budget = len(starts) - 1, HEAVY_FILL * len(columns)
+def planned(starts: Indices, columns: Indices, useful: float) -> Plan | None:
+    """None if the fill is heavy. `useful` is the share of a block product that is not padding."""
+    size, budget = len(starts) - 1, int(useful * HEAVY_FILL * len(columns))
     order, begin, degree = np.empty((3, size), np.intp)
     work, capacity = -1, 4 * len(columns)
     while work < 0:

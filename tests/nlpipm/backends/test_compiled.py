@@ -54,10 +54,11 @@ def test_pivots_that_lie_across_blocks_are_handed_over(pivot):
     assert_factorises(Compiled(Eigen), np.kron([[pivot, 1], [1, pivot]], np.eye(4)), 4)
 
 
-def test_heavy_fill_is_handed_over(monkeypatch):
-    monkeypatch.setattr(plan, "HEAVY_FILL", 3)
+@pytest.mark.parametrize(("side", "limit"), [(4, 3), (2, 24)])
+def test_heavy_fill_is_handed_over_and_sooner_where_blocks_are_padded(monkeypatch, side, limit):
+    monkeypatch.setattr(plan, "HEAVY_FILL", limit)
     with pytest.raises(AssertionError, match="handed over"):
-        assert_factorises(Compiled(never), network(40, 300, 4, seed=0), 4)
+        assert_factorises(Compiled(never), network(40, 300, side, seed=0), side)
 
 
 @pytest.mark.parametrize(("name", "cost"), [("case118", 129660.69), ("case2383wp", 1868170.49)])

@@ -18,6 +18,7 @@ def test_only_a_very_large_case_takes_the_compiled_back_end(monkeypatch):
     assert pm.solve_opf("case118").result.backend == "compiled"
     assert pm.solve_opf("case118", backend="superlu").result.backend == "superlu"
     assert pm.solve_opf("case118", threads=2).result.backend != "compiled"
+    assert pm.solve_opf("case118", model="dc").result.backend != "compiled"
     monkeypatch.setattr(backend_choice, "_has_compiled", lambda: False)
     assert pm.solve_opf("case118").result.backend != "compiled"
 
