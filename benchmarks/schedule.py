@@ -65,12 +65,12 @@ IPOPT_COSTS = {
 }
 
 
-def ours(study: Study) -> Callable[[], Run]:
+def ours(study: Study, backend: str | None = None) -> Callable[[], Run]:
     """Timed from the parsed case. Every period is audited, or 48 of a longer schedule."""
     case, loads = pm.load_case(study.case), study.loads()
     options: dict[str, Any] = {"storage": study.storage(case), "ramp": study.ramp}
-    options["backend"] = Solver().backend  # or only the larger schedules would be compiled
-    pm.solve_schedule("case9", [1, 0.9], ramp=0.1)
+    options["backend"] = backend or Solver().backend  # or the larger schedules would be compiled
+    pm.solve_schedule("case9", [1, 0.9], ramp=0.1, backend=backend)
     before = peak_megabytes()
 
     def solve() -> Run:
@@ -176,21 +176,21 @@ def main() -> int:
         )
 
     def against_ipopt(study: Study, found: dict[str, Run]) -> None:
-        ratio = found["Ipopt"].seconds / found["nlpipm"].seconds
-        target(f"Speed against Ipopt: {study}", ratio, least=LEAST_SPEED_UP)
+        for name, label in (("nlpipm", ""), ("compiled", ", compiled")):
+            ratio = found["Ipopt"].seconds / found[name].seconds
+            target(f"Speed against Ipopt: {study}{label}", ratio, least=LEAST_SPEED_UP)
 
+    racers: dict[str, Any] = {"compiled": partial(ours, backend="compiled"), "Ipopt": ipopt}
     for study, cost in IPOPT_COSTS.items():
         peers = {"separate OPFs": separate} if study == PEGASE else {}
-        found = measure(
-            study, **peers | ({"Ipopt": ipopt} if peers and arguments.ipopt_1354 else {})
-        )
+        found = measure(study, **peers | (racers if peers and arguments.ipopt_1354 else {}))
         error = abs(found["nlpipm"].objective / cost - 1)
         target(f"Error against Ipopt's cost: {study}", error, most=AGREEMENT)
     ratio = found["nlpipm"].seconds / found["separate OPFs"].seconds
     target(f"Time against 24 cold OPFs: {PEGASE}", ratio, most=MOST_OPFS)
     if arguments.ipopt_1354:
         against_ipopt(PEGASE, found)
-    against_ipopt(GOC, measure(GOC, Ipopt=ipopt))
+    against_ipopt(GOC, measure(GOC, **racers))
     short, long = (measure(IEEE_118._replace(days=days))["nlpipm"] for days in (2, 20))
     target("Time for ten times the periods", long.seconds / short.seconds, most=MOST_GROWTH)
     growth = long.details["added"] / short.details["added"]
@@ -218,7 +218,7 @@ def main() -> int:
         "and exact derivatives from CasADi, whose model building is not timed; ours is. A schedule "
         "is solved if its periods pass an independent audit of the network equations and its "
         "stored energy balances. The year rolls in saved windows of 24 hours that see 12 more. "
-        "The compiled back end is not used.",
+        "Only the rows that say so use the compiled back end.",
         markdown_table(["Measure", "Value", "Target", ""], targets),
         markdown_table(headings, runs),
     ]
