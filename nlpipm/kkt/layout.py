@@ -205,10 +205,10 @@ class Layout:
         size, is_bare = len(self.shape.fixed), np.append(self.is_row, False)
         for each in rounds:  # folding gives a pivot to all that it is linked to
             is_bare[self.position[each.links.columns]] = False
-        is_bare = is_bare[:-1].reshape(-1, self.block)
+        by_block = is_bare[:-1].reshape(-1, self.block)
         variables = (self.unknown_at < size).reshape(-1, self.block).sum(axis=1)
-        is_bare[is_bare.sum(axis=1) <= variables] = False
-        return self.unknown_at[is_bare.ravel()] - size
+        by_block[by_block.sum(axis=1) <= variables] = False
+        return self.unknown_at[by_block.ravel()] - size
 
     def _place_entries(self, *patterns: Pattern) -> list[Indices]:
         """Build the matrix, and give the slot of each entry of each pattern."""
