@@ -128,6 +128,8 @@ class Stepper:
         if self._doubts_multipliers and point.lam.any():
             simpler = partial(_without_equalities, self._problem, point)
         proposal = self._regulariser.solve(kkt, lambda: self._engine(system), shift, simpler)
+        if self._is_exact:
+            self._softness.note_solves(point, kkt.error)
         self._shifted = self._shifted + 1 if kkt.shifts.primal else 0
         if proposal is None:
             return None
