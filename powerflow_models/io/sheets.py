@@ -7,6 +7,7 @@ import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
 from datetime import date, time, timedelta
 from itertools import islice
 from pathlib import Path
@@ -33,13 +34,26 @@ class Sheet(NamedTuple):
     """Whether the first row is known to be the header."""
 
 
+@dataclass(frozen=True)
+class Contents:
+    """A file that has been read already, as a pipe can be only once."""
+
+    name: str
+    data: bytes
+
+
 @contextmanager
 def open_sheet(source: Any, what: str) -> Iterator[Sheet]:
     """Within the block, a `BadCell` becomes a `CaseError` that names the source and the row."""
-    is_file = isinstance(source, str | os.PathLike)
-    shown = os.fspath(source) if is_file else what
+    if isinstance(source, str | os.PathLike):
+        source = _contents(os.fspath(source))
+    is_file = isinstance(source, Contents)
+    shown = source.name if is_file else what
     try:
-        sheet = _of_file(shown) if is_file else Sheet(_kept(_records(source, what)), ",", True)
+        if is_file:
+            sheet = _of_file(shown, source.data)
+        else:
+            sheet = Sheet(_kept(_records(source, what)), ",", True)
         if not sheet.rows:
             raise CaseError(f"{shown}: the table is empty")
         yield sheet
@@ -47,7 +61,7 @@ def open_sheet(source: Any, what: str) -> Iterator[Sheet]:
         raise CaseError(f"{shown}, row {error.row}: {error}") from None
 
 
-def _of_file(path: str) -> Sheet:
+def _contents(path: str) -> Contents:
     try:
         with Path(path).expanduser().open("rb") as file:
             size = os.fstat(file.fileno()).st_size
@@ -55,6 +69,10 @@ def _of_file(path: str) -> Sheet:
     except OSError as error:
         raise CaseError(f"{path}: cannot read the file: {error.strerror}") from None
     _check_size(max(size, len(data)), path)
+    return Contents(path, data)
+
+
+def _of_file(path: str, data: bytes) -> Sheet:
     if data.startswith(b"PK\x03\x04"):
         return Sheet(_workbook(data, path))
     if data.startswith(b"\xd0\xcf\x11\xe0"):

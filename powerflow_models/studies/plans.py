@@ -17,7 +17,7 @@ from powerflow_models.network.validation import warn
 from powerflow_models.studies.digests import case_digest, digest
 from powerflow_models.studies.scenario import Change, Plan, Scenario
 from powerflow_models.studies.scenario_file import ScenarioFile
-from powerflow_models.studies.scenario_rows import scenario_table
+from powerflow_models.studies.scenario_rows import read_if_file, scenario_table
 
 OUTAGES = ("all", "branches", "generators")
 
@@ -56,6 +56,7 @@ def planned(inputs: Inputs, formulation: Formulation) -> Iterator[Plan]:
         yield Plan(base, len(found), lambda wanted: (s for s in found if wanted(s.number)), digests)
         return
     build_opf(base, formulation)  # which refuses a bad case before a folder is tied to it
+    scenarios = read_if_file(scenarios)
     if (table := scenario_table(scenarios)) is None:
         yield _of_periods(base, read_time_series(scenarios, base, day_first=day_first), digests)
         return

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from powerflow_models.errors import CaseError
 from powerflow_models.io.decoding import decode
-from powerflow_models.io.sheets import open_sheet
+from powerflow_models.io.sheets import Contents, open_sheet
 from powerflow_models.io.spreadsheet import BadCell, Header, find_header, rows
 from powerflow_models.network.relaxations import listed
 
@@ -38,26 +38,30 @@ class ScenarioTable(NamedTuple):
 
 def scenario_table(source: Any) -> ScenarioTable | None:
     """None unless a column is headed scenario, bus or generator, as none of a time series is."""
-    name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the scenarios"
+    source = read_if_file(source)
+    name = source.name if isinstance(source, Contents) else "the scenarios"
     if isinstance(source, list | tuple) and not all(isinstance(row, dict) for row in source):
         return None
-    if (text := _text_of_file(name) if isinstance(source, str | os.PathLike) else None) is None:
-        text = _as_csv(source, name)
+    is_text = isinstance(source, Contents) and not source.data.startswith(b"PK\x03\x04")
+    text = decode(source.data, name, "a CSV file") if is_text else _as_csv(source, name)
     header = find_header(text, lambda cells: len(set(map(_heading, cells)) - {None}))
     if header and {"scenario", "bus", "generator"} & set(map(_heading, header.cells)):
         return ScenarioTable(name, text, header)
     return None
 
 
-def _text_of_file(path: str) -> str | None:
-    """None for a workbook."""
+def read_if_file(source: Any) -> Any:
+    """The contents of a file; any other source as it is."""
+    if not isinstance(source, str | os.PathLike):
+        return source
+    path = os.fspath(source)
     with Path(path).expanduser().open("rb") as file:
         size = os.fstat(file.fileno()).st_size
         data = b"" if size > MAX_BYTES else file.read(size or MAX_BYTES + 1)  # a pipe has no size
     if max(size, len(data)) > MAX_BYTES:
         limit = f"the limit of {MAX_BYTES // 2**20} MiB"
         raise CaseError(f"{path}: the file is larger than {limit}; split it into several batches")
-    return None if data.startswith(b"PK\x03\x04") else decode(data, path, "a CSV file")
+    return Contents(path, data)
 
 
 def _as_csv(source: Any, name: str) -> str:

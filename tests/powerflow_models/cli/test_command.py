@@ -197,3 +197,11 @@ def test_progress_shows_on_a_terminal_and_is_wiped():
     os.close(ours)
     assert b"iteration 1" in shown and shown.endswith(b" \r") and b"\n" not in shown
     assert strict(done.stdout)["status"] == "optimal"
+
+
+@posix
+@pytest.mark.parametrize("table", ["time,load\n0:00,1\n1:00,0.9\n", "scenario\nfirst\nsecond\n"])
+def test_a_batch_reads_its_table_from_a_pipe(tmp_path, table):
+    command = [*COMMAND, "batch", "case9", "--scenarios", "/dev/stdin", "--out", tmp_path / "out"]
+    done = subprocess.run(command, input=table, text=True, capture_output=True, check=True)
+    assert "5,296.69" in done.stdout and "2 scenarios: 2 optimal" in done.stdout
