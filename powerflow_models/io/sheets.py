@@ -68,11 +68,12 @@ def _contents(path: str) -> Contents:
             data = b"" if size > MAX_BYTES else file.read(MAX_BYTES + 1)  # a pipe has no size
     except OSError as error:
         raise CaseError(f"{path}: cannot read the file: {error.strerror}") from None
-    _check_size(max(size, len(data)), path)
+    _check_size(size, path)
     return Contents(path, data)
 
 
 def _of_file(path: str, data: bytes) -> Sheet:
+    _check_size(len(data), path)
     if data.startswith(b"PK\x03\x04"):
         return Sheet(_workbook(data, path))
     if data.startswith(b"\xd0\xcf\x11\xe0"):

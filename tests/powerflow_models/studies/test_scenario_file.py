@@ -116,3 +116,10 @@ def test_a_frame_and_a_workbook_mean_what_the_file_means(tmp_path):
             found = {s.name: s.applied_to(base) for s in file.scenarios(lambda _: True)}
         assert list(found) == list(expected)
         assert (found["Süd"].bus == expected["Süd"].bus).all()
+
+
+def test_a_time_series_keeps_its_own_limit_on_size_in_a_batch(monkeypatch, tmp_path):
+    monkeypatch.setattr("powerflow_models.io.sheets.MAX_BYTES", 8)
+    (path := tmp_path / "day.csv").write_text("load\n1\n0.9\n")
+    with pytest.raises(pm.CaseError, match="the table is larger than the limit"):
+        pm.run_batch("case9", tmp_path / "out", scenarios=path, workers=1)
