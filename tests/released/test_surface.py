@@ -1,8 +1,10 @@
 """What was released keeps working. The lists here only ever grow."""
 
+import argparse
 import inspect
 import re
 import shutil
+import tomllib
 from importlib import import_module
 from operator import attrgetter
 from pathlib import Path
@@ -11,6 +13,7 @@ import pytest
 
 HERE = Path(__file__).parent
 SURFACE = [line.split() for line in (HERE / "surface.txt").read_text().splitlines()[1:]]
+*COMMANDS, EXTRAS = [line.split() for line in (HERE / "commands.txt").read_text().splitlines()[1:]]
 PAGES = dict(
     page.split("\n", 1) for page in (HERE / "examples.md").read_text("utf-8").split("\n## ")[1:]
 )
@@ -25,6 +28,20 @@ def test_names_and_parameters_remain(module):
             by_position = [name for name in parameters if not name.endswith("=")]
             assert now[: len(by_position)] == by_position, place
             assert {name.rstrip("=") for name in parameters} <= set(now), place
+
+
+@pytest.mark.parametrize("entry", COMMANDS, ids=lambda entry: entry[0])
+def test_commands_and_flags_remain(entry):
+    command, *flags = entry
+    assert command in import_module("powerflow_models.cli").COMMANDS
+    parser = argparse.ArgumentParser()
+    import_module(f"powerflow_models.cli.{command}").add_arguments(parser)
+    assert set(flags) <= {flag for action in parser._actions for flag in action.option_strings}
+
+
+def test_extras_remain():
+    project = tomllib.loads((HERE.parents[1] / "pyproject.toml").read_text("utf-8"))["project"]
+    assert set(EXTRAS[1:]) <= set(project["optional-dependencies"])
 
 
 @pytest.mark.parametrize("page", PAGES)
