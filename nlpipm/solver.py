@@ -6,11 +6,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nlpipm.arrays import Vector
 from nlpipm.backends.choice import choose_backend
 from nlpipm.engines.choice import choose_engine
 from nlpipm.evaluation.bounds import check_bounds
 from nlpipm.evaluation.callbacks import CallbackProblem
 from nlpipm.evaluation.clock import Clock
+from nlpipm.evaluation.coercion import as_vector, require_finite
 from nlpipm.evaluation.finite_differences import DifferencedProblem, complete
 from nlpipm.evaluation.steering import Steering
 from nlpipm.iteration.history import History
@@ -57,6 +59,12 @@ def _structured(
     return problem, steering, approximated
 
 
+def _change(name: str, given: ArrayLike | None, size: int) -> Vector:
+    change = np.zeros(size) if given is None else as_vector(name, given, size)
+    require_finite(name, change)
+    return change
+
+
 class Solver:
     """Keeps its analysis of the KKT matrix for as long as the problems share one structure.
 
@@ -71,7 +79,7 @@ class Solver:
         )
         """The name of the back end that runs."""
         self._matrix = CondensedMatrix(self._make_backend)
-        self._solved: SolvedSystem | None = None
+        self._solved: tuple[Result, SolvedSystem] | None = None
 
     def solve(
         self, problem: Problem | StructuredProblem, *, warm_start: Result | None = None
@@ -87,7 +95,7 @@ class Solver:
             status, scaled, point = rounds.solve(warm_start)
             result = as_result(setup, status, scaled, point)
         if status.success:
-            self._solved = SolvedSystem(scaled, self._matrix, point)
+            self._solved = result, SolvedSystem(scaled, self._matrix, point)
         return replace(
             result,
             method=self._method,
@@ -96,14 +104,35 @@ class Solver:
             timings=clock.timings(),
         )
 
+    def derivative(self, by: Any, of: Any = None) -> Vector:
+        """`of @ dy/dp` for the last solution y = (x, lam, pi, z_lower, z_upper), stacked.
+
+        `by` has a column for each parameter: the partial derivative by it of the conditions
+        (grad f + Jg'lam + Jh'pi, g, h, lower - x, x - upper). `of` has a row for each output, and
+        is the identity by default. Each is an array, a sparse matrix or a `LinearOperator`.
+
+        It takes a solve for each parameter or for each output, whichever are fewer. A derivative
+        that does not exist is NaN, with a `RuntimeWarning`.
+        """
+        return self._last_success()[1].derivative(by, of)
+
     def sensitivity(
         self, *, equalities: ArrayLike | None = None, inequalities: ArrayLike | None = None
     ) -> Sensitivity:
         """The derivative of the last solution by t, for g(x) = t*equalities and
         h(x) <= t*inequalities. It holds for as long as the same constraints are active."""
+        last = self._last_success()[0]
+        g = _change("equalities", equalities, len(last.lam))
+        h = _change("inequalities", inequalities, len(last.pi))
+        zero = np.zeros(len(last.x))
+        moved = self.derivative(-np.concatenate([zero, g, h, zero, zero])[:, None])[:, 0]
+        x, lam, pi, _ = np.split(moved, np.cumsum([len(zero), len(g), len(h)]))
+        return Sensitivity(x, lam, pi, -float(last.lam @ g + last.pi @ h))
+
+    def _last_success(self) -> tuple[Result, SolvedSystem]:
         if self._solved is None:
             raise ValueError("a sensitivity needs this solver's last solve to have succeeded")
-        return self._solved.sensitivity(equalities, inequalities)
+        return self._solved
 
     def close(self) -> None:
         self._solved = None
