@@ -1,6 +1,8 @@
 """From the bytes of a text file, however it was saved, to text with plain line ends."""
 
 import codecs
+import os
+from pathlib import Path
 
 from powerflow_models.errors import CaseError
 
@@ -11,6 +13,21 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _ARCHIVES = {b"PK\x03\x04": "a zip archive or a spreadsheet", b"\x1f\x8b": "compressed with gzip"}
+
+
+def read_bytes(path: Path, shown: str, limit: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            # A pipe reports no size, so the read is bounded as well.
+            data = b"" if size > limit else file.read(size or limit + 1)
+    except OSError as error:
+        raise CaseError(f"{shown}: cannot read the file: {error.strerror}") from None
+    if max(size, len(data)) > limit:
+        raise CaseError(f"{shown}: the file is larger than the limit of {limit // 2**20} MiB")
+    if not data:
+        raise CaseError(f"{shown}: the file is empty")
+    return data
 
 
 def decode(data: bytes, path: str, expected: str = "a MATPOWER case") -> str:

@@ -10,7 +10,7 @@ from powerflow_models.case import Case, Origin
 from powerflow_models.errors import CaseError
 from powerflow_models.io import limits
 from powerflow_models.io.catalogue import find_case
-from powerflow_models.io.decoding import decode
+from powerflow_models.io.decoding import decode, read_bytes
 from powerflow_models.io.fields import to_case
 from powerflow_models.io.m_reader import read_m
 from powerflow_models.io.pandapower.export import adapt_export
@@ -51,7 +51,7 @@ def load_case(source: CaseSource) -> Case:
 
 def _read(path: Path, shown: str) -> tuple[dict[str, Any], Origin]:
     """Each reader but the usual one is imported when needed, to keep the command's start quick."""
-    data, suffix = _read_bytes(path, shown), path.suffix.lower()
+    data, suffix = read_bytes(path, shown, limits.MAX_FILE_BYTES), path.suffix.lower()
     if suffix == ".mat" or data.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")):
         from powerflow_models.io.mat_reader import read_mat
 
@@ -77,19 +77,3 @@ def _assemble(fields: Mapping[str, Any], name: str, origin: Origin) -> Case:
     case = to_case({key: fields[key] for key in fields if key != "internal"}, name, origin)
     adapt_export(case)
     return case
-
-
-def _read_bytes(path: Path, shown: str) -> bytes:
-    limit = limits.MAX_FILE_BYTES
-    try:
-        with path.open("rb") as file:
-            size = os.fstat(file.fileno()).st_size
-            # A pipe reports no size, so the read is bounded as well.
-            data = b"" if size > limit else file.read(size or limit + 1)
-    except OSError as error:
-        raise CaseError(f"{shown}: cannot read the file: {error.strerror}") from None
-    if max(size, len(data)) > limit:
-        raise CaseError(f"{shown}: the file is larger than the limit of {limit // 2**20} MiB")
-    if not data:
-        raise CaseError(f"{shown}: the file is empty")
-    return data

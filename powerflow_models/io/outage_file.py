@@ -1,23 +1,25 @@
 """Read a list of outages: rows of the case's branches and generators, counted from 1."""
 
-import re
 import unicodedata
-from collections.abc import Iterator
-from difflib import get_close_matches
 from typing import Any
 
 from powerflow_models.case import Case
-from powerflow_models.io.sheets import Row, open_sheet
-from powerflow_models.io.spreadsheet import BadCell, Numbers
+from powerflow_models.io.spreadsheet import BadCell
+from powerflow_models.io.table import TEXT, Field, open_table
 from powerflow_models.network.outages import Outage
+from powerflow_models.network.validation import warn
 
-_TABLES = {"branch": "branch", "generator": "gen"}
-_HEADINGS = {
-    "branch": ("branch", "branches"),
-    "generator": ("generator", "generators", "gen", "unit"),
-    "name": ("name", "outage", "contingency", "scenario"),
-}
-_HEADER_WITHIN = 100  # rows
+_FIELDS = (
+    Field("branch", spellings=("branches", "line", "lines")),
+    Field("generator", spellings=("generators", "gen", "gens", "unit", "units", "machine")),
+    Field("transformer", spellings=("transformers", "trafo", "trafos")),
+    Field("name", TEXT, ("outage", "contingency", "scenario")),
+)
+_RESULTS = (
+    "status rank severity max_loading vm_min vm_max lost_load lost_generation limits_passed "
+    "newly_passed limits_violated newly_violated iterations message shadow_price"
+)
+"""The other columns of a saved table of outages, which serves as a list."""
 
 
 def read_outages(source: Any, case: Case) -> list[Outage]:
@@ -27,73 +29,27 @@ def read_outages(source: Any, case: Case) -> list[Outage]:
     """
     if isinstance(source, list | tuple) and all(isinstance(each, Outage) for each in source):
         return list(source)
-    with open_sheet(source, "outages") as sheet:
-        at, columns = _header(sheet.rows)
-        records = list(_records(sheet.rows[at], sheet.rows[at + 1 :], columns))
-        if not records:
-            raise BadCell(sheet.rows[at][0], "there are no outages below the header")
-        cells = ((row, record[heading]) for row, record in records for heading in _TABLES)
-        numbers = Numbers(cells, sheet.separator)
-        found: dict[str | int, Outage] = {}
-        for row, record in records:
-            branches, units = (_rows(case, numbers, row, heading, record) for heading in _TABLES)
+    found: dict[str | int, Outage] = {}
+    with open_table(source, "outages", _FIELDS, ignored=_RESULTS.split(), strict=False) as table:
+        columns = ["branch", "transformer"]
+        if "transformer" in table.headings and "branch" in table.headings.get("branch", "").lower():
+            ignored = table.headings[columns.pop()]
+            warn(
+                table.sheet.name, f"the column {ignored!r} is ignored, as transformers are branches"
+            )
+        for record in table:
+            branches = [row for name in columns for row in record.places(name, len(case.branch))]
+            units = record.places("generator", len(case.gen))
             if not branches and not units:
-                raise BadCell(row, "it names no branch and no generator; rows count from 1")
-            key = unicodedata.normalize("NFKC", record["name"]).casefold().rstrip(". ") or row
-            earlier = found.get(key, Outage(name=record["name"]))
+                raise BadCell(record.row, "it names no branch and no generator; rows count from 1")
+            name = record.text("name")
+            key = unicodedata.normalize("NFKC", name).casefold().rstrip(". ") or record.row
+            earlier = found.get(key, Outage(name=name))
             found[key] = Outage(
                 tuple(sorted({*earlier.branches, *branches})),
                 tuple(sorted({*earlier.generators, *units})),
                 earlier.name,
             )
+        if not found:
+            raise BadCell(table.header_row, "there are no outages below the header")
     return list(found.values())
-
-
-def _header(rows: list[Row]) -> tuple[int, dict[str, int]]:
-    """Titles may come before it. Other columns, such as notes or earlier results, are ignored."""
-    for at, (row, cells) in enumerate(rows[:_HEADER_WITHIN]):
-        words = [re.sub(r"[^a-z]", "", cell.lower()) for cell in cells]
-        columns = {
-            heading: words.index(spelt[0])
-            for heading, spellings in _HEADINGS.items()
-            if (spelt := [word for word in spellings if word in words])
-        }
-        if not columns.keys() & _TABLES:
-            continue
-        for place, word in enumerate(words):
-            meant = get_close_matches(word, _TABLES, 1, 0.8)
-            if meant and columns.get(meant[0]) != place:
-                problem = "comes twice" if meant[0] in columns else f"may mean {meant[0]}"
-                raise BadCell(row, f"the heading {cells[place]!r} {problem}")
-        return at, columns
-    raise BadCell(rows[0][0], "no header was found, such as branch,generator")
-
-
-def _records(
-    header: Row, body: list[Row], columns: dict[str, int]
-) -> Iterator[tuple[int, dict[str, str]]]:
-    for row, cells in body:
-        if re.match(r"#(?![A-Z/0]+[!?]?$)", cells[0]) and not any(cells[1:]):  # but not #REF!
-            continue
-        if any(cells[len(header[1]) :]):
-            raise BadCell(row, "it has more cells than the header; join several rows with +")
-        given = {name: cells[place] for name, place in columns.items() if place < len(cells)}
-        yield row, dict.fromkeys(_HEADINGS, "") | given
-
-
-def _rows(
-    case: Case, numbers: Numbers, row: int, heading: str, record: dict[str, str]
-) -> list[int]:
-    """A cell holds a row, several as 3+7 or [3, 7], or else nothing or 0."""
-    cell, count = record[heading], len(getattr(case, _TABLES[heading]))
-    parts = (
-        cell[1:-1].split(",") if cell[:1] + cell[-1:] == "[]" else re.split(r"(?<![eE])\+", cell)
-    )
-    values = [numbers.read(row, heading, part.strip()) for part in parts if part.strip()]
-    if values == [0]:
-        return []
-    for value in values:
-        if value != int(value) or not 1 <= value <= count:
-            rows = f"the case's {heading} rows are 1 to {count}"
-            raise BadCell(row, f"{heading} is {cell!r}, but {rows}; join several with +")
-    return [int(value) - 1 for value in values]

@@ -11,27 +11,36 @@ from dataclasses import dataclass
 from datetime import date, time, timedelta
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from powerflow_models.errors import CaseError
-from powerflow_models.io.decoding import decode
+from powerflow_models.io.decoding import decode, read_bytes
 from powerflow_models.io.spreadsheet import BadCell, rows
 
 MAX_BYTES = 64 * 2**20
 """Of a file, and of a workbook once decompressed."""
 MAX_ROWS, MAX_CELLS = 1_000_000, 10_000_000
+HEADER_WITHIN = 100
+"""The most rows that titles may take up."""
 
 Row = tuple[int, list[str]]
 
 
-class Sheet(NamedTuple):
-    rows: list[Row]
-    """Those that are not blank, each with the number that a spreadsheet shows beside it."""
+@dataclass(frozen=True)
+class Sheet:
+    name: str
+    content: str | list[Row]
+    """Text is split only as it is read, so that a long table takes little memory."""
     separator: str = ","
     has_header: bool = False
     """Whether the first row is known to be the header."""
+
+    def rows(self) -> Iterator[Row]:
+        """Those that are not blank, each with the number that a spreadsheet shows beside it."""
+        content = self.content
+        return rows(content, self.separator) if isinstance(content, str) else iter(content)
 
 
 @dataclass(frozen=True)
@@ -42,47 +51,46 @@ class Contents:
     data: bytes
 
 
+def read_if_file(source: Any, limit: int | None = None) -> Any:
+    """The contents of a file; any other source as it is."""
+    if not isinstance(source, str | os.PathLike):
+        return source
+    path = os.fspath(source)
+    return Contents(path, read_bytes(Path(path).expanduser(), path, limit or MAX_BYTES))
+
+
 @contextmanager
-def open_sheet(source: Any, what: str) -> Iterator[Sheet]:
-    """Within the block, a `BadCell` becomes a `CaseError` that names the source and the row."""
-    if isinstance(source, str | os.PathLike):
-        source = _contents(os.fspath(source))
+def open_sheet(source: Any, what: str, *, is_long: bool = False) -> Iterator[Sheet]:
+    """Within the block, a `BadCell` becomes a `CaseError` that names the source and the row.
+
+    is_long: lifts the limits on the text of a file that has been read already.
+    """
+    source = read_if_file(source)
     is_file = isinstance(source, Contents)
     shown = source.name if is_file else what
     try:
         if is_file:
-            sheet = _of_file(shown, source.data)
+            sheet = _of_file(shown, source.data, is_long)
         else:
-            sheet = Sheet(_kept(_records(source, what)), ",", True)
-        if not sheet.rows:
+            sheet = Sheet(shown, kept(_records(source, what)), ",", True)
+        if not next(sheet.rows(), None):
             raise CaseError(f"{shown}: the table is empty")
         yield sheet
     except BadCell as error:
         raise CaseError(f"{shown}, row {error.row}: {error}") from None
 
 
-def _contents(path: str) -> Contents:
-    try:
-        with Path(path).expanduser().open("rb") as file:
-            size = os.fstat(file.fileno()).st_size
-            data = b"" if size > MAX_BYTES else file.read(MAX_BYTES + 1)  # a pipe has no size
-    except OSError as error:
-        raise CaseError(f"{path}: cannot read the file: {error.strerror}") from None
-    _check_size(size, path)
-    return Contents(path, data)
-
-
-def _of_file(path: str, data: bytes) -> Sheet:
-    _check_size(len(data), path)
+def _of_file(path: str, data: bytes, is_long: bool) -> Sheet:
     if data.startswith(b"PK\x03\x04"):
-        return Sheet(_workbook(data, path))
+        return Sheet(path, _workbook(data, path))
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise CaseError(f"{path}: this is an old or encrypted Excel file; save it as .xlsx or .csv")
     text = decode(data, path, "a CSV file")
-    if text.count("\n") > MAX_ROWS:
-        raise CaseError(f"{path}: the file has more than the limit of {MAX_ROWS:,} rows")
-    separator = _separator(text)
-    return Sheet(_kept(rows(text, separator)), separator)
+    if not is_long:
+        _check_size(len(data), path)
+        if text.count("\n") > MAX_ROWS:
+            raise CaseError(f"{path}: the file has more than the limit of {MAX_ROWS:,} rows")
+    return Sheet(path, text, _separator(text))
 
 
 def _check_size(size: int, path: str) -> None:
@@ -122,7 +130,7 @@ def _workbook(data: bytes, path: str) -> list[Row]:
             with closing(book):
                 for sheet in book.worksheets:
                     sheet.reset_dimensions()
-                    if sheet.sheet_state == "visible" and (found := _kept(_texts(sheet.values))):
+                    if sheet.sheet_state == "visible" and (found := kept(_texts(sheet.values))):
                         return found
     except (CaseError, BadCell, MemoryError):
         raise
@@ -175,11 +183,12 @@ def _text(value: Any) -> str:
     return "" if value is None or text in ("nan", "NaT", "<NA>") else text
 
 
-def _kept(found: Iterable[Row]) -> list[Row]:
-    kept, cells = [], 0
+def kept(found: Iterable[Row]) -> list[Row]:
+    """The rows in a list, within the limits."""
+    taken, cells = [], 0
     for row in found:
         if (cells := cells + len(row[1])) > MAX_CELLS or row[0] > MAX_ROWS:
             limits = f"{MAX_ROWS:,} rows and {MAX_CELLS:,} cells"
             raise BadCell(row[0], f"the table goes on beyond the limits of {limits}")
-        kept.append(row)
-    return kept
+        taken.append(row)
+    return taken

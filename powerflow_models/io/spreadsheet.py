@@ -3,17 +3,10 @@
 import csv
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
 
-_SEPARATORS = ",;\t|"
-_HEADER_WITHIN = 100  # rows
-
-
-class Header(NamedTuple):
-    row: int
-    separator: str
-    cells: list[str]
+SEPARATORS = ",;\t|"
+SWITCHES = {"true": 1.0, "on": 1.0, "yes": 1.0, "false": 0.0, "off": 0.0, "no": 0.0}
 
 
 class BadCell(ValueError):
@@ -24,30 +17,37 @@ class BadCell(ValueError):
 
 def rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     """Each row that is not blank, with the number that a spreadsheet shows beside it."""
-    lines = (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    taken: list[str] = []
+
+    def lines() -> Iterator[str]:
+        for match in re.finditer(r"[^\n]*\n|[^\n]+", text):
+            taken.append(match[0])
+            yield match[0]
+
+    reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
     number = 0
     try:
         for number, cells in enumerate(reader, 1):
+            if len(taken) > 1 and _swallows_rows(taken, len(cells), separator):
+                raise BadCell(number, "a quotation mark is left open, and takes in the next rows")
+            taken.clear()
             if any(cells := [cell.strip() for cell in cells]):
                 yield number, cells
     except csv.Error as error:
         raise BadCell(number + 1, f"{error}; is a quotation mark left open?") from None
 
 
-def find_header(text: str, score: Callable[[list[str]], int]) -> Header | None:
-    """The row, and the separator, that give the most known headings. Titles may come before it."""
-    best, found = 0, None
-    for separator in _SEPARATORS:
-        try:
-            for number, cells in rows(text, separator):
-                if number > _HEADER_WITHIN:
-                    break
-                if (known := score(cells)) > best:
-                    best, found = known, Header(number, separator, cells)
-        except BadCell:  # with the wrong separator, quotation marks need not pair up
-            continue
-    return found
+def _swallows_rows(lines: list[str], width: int, separator: str) -> bool:
+    """Whether a row of several lines comes from a stray quote, and not from a cell with breaks."""
+    split = [line.split(separator) for line in lines if line.strip()]
+    try:
+        tidy = (re.sub(r'" +', '"', line) for line in lines)
+        list(csv.reader(tidy, delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return len(split) > 1
+    # Two stray quotes pair up, but the lines that they join still look like rows.
+    whole = [cells for cells in split if len(cells) >= width]
+    return sum(any(_PLAIN.fullmatch(cell.strip('" \n')) for cell in c) for c in whole) > 1
 
 
 _PLAIN = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")

@@ -1,25 +1,27 @@
 """Storage from a table of its own, and from PowerModels' `storage` table in a case."""
 
-import re
 from collections.abc import Iterator
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 
 from powerflow_models.case import Bus, BusType, Case
-from powerflow_models.io.sheets import Sheet, open_sheet
-from powerflow_models.io.spreadsheet import BadCell, Numbers
+from powerflow_models.io.spreadsheet import BadCell
+from powerflow_models.io.table import SHARE, Field, open_table
 from powerflow_models.network.storage import Storage
 from powerflow_models.network.validation import place_of, refuse, warn
 
-_REQUIRED = ("bus", "power", "energy")
+_FIELDS = (
+    Field("bus", required=True),
+    Field("power", "MW", required=True),
+    Field("energy", "MWh", required=True),
+    Field("initial", "MWh", ("initial_energy",)),
+    Field("charge_efficiency", SHARE),
+    Field("discharge_efficiency", SHARE),
+    Field("discharge_power", "MW"),
+)
 _DEFAULTS = {"initial": 0.0, "charge_efficiency": 1.0, "discharge_efficiency": 1.0}
-_KNOWN = (*_REQUIRED, *_DEFAULTS, "discharge_power")
-_HEADINGS = {name.replace("_", ""): name for name in _KNOWN}
-_HEADINGS |= {"powermw": "power", "energymwh": "energy", "initialmwh": "initial"}
-_HEADINGS |= {"dischargepowermw": "discharge_power"}
-_HEADINGS |= dict.fromkeys(("name", "note", "notes", "comment", "remarks", "unnamed:0"), "note")
+_KNOWN = [field.name for field in _FIELDS]
 _POWER_MODELS = (
     "bus ps qs initial energy power discharge_power charge_efficiency discharge_efficiency "
     "thermal_rating qmin qmax r x p_loss q_loss status"
@@ -39,10 +41,12 @@ def read_storage(case: Case, source: Any = None) -> Storage:
             refuse(case, "storage", f"storage row {row}: {problem}")
         units.append(unit)
     if source is not None:
-        with open_sheet(source, "the storage table") as sheet:
-            for row, unit in _of_sheet(sheet):
+        with open_table(source, "the storage table", _FIELDS, ignored=["name"]) as table:
+            for record in table:
+                unit = {name: record.number(name) for name in table.columns}
+                unit = _DEFAULTS | {"discharge_power": unit["power"]} | unit
                 if problem := _fault(unit, buses):
-                    raise BadCell(row, problem)
+                    raise BadCell(record.row, problem)
                 units.append(unit)
     rows = np.array([buses[unit["bus"]] for unit in units], np.intp)
     column = {name: np.array([unit[name] for unit in units], np.float64) for name in _KNOWN}
@@ -69,36 +73,6 @@ def _of_case(case: Case) -> Iterator[Unit]:
         for name in ("power", "discharge_power"):
             unit[name] = min(unit[name], unit["thermal_rating"]) if unit["status"] > 0 else 0.0
         yield unit
-
-
-def _of_sheet(sheet: Sheet) -> Iterator[tuple[int, Unit]]:
-    def heading(cell: str) -> str | None:
-        return _HEADINGS.get(re.sub(r"[\s_()\[\]-]", "", cell).lower())
-
-    top = (at for at, (_, cells) in enumerate(sheet.rows[:100]) if "bus" in map(heading, cells))
-    (header_row, cells), *body = sheet.rows[next(top, 0) :]
-    headings = list(map(heading, cells))
-    for cell, name in zip(cells, headings, strict=True):
-        if cell and name is None:
-            close = get_close_matches(cell.lower(), _KNOWN, 1)
-            hint = f"did you mean {close[0]}?" if close else f"the columns are {', '.join(_KNOWN)}"
-            raise BadCell(header_row, f"unknown column {cell!r}; {hint}")
-        if name in _KNOWN and headings.count(name) > 1:
-            raise BadCell(header_row, f"there are two columns for {name}")
-    for name in (name for name in _REQUIRED if name not in headings):
-        raise BadCell(header_row, f"there is no column for {name}")
-    places = {name: at for at, name in enumerate(headings) if name in _KNOWN}
-    records = []
-    for row, cells in body:
-        for cell in filter(None, cells[len(headings) :]):
-            raise BadCell(row, f"{cell!r} is under no heading; is a separator inside a cell?")
-        records.append((row, {name: "".join(cells[at : at + 1]) for name, at in places.items()}))
-    numbers = Numbers(((r, c) for r, record in records for c in record.values()), sheet.separator)
-    for row, record in records:
-        for name in (n for n, c in record.items() if "%" in c and not n.endswith("efficiency")):
-            raise BadCell(row, f"{name} is {record[name]!r}, but must be in MW or MWh")
-        unit = {name: numbers.read(row, name, cell) for name, cell in record.items()}
-        yield row, _DEFAULTS | {"discharge_power": unit["power"]} | unit
 
 
 def _fault(unit: Unit, buses: dict[float, int]) -> str | None:

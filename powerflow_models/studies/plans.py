@@ -12,12 +12,12 @@ from powerflow_models.errors import CaseError
 from powerflow_models.io import CaseSource, load_case
 from powerflow_models.io.catalogue import find_case
 from powerflow_models.io.series.reader import TimeSeries, read_time_series
+from powerflow_models.io.sheets import read_if_file
 from powerflow_models.model.formulation import Formulation, build_opf
 from powerflow_models.network.validation import warn
 from powerflow_models.studies.digests import case_digest, digest
 from powerflow_models.studies.scenario import Change, Plan, Scenario
-from powerflow_models.studies.scenario_file import ScenarioFile
-from powerflow_models.studies.scenario_rows import read_if_file, scenario_table
+from powerflow_models.studies.scenario_file import MAX_BYTES, ScenarioFile, is_scenario_table
 
 OUTAGES = ("all", "branches", "generators")
 
@@ -56,11 +56,11 @@ def planned(inputs: Inputs, formulation: Formulation) -> Iterator[Plan]:
         yield Plan(base, len(found), lambda wanted: (s for s in found if wanted(s.number)), digests)
         return
     build_opf(base, formulation)  # which refuses a bad case before a folder is tied to it
-    scenarios = read_if_file(scenarios)
-    if (table := scenario_table(scenarios)) is None:
+    scenarios = read_if_file(scenarios, MAX_BYTES)
+    if not is_scenario_table(scenarios):
         yield _of_periods(base, read_time_series(scenarios, base, day_first=day_first), digests)
         return
-    with closing(ScenarioFile(table, base)) as file:
+    with closing(ScenarioFile(scenarios, base)) as file:
         digests["the list of scenarios"] = file.digest
         yield Plan(base, file.total, file.scenarios, digests)
 

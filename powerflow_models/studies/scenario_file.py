@@ -1,25 +1,42 @@
 """Make scenarios of a table: each row changes one bus or generator, or scales every load."""
 
 import sqlite3
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from itertools import groupby
+from typing import Any
 
 from powerflow_models.case import Bus, Case, Gen
-from powerflow_models.errors import CaseError
-from powerflow_models.io.spreadsheet import BadCell, Numbers
+from powerflow_models.io.sheets import open_sheet
+from powerflow_models.io.spreadsheet import SWITCHES, BadCell
+from powerflow_models.io.table import (
+    SHARE,
+    TEXT,
+    WHOLE,
+    Field,
+    NoHeader,
+    Record,
+    Table,
+    find_header,
+)
 from powerflow_models.network.relaxations import listed
 from powerflow_models.network.validation import warn
 from powerflow_models.studies.digests import digest
 from powerflow_models.studies.scenario import Change, Scenario
-from powerflow_models.studies.scenario_rows import (
-    NUMERIC,
-    VALUES,
-    ScenarioTable,
-    likely_gaps,
-    records,
-)
 
+MAX_BYTES = 512 * 2**20
+"""Ten million rows or more. The text is held in memory while it is checked."""
+_USUALLY = 0.6
+"""A column filled in more than this share of like rows has gaps where it is empty."""
+
+_KEYS = (
+    Field("scenario", TEXT, required=True),
+    Field("bus"),
+    Field("generator", spellings=("gen",)),
+)
+_VALUES = {"load_scale": SHARE, "pd": "MW", "qd": "MVAr", "pmin": "MW", "pmax": "MW"}
+_VALUES |= {"qmin": "MVAr", "qmax": "MVAr", "status": WHOLE}
+_FIELDS = (*_KEYS, *map(Field, _VALUES, _VALUES.values()))
 _LOADS = {"pd": Bus.PD, "qd": Bus.QD}
 _UNITS = {
     "pmin": Gen.PMIN,
@@ -28,7 +45,6 @@ _UNITS = {
     "qmax": Gen.QMAX,
     "status": Gen.STATUS,
 }
-_SWITCHES = {"true": 1.0, "on": 1.0, "yes": 1.0, "false": 0.0, "off": 0.0, "no": 0.0}
 _EVERY_BUS = -1
 
 _SCHEMA = """
@@ -40,10 +56,21 @@ CREATE TABLE cell (
 """
 
 
+def is_scenario_table(source: Any) -> bool:
+    """Whether a column is headed scenario, bus or generator, as none of a time series is."""
+    if isinstance(source, list | tuple) and not all(isinstance(row, dict) for row in source):
+        return False
+    with open_sheet(source, "the scenarios", is_long=True) as sheet:
+        try:
+            return bool(find_header(sheet, _KEYS))
+        except NoHeader:
+            return False
+
+
 class ScenarioFile:
     """Checks the whole file at once. The scenarios wait in a temporary database, not in memory."""
 
-    def __init__(self, table: ScenarioTable, case: Case) -> None:
+    def __init__(self, source: Any, case: Case) -> None:
         self._case = case
         self._bus_rows = {bus: row for row, bus in enumerate(case.bus[:, Bus.NUMBER].tolist())}
         self._units_at: dict[float, list[int]] = defaultdict(list)
@@ -52,13 +79,16 @@ class ScenarioFile:
         self._store = sqlite3.connect("")
         self._store.executescript(_SCHEMA)
         try:
-            self.total = self._read(table)
-            self._refuse_crossed_limits()
-        except BadCell as error:
+            with open_sheet(source, "the scenarios", is_long=True) as sheet:
+                table = Table(sheet, _FIELDS, (), strict=True)
+                self.total = self._read(table)
+                self._refuse_crossed_limits()
+        except BaseException:
             self.close()
-            raise CaseError(f"{table.name}, row {error.row}: {error}") from None
-        if gaps := likely_gaps(table):
-            warn(table.name, gaps)
+            raise
+        if gaps := _likely_gaps(table):
+            remark = "empty cells look like gaps, and keep the case's own value"
+            warn(sheet.name, f"{remark}: {listed(gaps, 5)}")
         # Of the meaning, so that saving the file again in another form does not change it.
         self.digest = digest(ascii(scenario) for scenario in self.scenarios(lambda _: True))
 
@@ -76,26 +106,25 @@ class ScenarioFile:
     def close(self) -> None:
         self._store.close()
 
-    def _read(self, table: ScenarioTable) -> int:
-        numeric = (
-            (row, cell)
-            for row, record in records(table)
-            for heading, cell in record.items()
-            if heading in NUMERIC
-        )
-        numbers, total = Numbers(numeric, table.header.separator), 0
-        for row, record in records(table):
-            if not (name := record.get("scenario")):
+    def _read(self, table: Table) -> int:
+        total = 0
+        for record in table:
+            row, name = record.row, record.text("scenario")
+            if record.width == 1 < len(table.columns):
+                raise BadCell(
+                    row, f"{name!r} stands alone; remove it, or add the row's other cells"
+                )
+            if not name:
                 raise BadCell(row, "the scenario has no name; repeat it on each of its rows")
             known = self._store.execute("SELECT number FROM scenario WHERE name = ?", (name,))
             if (found := known.fetchone()) is None:
                 found = (total := total + 1,)
                 self._store.execute("INSERT INTO scenario VALUES (?, ?)", (total, name))
-            values = {h: _value(numbers, row, h, c) for h, c in record.items() if h in NUMERIC}
+            values = {h: _value(record, h) for h in record.cells if h != "scenario"}
             for heading, place in self._places(row, values).items():
                 self._add(row, name, (found[0], heading != "load_scale", heading, place), values)
         if not total:
-            raise BadCell(table.header.row, "there are no scenarios below the header")
+            raise BadCell(table.header_row, "there are no scenarios below the header")
         return total
 
     def _refuse_crossed_limits(self) -> None:
@@ -139,7 +168,7 @@ class ScenarioFile:
             if bus not in (None, home := self._case.gen[int(unit) - 1, Gen.BUS]):
                 raise BadCell(row, f"generator {unit:g} is at bus {home:.15g}, not {bus:.15g}")
         places = {}
-        for heading in filter(values.__contains__, VALUES):
+        for heading in filter(values.__contains__, _VALUES):
             if heading in _UNITS:
                 places[heading] = int(unit) - 1 if unit else self._only_unit(row, heading, bus)
             elif bus is not None:
@@ -162,12 +191,30 @@ class ScenarioFile:
         return units[0]
 
 
-def _value(numbers: Numbers, row: int, heading: str, cell: str) -> float:
-    if heading == "status" and cell.lower() in _SWITCHES:
-        return _SWITCHES[cell.lower()]
-    value = numbers.read(row, heading, cell)
-    if cell.endswith("%") and heading != "load_scale":
-        raise BadCell(row, f"{heading} is {cell!r}, but only load_scale can be a percentage")
+def _likely_gaps(table: Table) -> list[str]:
+    """An empty cell changes nothing, which is seldom meant where like rows fill its column."""
+    counts: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+
+    def rows_by_kind() -> Iterator[tuple[Record, Counter[str]]]:
+        for place, record in enumerate(table):
+            if place or len(record.cells) > 1:  # A bare first row is the base case.
+                yield record, counts[record.text("bus"), record.text("generator")]
+
+    for record, count in rows_by_kind():
+        count.update(record.cells.keys())
+    return [
+        f"{heading} in row {record.row}"
+        for record, count in rows_by_kind()
+        for heading in _VALUES
+        if heading not in record.cells and count[heading] > _USUALLY * count["scenario"]
+    ]
+
+
+def _value(record: Record, heading: str) -> float:
+    row, cell = record.row, record.text(heading)
+    if heading == "status" and cell.lower() in SWITCHES:
+        return SWITCHES[cell.lower()]
+    value = record.number(heading)
     if heading == "status" and value not in (0, 1):
         raise BadCell(row, f"status is {cell!r}, not 1 (in service) or 0")
     if heading == "load_scale" and value < 0:

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from powerflow_models.io.sheets import Row, Sheet
+from powerflow_models.io.sheets import HEADER_WITHIN, Row, Sheet, kept
 from powerflow_models.io.spreadsheet import BadCell
 
 _NUMBER = re.compile(r"[-+(\u2212]?[\d.,'\s]*\d[.,]?([eE][-+]?\d+)?\s?[%)]?")
@@ -11,7 +11,6 @@ _DOTTED_DATE = re.compile(r"\d+\. ?\d\d?\. ?\d+\.?")
 _MOMENT = re.compile(r"\d[:h]\d\d|\d[-/.]\w+[-/.]\d|\d.*\b\d{4}$")
 _UNIT = re.compile(r"[(\[]?([kmg]w|mvar|p\.?u\.?|%|-|h|utc)?[)\]]?", re.IGNORECASE)
 _MISSING = re.compile(r"nan|n/?a|null|none|-?inf|#[a-z/0]+[!?]?", re.IGNORECASE)
-_HEADER_WITHIN = 100  # rows
 
 
 class Column(NamedTuple):
@@ -38,8 +37,9 @@ def is_moment(cell: str) -> bool:
 
 def columns_of(sheet: Sheet) -> list[Column]:
     """Those that have a heading or a value. A table without a header gets empty headings."""
-    (header_row, headings), first = (sheet.rows[0], 1) if sheet.has_header else _header(sheet.rows)
-    body = sheet.rows[first:]
+    every = kept(sheet.rows())
+    (header_row, headings), first = (every[0], 1) if sheet.has_header else _header(every)
+    body = every[first:]
     if not body:
         raise BadCell(header_row, "there are no periods below the header")
     width = len(headings) or len(body[0][1])
@@ -56,7 +56,7 @@ def columns_of(sheet: Sheet) -> list[Column]:
 
 def _header(rows: list[Row]) -> tuple[Row, int]:
     """The header, and the place of the first period. Bus numbers make a header look like data."""
-    at = next((at for at, (_, cells) in enumerate(rows[:_HEADER_WITHIN]) if _is_data(cells)), None)
+    at = next((at for at, (_, cells) in enumerate(rows[:HEADER_WITHIN]) if _is_data(cells)), None)
     if at is None:
         if len(rows) == 1:
             return rows[0], 1

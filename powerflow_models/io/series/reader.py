@@ -108,7 +108,7 @@ def read_time_series(
         with open_sheet(each, "the profile") as sheet:
             parts.append(part := _read(sheet, case, hours, day_first))
             if part.labels != parts[0].labels or not np.array_equal(part.hours, parts[0].hours):
-                raise BadCell(sheet.rows[0][0], "its periods are not those of the first table")
+                raise BadCell(next(sheet.rows())[0], "its periods are not those of the first table")
     targets = [target for part in parts for target in part.targets]
     if len({(target.kind, target.rows[0]) for target in targets}) < len(targets):
         raise CaseError("two of the profile's tables give the same load or generator")
@@ -126,7 +126,7 @@ def _read(sheet: Sheet, case: Case, hours: float | None, day_first: bool | None)
     times = [(role, column) for role, column in zip(roles, columns, strict=True) if role]
     others = [column for role, column in zip(roles, columns, strict=True) if not role]
     if not others:
-        raise BadCell(sheet.rows[0][0], "there is no column of values, such as load_scale")
+        raise BadCell(next(sheet.rows())[0], "there is no column of values, such as load_scale")
     rows, usual = columns[0].rows, hours or _period_of(case)
     line = timeline(times, rows, lambda column: _numbers([column], sheet)[0], usual, day_first)
     if hours is not None and not np.allclose(line.hours, hours):

@@ -3,8 +3,7 @@ from contextlib import closing
 import pytest
 
 import powerflow_models as pm
-from powerflow_models.studies.scenario_file import ScenarioFile
-from powerflow_models.studies.scenario_rows import MAX_BYTES, scenario_table
+from powerflow_models.studies.scenario_file import MAX_BYTES, ScenarioFile
 
 PLAIN = (
     "scenario,bus,load_scale,pd,pmax\n"
@@ -30,7 +29,7 @@ FORMS = {
 def read(tmp_path, content, case="case9"):
     (path := tmp_path / "s.csv").write_bytes(content)
     base = pm.load_case(case)
-    with closing(ScenarioFile(scenario_table(path), base)) as file:
+    with closing(ScenarioFile(path, base)) as file:
         return {s.name: s.applied_to(base) for s in file.scenarios(lambda _: True)}
 
 
@@ -112,7 +111,7 @@ def test_a_frame_and_a_workbook_mean_what_the_file_means(tmp_path):
     frame = pandas.read_csv(tmp_path / "s.csv")
     frame.to_excel(tmp_path / "s.xlsx", index=False)
     for source in (frame, tmp_path / "s.xlsx"):
-        with closing(ScenarioFile(scenario_table(source), base)) as file:
+        with closing(ScenarioFile(source, base)) as file:
             found = {s.name: s.applied_to(base) for s in file.scenarios(lambda _: True)}
         assert list(found) == list(expected)
         assert (found["Süd"].bus == expected["Süd"].bus).all()

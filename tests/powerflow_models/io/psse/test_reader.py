@@ -274,8 +274,8 @@ def test_costs_from_a_table_beside_the_file(priced, costs):
         ("bus,id,c1\n1,1,10", "no cost for generator '2' at bus 1"),
         ("bus,id,c1\n1,3,10", "row 2: there is no generator '3' at bus 1"),
         ("bus,id,c1\n1,,10\n1,1,5", "row 3: .*already has a cost"),
-        ("bus,c1\n1,10,5", "row 2: there are more cells than headings"),
-        ("unit,price\n1,10", "headings must be"),
+        ("bus,c1\n1,10,5", "row 2: '5' is under no heading"),
+        ("unit,price\n1,10", "no header was found, such as bus,id"),
     ],
 )
 def test_bad_costs(priced, costs, words):
