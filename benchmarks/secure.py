@@ -38,7 +38,7 @@ timed. Our time is from the parsed case, with the plain OPF and every analysis.
 With default options. The sum of violations is in MW, MVAr and MVA, where 0.001 p.u. of voltage
 counts as one. pandapower solves the 20 worst outages and an even sample of the rest at the dispatch
 found, with held voltages and a distributed slack. It confirms an outage if the highest loading and
-the lowest voltage agree within {agreement:g}, and it also finds a limit passed or none.
+the lowest voltage agree within {agreement:g}, and it also finds a limit violated or none.
 
 {whole}
 """
@@ -75,7 +75,7 @@ def raced(name: str, redispatch: float) -> tuple[bool, list[Any]]:
 
 
 class HeldVoltages(Pandapower):
-    """It takes unit outages too, and lets reactive power pass its limits."""
+    """It takes unit outages too, and lets reactive power violate its limits."""
 
     def __init__(self, case: pm.Case) -> None:
         self._case, self._units = case.copy(), np.flatnonzero(case.gen[:, Gen.STATUS] > 0)

@@ -57,7 +57,7 @@ def analyse_contingencies(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> ContingencyAnalysis:
-    """Solve the "ac" or "dc" power flow after each outage, and rank the limits that are passed.
+    """Solve the "ac" or "dc" power flow after each outage, and rank the limits that are violated.
 
     outages: a file, DataFrame or list of dicts with `branch` and `generator`, rows of the case
         from 1. By default, each branch and each generator in service.

@@ -60,7 +60,7 @@ def solve_opf(
     objective: "cost" in $/h, or "losses" in MW.
     flow_limit: what rateA limits: "apparent" power, "active" power or "current". The default is
         the first, unless the case says otherwise, as one from pandapower does.
-    soft_limits: True, or prices by kind, to pass limits and shed load rather than fail.
+    soft_limits: True, or prices by kind, to violate limits and shed load rather than fail.
     pieces: functions that add variables, constraints and costs to the `Model`.
     taps, shifters: free the ratios within (low, high), and the shifts within so many degrees.
         True frees those for which the case has ranges, as `shunts` does its switched shunts.

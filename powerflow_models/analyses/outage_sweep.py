@@ -101,7 +101,7 @@ class Sweep:
             reason = f"the power flow does not converge: {failure(flow)}"
             return found._replace(reason="; ".join(filter(None, (found.reason, reason))))
         readings = flow.readings()
-        excesses = self.limits.passed(readings, self.slight)
+        excesses = self.limits.violated(readings, self.slight)
         return found._replace(
             status="islanded" if found.reason else "violated" if len(excesses.which) else "secure",
             solved=True,

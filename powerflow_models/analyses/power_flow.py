@@ -23,7 +23,7 @@ from powerflow_models.results.power_flow import PowerFlowResults
 
 
 class PowerFlowSolution(PowerFlowResults, Solution):
-    """The status is `optimal` where the iteration converged, whatever limits are passed."""
+    """The status is `optimal` where the iteration converged, whatever limits are violated."""
 
     def __repr__(self) -> str:
         return (
@@ -41,7 +41,7 @@ def solve_power_flow(
     max_iterations: int = MAX_ITERATIONS,
     dc_lines: bool = True,
 ) -> PowerFlowSolution:
-    """Solve the "ac" or "dc" power flow, and list the limits that it passes.
+    """Solve the "ac" or "dc" power flow, and list the limits that it violates.
 
     q_limits: let a voltage go where holding it would take a unit beyond its reactive range.
     distributed_slack: share the imbalance among the units, in proportion to Pmax - Pmin.

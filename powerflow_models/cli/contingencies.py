@@ -65,7 +65,7 @@ def _summary(analysis: ContingencyAnalysis) -> list[str]:
     verdict = "secure" if analysis.secure else "not secure"
     return [
         f"{analysis.case.name}: {verdict}; {studied} in {analysis.seconds:.3f} s",
-        *section("The base case passes these limits", analysis.violations),
+        *section("The base case violates these limits", analysis.violations),
         *outage_lines(analysis._results),
     ]
 

@@ -46,7 +46,7 @@ def add_model_options(parser: ArgumentParser) -> None:
         help="what rateA limits (apparent; current for a case from pandapower)",
     )
     add("--start", choices=STARTS, default="smooth", help="the first point (smooth)")
-    add("--soft-limits", action="store_true", help="pass limits and shed load, at a price")
+    add("--soft-limits", action="store_true", help="violate limits and shed load, at a price")
     add(
         "--soft-limit",
         type=_price,

@@ -70,10 +70,10 @@ def power_flow_summary(solution: PowerFlowResults) -> list[str]:
             f"{np.count_nonzero(solution.generators.at_q_limit)}"
         )
     for kinds, title in _BEYOND.items():
-        passed = [each for each in solution.violations if each.kind.startswith(kinds)]
-        if passed or kinds[0] in ("flow", "pg") or (kinds[0], solution.model) == ("vm", "ac"):
-            facts[title] = f"{len({each.row for each in passed})}"
-        lists += section(title, passed)
+        violated = [each for each in solution.violations if each.kind.startswith(kinds)]
+        if violated or kinds[0] in ("flow", "pg") or (kinds[0], solution.model) == ("vm", "ac"):
+            facts[title] = f"{len({each.row for each in violated})}"
+        lists += section(title, violated)
     return [_verdict(solution, "converged"), "", *aligned(facts), *islands, *lists]
 
 

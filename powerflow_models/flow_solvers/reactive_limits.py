@@ -68,7 +68,7 @@ def _bus_limits(system: System) -> tuple[Vector, Vector]:
 def _wanted_sides(
     system: System, x: Vector, limits: tuple[Vector, Vector], may_return: Mask
 ) -> tuple[Indices, Vector]:
-    """Where each bus would be, and by how much it passes its limit. A return comes first."""
+    """Where each bus would be, and by how much it violates its limit. A return comes first."""
     (lowest, highest), needed = limits, system.shortfall(x).imag
     excess = np.where(system.held, np.maximum(needed - highest, lowest - needed), 0.0)
     side = np.where(excess > _MARGIN, np.where(needed > highest, 1, -1), system.side)

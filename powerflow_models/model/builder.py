@@ -73,7 +73,7 @@ class Variables(NamedTuple):
 
 
 class Slack(NamedTuple):
-    """Variables by which some limits may be passed."""
+    """Variables by which some limits may be violated."""
 
     positions: Indices
     """Whose limit each variable loosens: a place in the network, or an entry of a constraint."""

@@ -1,4 +1,4 @@
-"""The limits that an operating point passes."""
+"""The limits that an operating point violates."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from powerflow_models.network.elements import Indices, Network, Vector
 from powerflow_models.network.relaxations import LIMITS, Relaxation, equipment
 
 SLIGHT = 1e-5
-"""An excess that counts for nothing, in p.u.: an OPF's solution may pass a limit by 1e-6."""
+"""An excess that counts for nothing, in p.u.: an OPF's solution may violate a limit by 1e-6."""
 _USUAL_RANGE = 0.1
 """In p.u. It stands in for a range that is empty or has no end, when an excess is ranked."""
 _VERBS = {"flow": "carries", "angle": "spans", "vm": "is at", "dc_pf": "carries"}
@@ -20,14 +20,14 @@ _VERBS = {"flow": "carries", "angle": "spans", "vm": "is at", "dc_pf": "carries"
 
 @dataclass(frozen=True, slots=True)
 class Violation(Relaxation):
-    """A limit that is passed, by `amount`."""
+    """A limit that is violated, by `amount`."""
 
     value: float
     limit: float
 
 
 class Excesses(NamedTuple):
-    """The limits that one point passes."""
+    """The limits that one point violates."""
 
     which: Indices
     """Entries of `Limits`."""
@@ -68,7 +68,7 @@ class Limits:
     def values(self, readings: Mapping[str, Vector]) -> Vector:
         return np.concatenate([readings[name] for name in self._quantities])
 
-    def passed(self, readings: Mapping[str, Vector], slight: float = SLIGHT) -> Excesses:
+    def violated(self, readings: Mapping[str, Vector], slight: float = SLIGHT) -> Excesses:
         """The furthest first, as a share of the rating or of the range."""
         values = self.values(readings)
         excess = self.sign * (values - self.bound)

@@ -23,7 +23,7 @@ class Results:
     case: Case
     """The case as it was when solved."""
     violations: tuple[Relaxation, ...] = ()
-    """The soft limits that this dispatch passes, and the load it sheds."""
+    """The soft limits that this dispatch violates, and the load it sheds."""
     _network: Network
     _state: State
     _own_tables: tuple[str, ...] = ()

@@ -22,7 +22,7 @@ class ContingencyResults(PowerFlowResults):
 
     @property
     def outage_violations(self) -> Table:
-        """The limits that each outage newly passes, or passes further than the base case."""
+        """The limits that each outage newly violates, or violates further than the base case."""
         return self._results.violation_table
 
     @property
@@ -42,7 +42,7 @@ class ContingencyResults(PowerFlowResults):
         tally = ", ".join(f"{count:,} {status}" for status, count in counts.items())
         self.message = f"{total:,} outage{'s' * (total != 1)}: {tally or 'none to study'}."
         if count := len(self.violations):
-            self.message += f" The base case itself passes {count:,} limit{'s' * (count > 1)}."
+            self.message += f" The base case itself violates {count:,} limit{'s' * (count > 1)}."
         if "crashed" in counts:
             self.status = Status.NUMERICAL_FAILURE
 

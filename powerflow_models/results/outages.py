@@ -48,7 +48,7 @@ class Finding(NamedTuple):
 class OutageViolation(Violation):
     base_value: float
     new: bool
-    """If not, the base case passes this limit too, by less."""
+    """If not, the base case violates this limit too, by less."""
 
 
 class OutageResults:
@@ -63,7 +63,7 @@ class OutageResults:
         """`limits` are those after an outage, and `base_values` what they bound before it."""
         self.outages, self.findings = outages, findings
         self._case, self._limits, self._base = case, limits, base_values
-        self._passed_before = limits.sign * (base_values - limits.bound) > SLIGHT
+        self._violated_before = limits.sign * (base_values - limits.bound) > SLIGHT
 
     @cached_property
     def table(self) -> Table:
@@ -77,6 +77,8 @@ class OutageResults:
         }
         harm = np.nan_to_num(severity, nan=np.inf)
         order = np.lexsort((-figures["max_loading"], -np.abs(figures["lost_load"]), -harm))
+        violated = np.array([len(finding.excesses.which) for finding in found], int)
+        newly = np.array([(~self._violated_before[each.which]).sum() for each in caused], int)
         return Table(
             branch=_objects([_cell(outage.branches) for outage in self.outages]),
             generator=_objects([_cell(outage.generators) for outage in self.outages]),
@@ -86,12 +88,12 @@ class OutageResults:
             rank=np.argsort(order) + 1,
             severity=severity,
             **figures,
-            limits_passed=np.array([len(finding.excesses.which) for finding in found], int),
-            newly_passed=np.array(
-                [(~self._passed_before[each.which]).sum() for each in caused], int
-            ),
+            limits_passed=violated,  # the released names of the last two columns
+            newly_passed=newly,
             iterations=np.array([finding.iterations for finding in found], int),
             message=_objects([self._message(*each) for each in zip(found, caused, strict=True)]),
+            limits_violated=violated,
+            newly_violated=newly,
         )
 
     @cached_property
@@ -110,7 +112,7 @@ class OutageResults:
         return table
 
     def violations(self, index: int) -> tuple[OutageViolation, ...]:
-        """The limits that an outage newly passes, or passes further; the worst first."""
+        """The limits that an outage newly violates, or violates further; the worst first."""
         which, values = self._caused(self.findings[index])
         kinds, seen, named = self._limits.kind[which].tolist(), Counter[int](), []
         for kind, entry, value in zip(kinds, which.tolist(), values.tolist(), strict=True):
@@ -164,7 +166,7 @@ class OutageResults:
     def _caused(self, finding: Finding) -> Excesses:
         (which, values), limits = finding.excesses, self._limits
         growth = limits.sign[which] * (values - self._base[which]) / limits.range[which]
-        caused = ~self._passed_before[which] | (growth > _WORSE)
+        caused = ~self._violated_before[which] | (growth > _WORSE)
         return Excesses(which[caused], values[caused])
 
     def _severity(self, caused: Excesses) -> float:
@@ -175,7 +177,7 @@ class OutageResults:
     def _violation(self, entry: int, value: float) -> OutageViolation:
         plain, new = (
             self._limits.violation(self._case, entry, value),
-            not self._passed_before[entry],
+            not self._violated_before[entry],
         )
         before = self._limits.in_units(entry, self._base[entry])
         words = plain.description + f" (already {before:z.5g} in the base case)" * (not new)

@@ -48,12 +48,12 @@ class PowerFlowResults(Results):
 
     @cached_property
     def violations(self) -> tuple[Violation, ...]:  # type: ignore[override]
-        """Each limit that is passed, the furthest first."""
+        """Each limit that is violated, the furthest first."""
         if not self._flow.status.success:
             return ()
         limits = Limits(self._network)
-        passed = zip(*limits.passed(self._flow.readings()), strict=True)
-        return tuple(limits.violation(self.case, *excess) for excess in passed)
+        violated = zip(*limits.violated(self._flow.readings()), strict=True)
+        return tuple(limits.violation(self.case, *excess) for excess in violated)
 
     @cached_property
     def islands(self) -> tuple[Island, ...]:
@@ -106,8 +106,8 @@ class PowerFlowResults(Results):
         if buses.island.any():
             message += f" The network has {buses.island.max() + 1} islands."
         if count := len(self.violations):
-            passed = "1 limit is" if count == 1 else f"{count:,} limits are"
-            message += f" {passed} passed: {listed(self.violations, 3)}."
+            violated = "1 limit is" if count == 1 else f"{count:,} limits are"
+            message += f" {violated} violated: {listed(self.violations, 3)}."
         return flow.status, message
 
     def _unsupplied(self) -> list[str]:

@@ -86,7 +86,7 @@ class SecureResults(OpfResults):
 
     @property
     def outage_violations(self) -> Table:
-        """The limits that are still passed, and by how much."""
+        """The limits that are still violated, and by how much."""
         return self._security.outages.violation_table
 
     @cached_property
@@ -166,22 +166,26 @@ class SecureResults(OpfResults):
 
     def _shortfall(self) -> str:
         found, failure = self._security.outages, self._security.failure
-        passing = [at for at in self.remaining if len(found.findings[at].excesses.which)]
+        violating = [at for at in self.remaining if len(found.findings[at].excesses.which)]
         unsolved = [at for at in self.remaining if not found.findings[at].solved]
         cutting = [at for at in self.remaining if found.findings[at].lost_load]
         if failure:
             ending = _ENDINGS.get(failure, "stopped making progress")
             lead = f"The search {ending} without a secure dispatch, and this is its best."
-        elif not passing and set(unsolved) <= set(cutting):
+        elif not violating and set(unsolved) <= set(cutting):
             lead = "No dispatch survives an outage that cuts off load; this one keeps every limit."
         else:
             lead = (
-                "No dispatch was found that survives every outage, and this one passes the limits "
-                "least"
+                "No dispatch was found that survives every outage, and this one violates the "
+                "limits least"
                 + ("" if self._security.is_exact else ", as far as estimates can tell")
                 + "."
             )
-        counts = {"pass limits": passing, "have no solution": unsolved, "cut off load": cutting}
+        counts = {
+            "violate limits": violating,
+            "have no solution": unsolved,
+            "cut off load": cutting,
+        }
         tally = "; ".join(f"{what}: {len(some):,}" for what, some in counts.items() if some)
         worst = [f"{found.title(at)}, {found.table.message[at]}" for at in self.remaining[:3]]
         return (

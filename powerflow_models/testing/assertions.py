@@ -18,7 +18,7 @@ def assert_network_equations(case: Case, solution: Results, *, tolerance: float 
 
 
 def assert_within_limits(case: Case, solution: Results, *, tolerance: float = 1e-5) -> None:
-    """Fail if a limit on voltage, generation, apparent power or angle is passed, in p.u."""
+    """Fail if a limit on voltage, generation, apparent power or angle is violated, in p.u."""
     __tracebackhide__ = True
     _assert_small(_limit_errors(case, solution), tolerance)
 

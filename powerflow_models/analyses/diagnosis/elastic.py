@@ -1,4 +1,4 @@
-"""The elastic problem: pass as few limits as possible, and shed as little load."""
+"""The elastic problem: violate as few limits as possible, and shed as little load."""
 
 from copy import copy
 from dataclasses import replace
@@ -17,7 +17,7 @@ from powerflow_models.network.relaxations import relax
 from powerflow_models.network.supply import switch_offs
 
 # For one p.u. or radian. The sum of sizes leaves most slacks at zero. Limits of the network are
-# cheapest, so that the one at fault is named; a unit is asked to pass its limits last.
+# cheapest, so that the one at fault is named; a unit is asked to violate its limits last.
 _WEIGHTS = {
     "flow": 1.0,
     "constraints": 1.0,
@@ -32,7 +32,7 @@ _LARGE_LOAD = 10.0  # p.u.
 """Where the typical load is larger, as on a tiny base, voltages and angles weigh that much more.
 Otherwise they would be nearly free beside the powers, and the solve would swing them wildly."""
 _ALREADY_SOFT = 0.01
-"""The weight of a kind that the user lets pass, which is thus no cause of infeasibility."""
+"""The weight of a kind that the user lets violate, which is thus no cause of infeasibility."""
 
 _PULLS = {"pg": 1e-4, "qg": 1e-4, "vm": 1e-2}
 """A slight pull towards a centre. Without it most of the dispatch is undetermined, and the solve
@@ -42,7 +42,7 @@ _PENALTY = 1e3  # times the steepest cost
 
 
 def elastic_opf(opf: Opf, *, with_room: bool = False) -> Opf:
-    """`with_room` asks for a point that is a little inside the limits it does not pass."""
+    """`with_room` asks for a point that is a little inside the limits it does not violate."""
     case, formulation = opf.case, opf.formulation
     network = formulation.network(case, costs=False)
     # A custom piece may feed such an island, or refer to its buses.
@@ -71,7 +71,7 @@ def pulled_towards(centre: Vector, elastic: OpfProblem) -> OpfProblem:
 
 
 def penalised_opf(opf: Opf) -> OpfProblem:
-    """The real problem, but a branch may pass its limits at a price that no saving should match."""
+    """The real problem, but a branch may violate its limits at a price above any saving."""
     network = opf.problem.model.network
     pieces = OBJECTIVES[opf.formulation.objective]
     model = assemble(opf.case, network, opf.problem.model.start, opf.formulation, pieces)

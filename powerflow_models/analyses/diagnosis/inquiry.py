@@ -109,7 +109,7 @@ class _Inquiry:
         return self.is_stopped
 
     def least_violation(self, elastic: OpfProblem) -> Result:
-        """The pull could itself hold a limit passed, so its centre follows until that is over."""
+        """The proximal term can keep a limit violated, so recentre it and solve again."""
         last = self.solve(pulled_towards(elastic.x0, elastic), stop="kkt", tolerance=_ROUGH)
         for _ in range(_MOST_REFINEMENTS):
             if not last.success:
@@ -161,7 +161,7 @@ class _Inquiry:
     def changes(
         self, elastic: Opf, at: Result, negligible: float = NEGLIGIBLE
     ) -> tuple[Relaxation, ...]:
-        """What the elastic solution passes, apart from what the user's soft limits allow."""
+        """What the elastic solution violates, apart from what the user's soft limits allow."""
         found = relaxations(elastic.problem.model, at.x, with_margin=True, negligible=negligible)
         soft = self.opf.problem.model.slacks
         dead = () if self.opf.switched_off else elastic.switched_off

@@ -1,1 +1,1 @@
-"""The cheapest dispatch that survives some outages, or passes their limits least."""
+"""The cheapest dispatch that survives some outages, or violates their limits least."""

@@ -103,7 +103,7 @@ class Dispatcher:
     ) -> Dispatch | None:
         """`tilt` is a linear cost of every variable, and `damping` a quadratic one of the step."""
         opf, x, states = self._opf, at.result.x, self._stated(at, stated)
-        # From the plain optimum, where so many limits are passed, a solve can end at a poorer one.
+        # From the plain optimum, which violates so many limits, a solve can end at a poorer one.
         is_cold = at is self.plain and not len(estimates.key)
         start = opf.problem.model.start if is_cold else OperatingPoint(*at.state[:4])
         if is_cold:
@@ -135,7 +135,7 @@ class Dispatcher:
         return Dispatch(opf, at.rating, base, moves, priced, *expected, is_exact or self.is_linear)
 
     def corrected(self, at: Dispatch, numbers: Iterable[int]) -> Dispatch:
-        """With the redispatch after each of these outages that passes its limits least."""
+        """With the redispatch after each of these outages that violates its limits least."""
         moves, nothing = dict(at.moves), Estimates.joined([])
         for stated in (self._stated(at, [number]) for number in numbers):
             problem = SecureProblem(

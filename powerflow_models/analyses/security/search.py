@@ -34,7 +34,7 @@ _SETTLED, _FORESEEN = 0.05, 0.15
 """Shares of a violation that cannot be removed: the estimates' error at which a round ends, and
 what an analysis may find beyond them for the search to end. Less gains little, slowly."""
 _NEGLIGIBLE = 2e-4
-"""Of such a violation: an outage that passes no limit by more is not worth its estimates."""
+"""Of such a violation: an outage that violates no limit by more is not worth its estimates."""
 _CONTRACTION = 0.4
 """A step is expected to leave this share of the error. If it leaves more, the damping grows."""
 _FIRST_DAMPING = 0.3

@@ -25,7 +25,7 @@ class SecureSolution(SecureResults, OpfSolution):
     """What `solve_secure_opf` returns.
 
     If no dispatch survives every outage, the status is `infeasible`, and all else describes the
-    one that passes the limits least.
+    one that violates the limits least.
     """
 
 
@@ -58,7 +58,7 @@ def solve_secure_opf(
     case = load_case(case)
     began = time.perf_counter()
     with Solver(**{"tolerance": TOLERANCE} | options) as solver:
-        # A looser answer would pass its limits by more than the analysis allows.
+        # A looser answer would violate its limits by more than the analysis allows.
         tolerance = min(solver.options.tolerance, TOLERANCE)
         solver.options = replace(solver.options, tolerance=tolerance, stop="kkt")
         formulation = Formulation(model=model, objective=objective, dc_lines=dc_lines)

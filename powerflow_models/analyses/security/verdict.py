@@ -17,7 +17,7 @@ class Verdict(NamedTuple):
     findings: list[Finding]
     keys: Indices = np.empty(0, np.intp)
     excess: Vector = np.empty(0)
-    """Of each limit that is passed."""
+    """Of each limit that is violated."""
     violation: float = math.nan
     """Their weighted sum, in p.u."""
     penalised: float = math.nan
@@ -29,10 +29,10 @@ class Verdict(NamedTuple):
         quantities, count = dispatcher.quantities, len(dispatcher.quantities)
         setpoints = {number: dispatch.setpoints(number) for number in dispatch.moves}
         findings = dispatch.sweep.findings(dispatcher.outages, setpoints, **sharing)
-        passed = [finding.excesses for finding in findings]
-        limits = np.concatenate([np.empty(0, np.intp), *(each.which for each in passed)])
-        values = np.concatenate([np.empty(0), *(each.values for each in passed)])
-        outages = np.arange(len(passed)).repeat([len(each.which) for each in passed])
+        violated = [finding.excesses for finding in findings]
+        limits = np.concatenate([np.empty(0, np.intp), *(each.which for each in violated)])
+        values = np.concatenate([np.empty(0), *(each.values for each in violated)])
+        outages = np.arange(len(violated)).repeat([len(each.which) for each in violated])
         excess = quantities.excess(values, limits)
         violation = float(excess @ quantities.weight[limits])
         penalised = dispatch.result.objective + PENALTY * dispatcher.price * violation

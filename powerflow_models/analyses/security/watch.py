@@ -36,7 +36,7 @@ class Watch:
         return np.unique(self.keys // len(self._quantities)).tolist()
 
     def add_dominant(self, keys: Indices, excess: Vector, depth: int) -> int:
-        """For each limit, keep the `depth` more outages that pass it furthest; say how many."""
+        """For each limit, keep the `depth` more outages that violate it furthest; say how many."""
         new = np.flatnonzero(~np.isin(keys, self.keys))
         new = new[np.lexsort((-excess[new], keys[new] % len(self._quantities)))]
         limit = keys[new] % len(self._quantities)
@@ -57,7 +57,7 @@ class Watch:
         """Estimate the limits that are kept, and those that now should be."""
         quantities, count, known = self._quantities, len(self._quantities), self.keys
         nearest, nearest_outage = -_NEAR * quantities.limits.range, np.full(count, -1)
-        parts, passed, amounts = [], [known[:0]], [np.empty(0)]
+        parts, violated, amounts = [], [known[:0]], [np.empty(0)]
         for outage, flow in flows:
             if not flow.status.success:
                 continue
@@ -65,7 +65,7 @@ class Watch:
             excess = quantities.excess(quantities.limits.values(flow.readings()))
             excess[~quantities.exposed(flow.system, self._redispatched)] = -np.inf
             over, wanted = np.flatnonzero(excess > SLIGHT), excess > nearest
-            passed.append(first + over)
+            violated.append(first + over)
             amounts.append(excess[over])
             nearest[wanted], nearest_outage[wanted] = excess[wanted], outage
             wanted[over] = wanted[known[_span(known, first, count)] - first] = True
@@ -74,7 +74,7 @@ class Watch:
             with suppress(RuntimeError):  # at the very nose, where it is as good as diverged
                 limits = np.flatnonzero(wanted & (excess > -np.inf))
                 parts.append(estimator.estimates(outage, flow, limits, prices))
-        keys, excess = np.concatenate(passed), np.concatenate(amounts)
+        keys, excess = np.concatenate(violated), np.concatenate(amounts)
         self.add_dominant(keys, excess, depth)
         near = np.flatnonzero(nearest_outage >= 0)
         self.keys = np.union1d(self.keys, nearest_outage[near] * count + near)

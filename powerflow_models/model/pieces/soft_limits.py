@@ -1,4 +1,4 @@
-"""Let limits be passed, and load be shed, at a price. It comes after the pieces it loosens."""
+"""Let limits be violated, and load be shed, at a price. It comes after the pieces it loosens."""
 
 from collections.abc import Mapping
 
@@ -133,7 +133,7 @@ def _generation(model: Model, price: float) -> None:
 
 
 def _dc_lines(model: Model, price: float) -> None:
-    """A line that must carry power may run down to zero, and its ends may pass their Q limits."""
+    """A line that must carry power may run down to zero, and its ends may violate Q limits."""
     if "dc_pf" in model.variables:
         flow = model.variables["dc_pf"]
         _bounds(model, "dc_pf", price, np.minimum(flow.lower, 0.0), np.maximum(flow.upper, 0.0))

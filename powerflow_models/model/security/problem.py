@@ -1,4 +1,4 @@
-"""An OPF with some limits after outages, each of which may be passed at a penalty."""
+"""An OPF with some limits after outages, each of which may be violated at a penalty."""
 
 from collections.abc import Sequence
 from copy import copy
@@ -59,7 +59,7 @@ class SecureProblem(OpfProblem):
         super().__init__(model)
 
     def hardened(self) -> Self:
-        """The same problem, in which no limit may be passed."""
+        """The same problem, in which no limit may be violated."""
         hard = copy(self)
         hard.upper = self.upper.copy()
         hard.upper[self._slacks] = 0.0

@@ -16,7 +16,7 @@ PENALTY = 1e3
 """A MW of violation costs this many times the dearest MW. More is surer to find a secure dispatch
 that is very dear, and takes more iterations where there is none."""
 SLACK_UNIT = 1 / 30
-"""In p.u., of the variables that pass limits. At 1 the penalty sets the objective's scale, which
+"""In p.u., of the variables that violate limits. At 1 the penalty sets the objective's scale, which
 slows a secure case; at 1 / PENALTY the costs do, and an insecure one takes hundreds of steps."""
 MVA_PER_VOLT = 1000.0
 """When violations are added up, 0.001 p.u. of voltage counts as much as 1 MW, MVAr or MVA."""

@@ -30,9 +30,9 @@ def write(analysis: ContingencyResults, path: Path) -> None:
         verdict, tone = "No result", "bad"
     kind, name = f"{analysis.model.upper()} contingency analysis", analysis.case.name
     parts = [heading(kind, name, verdict, tone, analysis.message), *outage_cards(analysis._results)]
-    if passed := analysis.violations:
-        rows = [[_sentence(str(each)), f"{each.amount:,.4g} {each.unit}"] for each in passed]
-        note = "These limits are passed before any outage."
+    if violated := analysis.violations:
+        rows = [[_sentence(str(each)), f"{each.amount:,.4g} {each.unit}"] for each in violated]
+        note = "These limits are violated before any outage."
         parts.append(card("Base case", note, table(["Limit", "Amount"], rows)))
     write_page(path, f"{name}: {verdict}", parts)
 
@@ -77,18 +77,20 @@ def outage_cards(results: OutageResults) -> Iterator[Html]:
 
 
 def _weak_points(results: OutageResults) -> Html:
-    """The same violations, by the limit that is passed."""
-    passed, rows = results.violation_table, []
+    """The same violations, by the limit that is violated."""
+    violated, rows = results.violation_table, []
     by_limit: dict[tuple[str, int], list[int]] = {}
-    for at in np.argsort(-passed.amount, kind="stable").tolist():
-        by_limit.setdefault((passed.kind[at], passed.row[at]), []).append(at)
+    for at in np.argsort(-violated.amount, kind="stable").tolist():
+        by_limit.setdefault((violated.kind[at], violated.row[at]), []).append(at)
     for members in sorted(
-        by_limit.values(), key=lambda m: (passed.kind[m[0]].startswith(("pg", "qg")), -len(m))
+        by_limit.values(), key=lambda m: (violated.kind[m[0]].startswith(("pg", "qg")), -len(m))
     ):
         worst = members[0]
-        cause = tag("div", results.title(passed.outage[worst]), css="note")
-        rows.append([tag("span", _sentence(passed.description[worst]), cause), f"{len(members):,}"])
-    note = "Each limit that outages pass, at its worst: branches and buses first."
+        cause = tag("div", results.title(violated.outage[worst]), css="note")
+        rows.append(
+            [tag("span", _sentence(violated.description[worst]), cause), f"{len(members):,}"]
+        )
+    note = "Each limit that outages violate, at its worst: branches and buses first."
     return card("Weak points", note, table(["Limit", "Outages"], rows))
 
 

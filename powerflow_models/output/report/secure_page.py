@@ -34,13 +34,13 @@ def _body(solution: SecureResults) -> Iterator[Html]:
     is_priced = solution.minimised == "cost"
     unit, digits = ("$/h", 2) if is_priced else ("MW", 4)
     plain = f"over {solution.plain_objective:,.{digits}f} without outages"
-    passed = f"{solution.plain_violation:,.1f} if outages are ignored"
+    violated = f"{solution.plain_violation:,.1f} if outages are ignored"
     effort = f"{solution.analyses} analyses, {solution.iterations} iterations"
     yield tiles(
         [
             (solution.minimised.capitalize(), f"{solution.objective:,.{digits}f} {unit}", ""),
             ("Premium", f"{solution.premium:z,.{digits}f} {unit}", plain),
-            ("Sum of violations", f"{solution.violation:,.1f} MVA", passed),
+            ("Sum of violations", f"{solution.violation:,.1f} MVA", violated),
             ("Time", f"{solution.seconds:.3f} s", effort),
         ]
     )

@@ -115,8 +115,8 @@ def _power_flow(solution: PowerFlowResults) -> Iterator[Html]:
     if solution.success:
         voltages = "Voltage", _span(solution, solution.buses.vm, 3), "p.u."
         yield tiles([_load(solution), _losses(solution), voltages, effort])
-        if passed := solution.violations:
-            yield changes_card("Limits passed", "The furthest first.", passed, "Limit")
+        if violated := solution.violations:
+            yield changes_card("Limits violated", "The furthest first.", violated, "Limit")
         yield from operating_point(solution, _by_voltage(solution))
     else:
         yield tiles([_size(solution), _load(solution), effort])

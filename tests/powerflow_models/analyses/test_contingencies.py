@@ -102,6 +102,7 @@ def test_new_violations_are_told_from_the_base_cases():
     assert {each.kind for each in analysis.violations} == {"flow", "pg_max"}
     outages, passed = analysis.outages, analysis.outage_violations
     assert outages.limits_passed.tolist() == [3, 2] and not outages.newly_passed.any()
+    assert outages.limits_violated.tolist() == [3, 2] and not outages.newly_violated.any()
     assert outages.severity == pytest.approx([0, 1.2]) and outages.rank.tolist() == [2, 1]
     assert (passed.outage.tolist(), passed.new.tolist()) == ([1], [False])
     assert "carries 220 MW, above its rating of 100 (already 110" in outages.message[1]

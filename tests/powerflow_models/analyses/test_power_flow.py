@@ -151,7 +151,7 @@ def test_the_dc_model_is_pypowers(name):
     assert flow.generators.pg == pytest.approx(theirs["gen"][:, Gen.PG], abs=1e-6)
 
 
-def test_every_limit_that_is_passed_is_named():
+def test_every_limit_that_is_violated_is_named():
     case = two_buses((50, 10), r=0.01, unit=(5, -80, 20))
     case.branch[0, [pm.Branch.RATE_A, pm.Branch.ANGMAX]], case.bus[1, Bus.VMIN] = (40, 2), 0.99
     flow = pm.solve_power_flow(case, q_limits=True)  # the only unit cannot let the voltage go

@@ -58,7 +58,7 @@ def test_a_diagnosis_gives_a_remedy_that_works(network):
     assert pm.solve_opf(solution.diagnosis.relax(case), model="dc").status == "optimal"
 
 
-def test_a_soft_rating_is_passed_at_its_price(network):
+def test_a_soft_rating_is_violated_at_its_price(network):
     case = network("infeasible_line")
     soft = pm.solve_opf(case, model="dc", soft_limits={"flow": 700.0, "voltage": 1.0})
     for passed in soft.violations:

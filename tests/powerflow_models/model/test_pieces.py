@@ -157,7 +157,7 @@ def test_soft_limits_change_nothing_where_the_limits_are_cheap_to_keep(network):
     assert soft.buses.mu_vmax == pytest.approx(hard.buses.mu_vmax, rel=1e-3, abs=0.1)
 
 
-def test_a_soft_rating_is_passed_at_its_price(network):
+def test_a_soft_rating_is_violated_at_its_price(network):
     case = network("infeasible_line")
     solution = pm.solve_opf(case, soft_limits={"flow": 500}, tolerance=1e-8)
     (violation,), flows = solution.violations, solution.branches

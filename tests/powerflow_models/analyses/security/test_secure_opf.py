@@ -154,7 +154,7 @@ def test_the_least_violation_is_named_priced_and_saved(tmp_path, capsys):
     found = json.loads(capsys.readouterr().out)
     assert (found["status"], found["secure"]) == ("infeasible", False)
     assert found["violation"] == pytest.approx(5 + 10, abs=1e-3)
-    assert "passes the limits least" in found["message"] and "(row 9)" in found["message"]
+    assert "violates the limits least" in found["message"] and "(row 9)" in found["message"]
     assert [row["status"] for row in found["outages"]] == ["secure", "violated", "violated"]
     ((passed,),) = [row["violations"] for row in found["outages"] if row["branch"] == 9]
     assert (passed["kind"], passed["row"], round(passed["amount"], 3)) == ("flow", 7, 10)
