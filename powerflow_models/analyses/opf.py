@@ -8,7 +8,7 @@ from typing import Any
 
 from nlpipm import Options, Result, Solver, Status
 from powerflow_models.analyses.backend_choice import with_backend
-from powerflow_models.analyses.diagnosis.inquiry import Findings, inquire
+from powerflow_models.analyses.diagnosis.infeasibility import Findings, diagnose_failure
 from powerflow_models.analyses.diagnosis.watch import watched_solve
 from powerflow_models.analyses.rounding import rounded
 from powerflow_models.analyses.saved_start import load_start
@@ -136,7 +136,7 @@ def _find(
         if not diagnose or not (cut_short or _may_be_infeasible(result, solver.options)):
             return Findings(opf, (result,))
     start = None if warm_start is None else warm_start.x
-    return inquire(opf, solver.options, proof, result, began, search=diagnose, start=start)
+    return diagnose_failure(opf, solver.options, proof, result, began, search=diagnose, start=start)
 
 
 def _proof(opf: Opf) -> str | None:

@@ -14,7 +14,7 @@ import numpy as np
 import nlpipm
 from nlpipm import Options, Result, Status
 from nlpipm.arrays import largest
-from powerflow_models.analyses.diagnosis.inquiry import Findings
+from powerflow_models.analyses.diagnosis.infeasibility import Findings
 from powerflow_models.model.formulation import Opf
 from powerflow_models.model.nlp import OpfProblem
 from powerflow_models.network.controls import per_unit

@@ -13,13 +13,13 @@ from powerflow_models.case import Branch, Bus, BusType, Case, DcLine, Gen
 from powerflow_models.errors import CaseError
 from powerflow_models.io import load_case
 from powerflow_models.io.decoding import decode
-from powerflow_models.model.carry_over import Block, Seed, pairs, planted, seed_of
+from powerflow_models.model.carry_over import Block, WarmStart, map_start, pairs, warm_start_of
 from powerflow_models.model.formulation import Opf
 from powerflow_models.network.elements import Indices, Vector
 from powerflow_models.output.json_file import FORMAT_VERSION
 from powerflow_models.results.opf import OpfResults
 
-WarmStart = OpfResults | str | os.PathLike[str]
+StartSource = OpfResults | str | os.PathLike[str]
 
 _Tables = Mapping[str, Mapping[str, Vector]]
 _BUS = ("bus", "in_service", "vm", "va", "lmp", "lmp_q", "mu_vmin", "mu_vmax")
@@ -30,28 +30,28 @@ _LINE_Q = ("mu_qminf", "mu_qmaxf", "mu_qmint", "mu_qmaxt")
 _COLUMNS = {"buses": _BUS, "generators": _UNIT, "branches": _BRANCH, "dc_lines": _LINE + _LINE_Q}
 
 
-def load_start(source: WarmStart, opf: Opf) -> Result:
-    return planted(load_seed(source, opf.case), opf.problem)
+def load_start(source: StartSource, opf: Opf) -> Result:
+    return map_start(read_start(source, opf.case), opf.problem)
 
 
-def load_seed(source: WarmStart, case: Case) -> Seed:
+def read_start(source: StartSource, case: Case) -> WarmStart:
     if isinstance(source, OpfResults):
-        name, seed = "warm_start", seed_of(source.problem, source.result)
+        name, warm = "warm_start", warm_start_of(source.problem, source.result)
     elif isinstance(source, str | os.PathLike):
         name, path = os.fspath(source), Path(source).expanduser()
         if path.suffix.lower() not in (".json", ".m", ".mat"):
             raise CaseError(f"{name}: a warm start is a solution saved as .json, .m or .mat")
         is_json = path.suffix.lower() == ".json"
-        seed = _seed(_from_json(path) if is_json else _from_case(load_case(path)), case.base_mva)
+        warm = _start(_from_json(path) if is_json else _from_case(load_case(path)), case.base_mva)
     else:
         raise TypeError(f"warm_start is a solution or a path, not a {type(source).__name__}")
-    known = np.isin(case.bus[:, Bus.NUMBER], np.asarray(seed["vm"].labels))
+    known = np.isin(case.bus[:, Bus.NUMBER], np.asarray(warm["vm"].labels))
     if known.sum() <= 0.5 * (case.bus[:, Bus.TYPE] != BusType.ISOLATED).sum():
         raise CaseError(
             f"{name}: this solution is of another network: it has only {known.sum()} of the "
             f"{len(known)} buses of {case.name}"
         )
-    return seed
+    return warm
 
 
 def _from_json(path: Path) -> _Tables:
@@ -94,7 +94,7 @@ def _from_case(case: Case) -> _Tables:
     }
 
 
-def _seed(tables: _Tables, base: float) -> Seed:
+def _start(tables: _Tables, base: float) -> WarmStart:
     def live(name: str) -> tuple[Indices, dict[str, Vector]]:
         table = tables[name]
         usable = np.isfinite(np.array(list(table.values()), np.float64)).all(axis=0)

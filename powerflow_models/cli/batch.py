@@ -9,7 +9,7 @@ from powerflow_models.cli import options
 from powerflow_models.cli.control_options import add_control_options
 from powerflow_models.cli.terminal import show
 from powerflow_models.studies.batch import finished_batch
-from powerflow_models.studies.ledger import SUMMARY, Ledger
+from powerflow_models.studies.batch_store import SUMMARY, BatchStore
 from powerflow_models.studies.plans import OUTAGES, Inputs
 
 _VERDICTS = {"optimal", "acceptable", "infeasible", "islanded"}
@@ -59,9 +59,9 @@ def run(arguments: Namespace) -> int:
             not arguments.no_readings,
             progress,
             chosen,
-        ) as ledger,
+        ) as store,
     ):
-        counts, lines = ledger.counts(), _table(ledger)
+        counts, lines = store.counts(), _table(store)
     total = sum(counts.values())
     if arguments.json:
         print(json.dumps({"scenarios": total, "statuses": counts, "summary": str(summary)}))
@@ -73,14 +73,14 @@ def run(arguments: Namespace) -> int:
     return 0 if counts.keys() <= _VERDICTS else 1
 
 
-def _table(ledger: Ledger) -> list[str]:
+def _table(store: BatchStore) -> list[str]:
     """A long table is cut down to its first rows that are not simply optimal."""
-    rows = list(islice(ledger.rows(), _MOST_SHOWN + 1))
+    rows = list(islice(store.rows(), _MOST_SHOWN + 1))
     hidden = 0
     if len(rows) > _MOST_SHOWN:
-        notable = (row for row in ledger.rows() if row.status != "optimal")
+        notable = (row for row in store.rows() if row.status != "optimal")
         rows = list(islice(notable, _MOST_SHOWN)) or rows[:10]
-        hidden = sum(ledger.counts().values()) - len(rows)
+        hidden = sum(store.counts().values()) - len(rows)
     cells = [("Scenario", "Status", "Objective", "Iterations", "Reason")]
     for row in rows:
         objective = "" if row.objective is None else f"{row.objective:,.2f}"

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from powerflow_models.flow_solvers.duties import Mask, balancing, producers
+from powerflow_models.flow_solvers.bus_types import Mask, balancing, producers
 from powerflow_models.flow_solvers.factors import Factors
 from powerflow_models.flow_solvers.iteration import Broyden, Ending, newton
 from powerflow_models.flow_solvers.newton_raphson import (

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from powerflow_models.flow_solvers.bus_types import Mask
 from powerflow_models.flow_solvers.circuit import Circuit
-from powerflow_models.flow_solvers.duties import Mask
 from powerflow_models.flow_solvers.iteration import factorise
 from powerflow_models.flow_solvers.system import System
 from powerflow_models.network.elements import Vector

@@ -7,8 +7,8 @@ import numpy as np
 
 from nlpipm import Status
 from nlpipm.arrays import scatter_add
+from powerflow_models.flow_solvers.bus_types import Sources, balancing
 from powerflow_models.flow_solvers.circuit import circuit_of
-from powerflow_models.flow_solvers.duties import Sources, balancing
 from powerflow_models.flow_solvers.iteration import factorise, newton
 from powerflow_models.flow_solvers.reactive_limits import Converge, within_limits
 from powerflow_models.flow_solvers.system import System

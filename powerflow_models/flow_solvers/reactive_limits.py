@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from nlpipm.arrays import scatter_add
-from powerflow_models.flow_solvers.duties import Mask
+from powerflow_models.flow_solvers.bus_types import Mask
 from powerflow_models.flow_solvers.iteration import Ending
 from powerflow_models.flow_solvers.system import System
 from powerflow_models.network.elements import Indices, Vector

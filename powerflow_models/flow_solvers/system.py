@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from nlpipm.arrays import scatter_add
+from powerflow_models.flow_solvers.bus_types import Balancing, Mask, Sources
 from powerflow_models.flow_solvers.circuit import Circuit
-from powerflow_models.flow_solvers.duties import Balancing, Mask, Sources
 from powerflow_models.network.dc import is_dc
 from powerflow_models.network.elements import Complex, Indices, Network, State, Vector
 from powerflow_models.network.equations import sum_by_bus

@@ -20,11 +20,11 @@ class Block(NamedTuple):
     """For variables three rows: x, z_lower and z_upper. For constraints one: the multipliers."""
 
 
-Seed = dict[str, Block]
+WarmStart = dict[str, Block]
 """A solution in per unit, by the names of the model's blocks."""
 
 
-def seed_of(problem: OpfProblem, result: Result) -> Seed:
+def warm_start_of(problem: OpfProblem, result: Result) -> WarmStart:
     labels = _labels(problem.model)
     variables = np.array([result.x, result.z_lower, result.z_upper])
     multipliers = np.concatenate([result.lam, result.pi])[None]
@@ -33,17 +33,17 @@ def seed_of(problem: OpfProblem, result: Result) -> Seed:
     return {name: Block(labels.get(name), values) for name, values in found.items()}
 
 
-def planted(seed: Seed, problem: OpfProblem) -> Result:
-    """A warm start for `problem`. What the seed lacks keeps its cold start, with no multiplier."""
+def map_start(warm: WarmStart, problem: OpfProblem) -> Result:
+    """A warm start for `problem`. What it lacks keeps its cold start, with no multiplier."""
     model, structure = problem.model, problem.structure
     labels = _labels(model)
     variables = np.zeros((3, model.size))
     variables[0] = problem.x0
     multipliers = np.zeros((1, structure.equalities + structure.inequalities))
     for name, block in model.variables.items():
-        _copy(seed.get(name), labels.get(name), variables, block.indices)
+        _copy(warm.get(name), labels.get(name), variables, block.indices)
     for name, span in problem.rows.items():
-        _copy(seed.get(name), labels.get(name), multipliers, np.arange(span.start, span.stop))
+        _copy(warm.get(name), labels.get(name), multipliers, np.arange(span.start, span.stop))
     _align_angles(model, variables[0])
     return Result(
         status=Status.STOPPED,

@@ -8,7 +8,7 @@ import numpy as np
 
 from nlpipm import Status
 from powerflow_models.case import Case
-from powerflow_models.flow_solvers.duties import Mask, producers
+from powerflow_models.flow_solvers.bus_types import Mask, producers
 from powerflow_models.flow_solvers.newton_raphson import Flow
 from powerflow_models.network.dc import is_dc
 from powerflow_models.network.elements import Indices

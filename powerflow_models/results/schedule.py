@@ -13,7 +13,7 @@ from powerflow_models.network.elements import Vector
 from powerflow_models.network.relaxations import listed
 from powerflow_models.results.opf import ADVICE
 from powerflow_models.results.over_time import TimeTable
-from powerflow_models.results.schedule_records import Outline, Stretch
+from powerflow_models.results.schedule_records import Outline, Window
 from powerflow_models.results.table import Table
 
 
@@ -44,10 +44,10 @@ class ScheduleResults:
     def __init__(
         self,
         outline: Outline,
-        stretches: list[Stretch],
+        stretches: list[Window],
         seconds: float,
     ) -> None:
-        self._stretches, self.seconds, self.windows = stretches, seconds, len(stretches)
+        self._windows, self.seconds, self.windows = stretches, seconds, len(stretches)
         self.name, self.base_mva, self.profile = outline.name, outline.base_mva, outline.profile
         self.model, self.method, self.backend = outline.model, outline.method, outline.backend
         self.equipment, self._total = outline.equipment, len(outline.labels)
@@ -56,13 +56,13 @@ class ScheduleResults:
             outline.labels[: last.periods.stop],
             outline.hours[: last.periods.stop],
         )
-        self.iterations = sum(stretch.iterations for stretch in stretches)
+        self.iterations = sum(window.iterations for window in stretches)
         self.status = next(
             (s.status for s in reversed(stretches) if s.status is not Status.OPTIMAL),
             Status.OPTIMAL,
         )
         self.success, self.diagnosis = self.status.success, last.diagnosis
-        self.violations = tuple(change for stretch in stretches for change in stretch.violations)
+        self.violations = tuple(change for window in stretches for change in window.violations)
         self.objective = float(self.array("objective") @ self.hours) if self.success else math.nan
         """In $, over all the periods."""
         self.headline = self._headline()
@@ -107,7 +107,7 @@ class ScheduleResults:
     @property
     def names(self) -> list[str]:
         """Of what custom pieces added."""
-        return list(dict.fromkeys(name for stretch in self._stretches for name in stretch.values))
+        return list(dict.fromkeys(name for window in self._windows for name in window.values))
 
     def over_time(self, table: str, column: str) -> TimeTable:
         """Any column of the periods' tables, such as ("buses", "vm") or ("storage", "charge")."""
@@ -116,17 +116,17 @@ class ScheduleResults:
 
     def array(self, name: str) -> Vector:
         """By [period, row] for names like "buses.lmp"; by period for "objective" or "losses"."""
-        if name not in (known := list(self._stretches[0].columns)):
+        if name not in (known := list(self._windows[0].columns)):
             raise KeyError(f"there is no {name!r}; the periods have {', '.join(known)}")
-        return np.concatenate([stretch.columns[name] for stretch in self._stretches])
+        return np.concatenate([window.columns[name] for window in self._windows])
 
     def value(self, name: str) -> Vector:
         """Of a custom piece's variables, constraint or cost; one window's after another's."""
-        return self._named(name, [stretch.values for stretch in self._stretches])
+        return self._named(name, [window.values for window in self._windows])
 
     def multiplier(self, name: str) -> Vector:
         """How many $ are saved as the bounds of a custom constraint or variable rise by one."""
-        return self._named(name, [stretch.multipliers for stretch in self._stretches])
+        return self._named(name, [window.multipliers for window in self._windows])
 
     def __repr__(self) -> str:
         return (
@@ -151,13 +151,13 @@ class ScheduleResults:
         if self.success and self.windows > 1:
             message += f" That holds for each of {self.windows:,} windows, given those before it."
         elif self.windows > 1:
-            first = self.labels[self._stretches[-1].periods.start]
+            first = self.labels[self._windows[-1].periods.start]
             message += f" This is the window from period {first}; those before it are solved."
             if self.diagnosis and not self.diagnosis.proven:
                 message += " A longer look-ahead could prepare for it."
         if self.success and len(self.labels) < self._total:
             message += f" Only {len(self.labels):,} of {self._total:,} periods are solved so far."
-        if gap := sum(stretch.gap for stretch in self._stretches):
+        if gap := sum(window.gap for window in self._windows):
             message += (
                 " Storage would gain by wasting energy, so its directions were chosen by a search;"
                 f" the best choice could save at most ${gap:,.2f} more."
@@ -186,9 +186,9 @@ class _Periods(Sequence[Period]):
             return [self[at] for at in range(len(self))[index]]
         results, period = self._results, range(len(self))[index]
         if period not in self._periods:
-            stretch = next(each for each in results._stretches if period in each.periods)
-            self._periods, self._status = stretch.periods, stretch.status
-            self._columns = dict(stretch.columns.items())
+            window = next(each for each in results._windows if period in each.periods)
+            self._periods, self._status = window.periods, window.status
+            self._columns = dict(window.columns.items())
         now = {name: values[period - self._periods.start] for name, values in self._columns.items()}
         tables = {name: Table(table) for name, table in results.equipment.items()}
         for name, values in now.items():

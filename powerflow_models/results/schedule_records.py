@@ -26,7 +26,7 @@ class ScheduleDiagnosis(Diagnosis):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Stretch:
+class Window:
     """The results of the periods that one solve decided."""
 
     periods: range

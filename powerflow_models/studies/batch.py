@@ -11,14 +11,14 @@ import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from powerflow_models.io import CaseSource
-from powerflow_models.model.carry_over import Seed, seed_of
+from powerflow_models.model.carry_over import WarmStart, warm_start_of
 from powerflow_models.pools.choice import check_resources, open_pool
 from powerflow_models.pools.contract import Progress
 from powerflow_models.pools.local import usable_cores
 from powerflow_models.results.table import Table
+from powerflow_models.studies.batch_store import BatchStore, open_batch
 from powerflow_models.studies.digests import option_digests
 from powerflow_models.studies.job import Job
-from powerflow_models.studies.ledger import Ledger, open_ledger
 from powerflow_models.studies.plans import Inputs, planned
 from powerflow_models.studies.readings import layout_of
 from powerflow_models.studies.resolve import Settings, resolve
@@ -56,8 +56,8 @@ def run_batch(
     inputs = Inputs(cases, scenarios, outages, day_first)
     with finished_batch(
         inputs, folder, workers, scheduler, solutions, readings, progress, options
-    ) as ledger:
-        return ledger.table()
+    ) as store:
+        return store.table()
 
 
 def load_batch(folder: str | os.PathLike[str], quantity: str | None = None) -> Table:
@@ -65,8 +65,8 @@ def load_batch(folder: str | os.PathLike[str], quantity: str | None = None) -> T
 
     A quantity has a row a scenario, and columns such as "bus 5", "gen 1" or "branch 1".
     """
-    with open_ledger(Path(folder).expanduser(), create=False) as ledger:
-        return ledger.table() if quantity is None else ledger.quantity(quantity)
+    with open_batch(Path(folder).expanduser(), create=False) as store:
+        return store.table() if quantity is None else store.quantity(quantity)
 
 
 @contextmanager
@@ -79,7 +79,7 @@ def finished_batch(
     readings: bool,
     progress: Progress | None,
     options: dict[str, Any],
-) -> Iterator[Ledger]:
+) -> Iterator[BatchStore]:
     check_resources(workers, scheduler)
     if options.get("threads") not in (None, 1):
         raise ValueError("a batch gives each worker one thread; set the number of workers instead")
@@ -87,27 +87,27 @@ def finished_batch(
     _packed(settings)  # which refuses now what cannot be sent
     with (
         planned(inputs, settings.formulation) as plan,
-        open_ledger(Path(folder).expanduser(), create=True) as ledger,
+        open_batch(Path(folder).expanduser(), create=True) as store,
     ):
-        settings = _with_backend(settings, plan, ledger.backend())
+        settings = _with_backend(settings, plan, store.backend())
         keeps = {"the option solutions": str(bool(solutions))}
-        ledger.claim(option_digests(settings) | keeps | plan.digests)
-        done = sum(ledger.counts().values())
+        store.claim(option_digests(settings) | keeps | plan.digests)
+        done = sum(store.counts().values())
         report = progress or (lambda *_: None)
         report(done, plan.total)
         if done < plan.total:
             readings = readings and inputs.scenarios is not None
             if readings and plan.base:
-                ledger.keep_layout(layout_of(plan.base))
+                store.keep_layout(layout_of(plan.base))
             size = min(workers or usable_cores(), plan.total - done)
-            with closing(open_pool(Job, size, scheduler, ledger.identity)) as pool:
-                seed = _seed(plan, settings, ledger)
-                job = Job(plan.base, seed, settings, solutions, readings, plan.series)
-                for outcome in pool.outcomes(_packed(job), plan.scenarios(ledger.lacks), crashed):
-                    ledger.record(outcome)
+            with closing(open_pool(Job, size, scheduler, store.identity)) as pool:
+                warm = _warm_start(plan, settings, store)
+                job = Job(plan.base, warm, settings, solutions, readings, plan.series)
+                for outcome in pool.outcomes(_packed(job), plan.scenarios(store.lacks), crashed):
+                    store.record(outcome)
                     report(done := done + 1, plan.total)
-        ledger.write_summary()
-        yield ledger
+        store.write_summary()
+        yield store
 
 
 def _with_backend(settings: Settings, plan: Plan, earlier: str | None) -> Settings:
@@ -119,15 +119,17 @@ def _with_backend(settings: Settings, plan: Plan, earlier: str | None) -> Settin
     return settings
 
 
-def _seed(plan: Plan, settings: Settings, ledger: Ledger) -> Seed | None:
+def _warm_start(plan: Plan, settings: Settings, store: BatchStore) -> WarmStart | None:
     """The base case's solution. Starting from a neighbour would make the order matter."""
     if plan.base is None:
         return None
-    if ledger.seed() is None:
+    if store.warm_start() is None:
         with threadpool_limits(1), settings.solver() as solver:
             _, solution = resolve(plan.base, settings, solver, None)
-        ledger.keep_seed(seed_of(solution.problem, solution.result) if solution.success else {})
-    return ledger.seed()
+        store.keep_warm_start(
+            warm_start_of(solution.problem, solution.result) if solution.success else {}
+        )
+    return store.warm_start()
 
 
 def _packed(item: Job | Settings) -> bytes:

@@ -10,7 +10,7 @@ import numpy as np
 from powerflow_models.analyses.opf import OpfSolution
 from powerflow_models.case import Bus, BusType, Case
 from powerflow_models.io.series.reader import TimeSeries
-from powerflow_models.model.carry_over import Seed
+from powerflow_models.model.carry_over import WarmStart
 from powerflow_models.model.formulation import Opf, build_opf
 from powerflow_models.network.elements import Network, Vector
 from powerflow_models.network.relaxations import listed
@@ -25,7 +25,7 @@ class Job:
     """What every scenario shares. It is sent to each worker once."""
 
     base: Case | None
-    seed: Seed | None
+    warm: WarmStart | None
     settings: Settings
     keeps_solutions: bool
     keeps_readings: bool
@@ -65,7 +65,7 @@ class Job:
             raise ValueError(case)
         # A solver's pivots remember its earlier problems, so none is reused.
         with self.settings.solver() as solver:
-            opf, solution = resolve(case, self.settings, solver, self.seed, self._base_opf)
+            opf, solution = resolve(case, self.settings, solver, self.warm, self._base_opf)
         row = _row(scenario, solution)
         if self._base_opf and (split := _split(self._base_opf.problem.model.network, opf)):
             rest = "The figures are for all that is still supplied." if solution.success else ""

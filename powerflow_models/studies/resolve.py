@@ -9,7 +9,7 @@ from nlpipm import Solver
 from powerflow_models.analyses.backend_choice import with_backend
 from powerflow_models.analyses.opf import TOLERANCE, OpfSolution, solve_built
 from powerflow_models.case import Case
-from powerflow_models.model.carry_over import Seed, planted
+from powerflow_models.model.carry_over import WarmStart, map_start
 from powerflow_models.model.formulation import Formulation, Opf, build_opf
 
 
@@ -41,11 +41,11 @@ def resolve(
     case: Case,
     settings: Settings,
     solver: Solver,
-    seed: Seed | None,
+    warm: WarmStart | None,
     like: Opf | None = None,
 ) -> tuple[Opf, OpfSolution]:
     """`like` is a model of a similar case, whose cold start is kept in reserve if it fits."""
     began = time.perf_counter()
-    opf = build_opf(case, settings.formulation, like=like if seed else None)
-    start = planted(seed, opf.problem) if seed else None
+    opf = build_opf(case, settings.formulation, like=like if warm else None)
+    start = map_start(warm, opf.problem) if warm else None
     return opf, solve_built(opf, solver, warm_start=start, diagnose=settings.diagnose, began=began)

@@ -21,10 +21,10 @@ from powerflow_models.model.schedule.horizon import Horizon, ramp_rates
 from powerflow_models.network.validation import place_of, warn
 from powerflow_models.output.schedule_files import ScheduleSolution
 from powerflow_models.results.period_tables import equipment_of
-from powerflow_models.results.schedule_records import Outline, Stretch
+from powerflow_models.results.schedule_records import Outline, Window
 from powerflow_models.studies.digests import case_digest, digest, option_digests, probe
 from powerflow_models.studies.resolve import Settings
-from powerflow_models.studies.schedule_folder import ScheduleFolder, open_folder
+from powerflow_models.studies.schedule_store import ScheduleStore, open_folder
 
 MOST_BUS_PERIODS = 1_000_000
 """In one solve, which needs about 12 GB at this size."""
@@ -98,16 +98,16 @@ def solve_schedule(
         if saved:
             saved.claim(outline, _digests(horizon, settings, pieces, window, ahead))
         engine = HorizonSolver(solver, settings.formulation, pieces, settings.diagnose)
-        stretches = _roll(engine, horizon, window, ahead, saved, progress or (lambda *_: None))
-    return ScheduleSolution(outline, stretches, time.perf_counter() - began)
+        windows = _roll(engine, horizon, window, ahead, saved, progress or (lambda *_: None))
+    return ScheduleSolution(outline, windows, time.perf_counter() - began)
 
 
 def load_schedule(folder: str | os.PathLike[str]) -> ScheduleSolution:
     """A saved schedule, as far as it got. It may still be running."""
     with open_folder(Path(folder).expanduser(), create=False) as saved:
-        if not (stretches := saved.stretches()):
+        if not (windows := saved.windows()):
             raise ValueError(f"{folder}: no window of this schedule is solved yet")
-        return ScheduleSolution(saved.outline(), stretches, math.nan)
+        return ScheduleSolution(saved.outline(), windows, math.nan)
 
 
 def _roll(
@@ -115,29 +115,29 @@ def _roll(
     horizon: Horizon,
     window: int,
     ahead: int,
-    saved: ScheduleFolder | None,
+    saved: ScheduleStore | None,
     progress: Callable[[int, int], object],
-) -> list[Stretch]:
+) -> list[Window]:
     """Each window starts from the last one's solution: for days, that of the same hours."""
-    stretches, total = saved.stretches() if saved else [], len(horizon.series)
-    done = stretches[-1].periods.stop if stretches else 0
-    seed = saved.seed() if saved else None
+    windows, total = saved.windows() if saved else [], len(horizon.series)
+    done = windows[-1].periods.stop if windows else 0
+    warm = saved.warm_start() if saved else None
     progress(done, total)
     while done < total:
-        if stretches:
-            last = stretches[-1].columns
+        if windows:
+            last = windows[-1].columns
             horizon = replace(
                 horizon,
                 periods=range(done, min(done + window + ahead, total)),
                 energy_before=last["storage.energy"][-1],
                 pg_before=last["generators.pg"][-1],
             )
-        stretch, seed = engine.solve(horizon, window, seed)
-        if not stretch.status.success:
-            return [*stretches, stretch]
-        stretches.append(saved.record(stretch, seed) if saved else stretch)
-        progress(done := stretch.periods.stop, total)
-    return stretches
+        solved, warm = engine.solve(horizon, window, warm)
+        if not solved.status.success:
+            return [*windows, solved]
+        windows.append(saved.record(solved, warm) if saved else solved)
+        progress(done := solved.periods.stop, total)
+    return windows
 
 
 def _digests(

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from powerflow_models.analyses.opf import OpfSolution
-from powerflow_models.analyses.saved_start import WarmStart, load_seed
+from powerflow_models.analyses.saved_start import StartSource, read_start
 from powerflow_models.case import Branch, Bus, Case, Cost, CostModel, Gen
 from powerflow_models.io import CaseSource, load_case
-from powerflow_models.model.carry_over import seed_of
+from powerflow_models.model.carry_over import warm_start_of
 from powerflow_models.model.formulation import Opf
 from powerflow_models.network.elements import Indices, Vector
 from powerflow_models.studies.memory import Memory
@@ -27,11 +27,11 @@ class Study:
     """The study's own copy. Its tables may also be edited directly."""
 
     def __init__(
-        self, case: CaseSource, *, warm_start: WarmStart | None = None, **options: Any
+        self, case: CaseSource, *, warm_start: StartSource | None = None, **options: Any
     ) -> None:
         self._settings = Settings.of(options)
         self._original = load_case(case).copy()
-        first = None if warm_start is None else load_seed(warm_start, self._original)
+        first = None if warm_start is None else read_start(warm_start, self._original)
         self._memory = Memory(len(self._original.bus), first)
         self._solver = self._settings.solver()
         self._last: Opf | None = None
@@ -44,11 +44,11 @@ class Study:
         if settings.engine.get("backend") != self._settings.engine.get("backend"):
             self._solver.close()
             self._settings, self._solver = settings, settings.solver()
-        seed = self._memory.nearest(self.case) if warm else None
-        opf, solution = resolve(self.case, self._settings, self._solver, seed, self._last)
+        start = self._memory.nearest(self.case) if warm else None
+        opf, solution = resolve(self.case, self._settings, self._solver, start, self._last)
         if solution.success:
             self._last = opf
-            self._memory.keep(self.case, seed_of(solution.problem, solution.result))
+            self._memory.keep(self.case, warm_start_of(solution.problem, solution.result))
         return solution
 
     def reset(self) -> Self:

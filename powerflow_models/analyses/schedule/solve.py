@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nlpipm import Solver
-from powerflow_models.analyses.diagnosis.inquiry import inquire
+from powerflow_models.analyses.diagnosis.infeasibility import diagnose_failure
 from powerflow_models.analyses.opf import solve_built
 from powerflow_models.analyses.schedule.causes import by_period, named, shortfall
 from powerflow_models.analyses.schedule.directions import guesses, waste
-from powerflow_models.model.carry_over import Seed, planted, seed_of
+from powerflow_models.model.carry_over import WarmStart, map_start, warm_start_of
 from powerflow_models.model.formulation import Formulation, Opf
 from powerflow_models.model.schedule.build import SchedulePiece, Ties, build_schedule
 from powerflow_models.model.schedule.horizon import Horizon
@@ -20,7 +20,7 @@ from powerflow_models.model.schedule.storage import EITHER
 from powerflow_models.network.elements import Indices
 from powerflow_models.results.opf import OpfResults
 from powerflow_models.results.period_tables import period_tables, storage_values
-from powerflow_models.results.schedule_records import ScheduleDiagnosis, Stretch
+from powerflow_models.results.schedule_records import ScheduleDiagnosis, Window
 
 _MOST_ROUNDS = 3
 """Of choosing directions only where they are needed. After that, all are chosen."""
@@ -37,10 +37,12 @@ class HorizonSolver:
     _iterations: int = 0
     _began: float = 0.0
 
-    def solve(self, horizon: Horizon, kept: int, seed: Seed | None) -> tuple[Stretch, Seed]:
+    def solve(
+        self, horizon: Horizon, kept: int, warm: WarmStart | None
+    ) -> tuple[Window, WarmStart]:
         """The results of the first `kept` periods, and a start for a horizon like this one."""
         self._iterations, self._began = 0, time.perf_counter()
-        found = relaxed = self._attempt(horizon, None, seed, self.diagnose)
+        found = relaxed = self._attempt(horizon, None, warm, self.diagnose)
         if found.success and self._wasteful(horizon, found).any():
             found = self._exclusive(horizon, relaxed)
         model, diagnosis = found.problem.model, _diagnosis(found, horizon)
@@ -48,7 +50,7 @@ class HorizonSolver:
         columns = period_tables(found, horizon)
         violations = by_period(found.violations, model, horizon)
         names = self._custom_names
-        stretch = Stretch(
+        window = Window(
             periods=periods,
             status=found.status,
             iterations=self._iterations,
@@ -63,20 +65,22 @@ class HorizonSolver:
                 if name in model.sides or name not in model.expressions
             },
         )
-        return stretch, seed_of(relaxed.problem, relaxed.result)
+        return window, warm_start_of(relaxed.problem, relaxed.result)
 
     def _attempt(
-        self, horizon: Horizon, directions: Indices | None, seed: Seed | None, diagnose: bool
+        self, horizon: Horizon, directions: Indices | None, warm: WarmStart | None, diagnose: bool
     ) -> OpfResults:
         ties = Ties(horizon, self.formulation, self.pieces, directions)
-        opf = self._last = build_schedule(ties, like=self._last if seed else None)
+        opf = self._last = build_schedule(ties, like=self._last if warm else None)
         network, self._custom_names = opf.problem.model.network, ties.custom_names
         # A custom piece can bring power that the sums know nothing of.
         if not self.pieces and (proof := shortfall(horizon, network, self.formulation)):
-            asked = inquire(opf, self.solver.options, proof, None, self._began, search=diagnose)
+            asked = diagnose_failure(
+                opf, self.solver.options, proof, None, self._began, search=diagnose
+            )
             found = OpfResults(asked.opf, asked.results, 0.0, asked.diagnosis)
         else:
-            start = planted(seed, opf.problem) if seed else None
+            start = map_start(warm, opf.problem) if warm else None
             found = solve_built(
                 opf, self.solver, warm_start=start, diagnose=diagnose, began=self._began
             )
@@ -106,8 +110,8 @@ class HorizonSolver:
             if not found.success or not (wasteful := self._wasteful(horizon, found)).any():
                 break
             imposed |= wasteful | (round_ == _MOST_ROUNDS)
-            seed = seed_of(found.problem, found.result)
-            found = self._attempt(horizon, np.where(imposed, guess, EITHER), seed, False)
+            warm = warm_start_of(found.problem, found.result)
+            found = self._attempt(horizon, np.where(imposed, guess, EITHER), warm, False)
         return found
 
     def _wasteful(self, horizon: Horizon, found: OpfResults) -> NDArray[np.bool_]:

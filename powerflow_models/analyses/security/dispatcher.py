@@ -11,13 +11,13 @@ from nlpipm import Result, Solver, Status
 from powerflow_models.analyses.outage_sweep import Setpoints, Sweep
 from powerflow_models.flow_solvers.newton_raphson import Flow
 from powerflow_models.model.builder import Model, OperatingPoint, Variables
-from powerflow_models.model.carry_over import planted, seed_of
+from powerflow_models.model.carry_over import map_start, warm_start_of
 from powerflow_models.model.formulation import OBJECTIVES, Opf, assemble
 from powerflow_models.model.pieces.polynomial_costs import Polynomial
 from powerflow_models.model.security.estimates import Estimates
 from powerflow_models.model.security.problem import SecureProblem
 from powerflow_models.model.security.quantities import Quantities
-from powerflow_models.model.security.states import Moves, Stated
+from powerflow_models.model.security.states import ExplicitOutage, Moves
 from powerflow_models.network.dc import is_dc
 from powerflow_models.network.elements import Indices, State, Vector
 from powerflow_models.network.outages import Outage, network_at
@@ -96,13 +96,13 @@ class Dispatcher:
     def solve(
         self,
         at: Dispatch,
-        stated: Iterable[int],
+        explicit: Iterable[int],
         estimates: Estimates,
         tilt: Vector,
         damping: float,
     ) -> Dispatch | None:
         """`tilt` is a linear cost of every variable, and `damping` a quadratic one of the step."""
-        opf, x, states = self._opf, at.result.x, self._stated(at, stated)
+        opf, x, states = self._opf, at.result.x, self._explicit(at, explicit)
         # From the plain optimum, which violates so many limits, a solve can end at a poorer one.
         is_cold = at is self.plain and not len(estimates.key)
         start = opf.problem.model.start if is_cold else OperatingPoint(*at.state[:4])
@@ -119,7 +119,7 @@ class Dispatcher:
         )
         # Multipliers at the penalty shift too much between estimates to be worth keeping.
         last = self._last if at.estimated <= SLIGHT or at.is_exact else None
-        warm = planted(seed_of(*last), problem) if last else None
+        warm = map_start(warm_start_of(*last), problem) if last else None
         is_hopeful = is_cold and all(each.flow.status.success for each in states)
         result = (self._hard(problem) if is_hopeful else None) or self._run(problem, warm)
         if not result.success:
@@ -137,9 +137,15 @@ class Dispatcher:
     def corrected(self, at: Dispatch, numbers: Iterable[int]) -> Dispatch:
         """With the redispatch after each of these outages that violates its limits least."""
         moves, nothing = dict(at.moves), Estimates.joined([])
-        for stated in (self._stated(at, [number]) for number in numbers):
+        for explicit in (self._explicit(at, [number]) for number in numbers):
             problem = SecureProblem(
-                self._held(at), self.quantities, 1.0, nothing, at.result.x, stated, self.redispatch
+                self._held(at),
+                self.quantities,
+                1.0,
+                nothing,
+                at.result.x,
+                explicit,
+                self.redispatch,
             )
             result = self._run(problem, None)
             if self.failure:
@@ -166,10 +172,10 @@ class Dispatcher:
             self.failure = result.status
         return result
 
-    def _stated(self, at: Dispatch, numbers: Iterable[int]) -> list[Stated]:
+    def _explicit(self, at: Dispatch, numbers: Iterable[int]) -> list[ExplicitOutage]:
         flows = [(number, at.flow(number, self.outages[number])) for number in sorted(numbers)]
         return [
-            Stated(number, flow, at.moves.get(number), is_start=flow.status.success)
+            ExplicitOutage(number, flow, at.moves.get(number), is_start=flow.status.success)
             for number, flow in flows
         ]
 

@@ -1,6 +1,6 @@
 """Solve, analyse every outage, add what is violated, and solve again.
 
-An outage enters the model in one of two ways. Stated in full, it is exact but costs a whole copy
+An outage enters the model in one of two ways. Explicit, it is exact but costs a whole copy
 of the network. Estimated, it costs a short row for each limit on which it is among the worst, and
 those rows are refreshed until they settle. Under DC and without redispatch, they are exact too.
 """
@@ -20,8 +20,8 @@ from powerflow_models.model.security.quantities import BaseVariables
 from powerflow_models.network.elements import Indices
 from powerflow_models.network.violations import SLIGHT
 
-STATED_AT_ONCE, STATED_AT_MOST = 8_000, 30_000
-"""In buses, over all the copies. Up to the first, whatever is violated is stated without trying
+EXPLICIT_AT_ONCE, EXPLICIT_AT_MOST = 8_000, 30_000
+"""In buses, over all the copies. Up to the first, whatever is violated is modelled without trying
 estimates; up to the second, whatever binds. More is exact on larger cases, and far slower."""
 _MOST_ROUNDS, _MOST_STEPS = 20, 12
 """Analyses, and solves between two of them."""
@@ -48,7 +48,7 @@ class Search:
     def __init__(self, dispatcher: Dispatcher, sharing: Mapping[str, Any]) -> None:
         self._dispatcher, self._sharing = dispatcher, sharing
         self._quantities = dispatcher.quantities
-        self._watch, self._stated = Watch(self._quantities, dispatcher.redispatch > 0), set[int]()
+        self._watch, self._explicit = Watch(self._quantities, dispatcher.redispatch > 0), set[int]()
         self._variables = BaseVariables.of(dispatcher.plain.opf.problem.model)
         self._damping, self._tilt = 0.0, np.zeros(len(dispatcher.plain.result.x))
         self._depth, self.analyses = _FIRST_DEPTH, 0
@@ -87,28 +87,32 @@ class Search:
 
     def _admit(self, verdict: Verdict) -> bool:
         """Add what is violated to the model, and say whether another solve may gain anything."""
-        dispatcher, count = self._dispatcher, len(self._stated)
+        dispatcher, count = self._dispatcher, len(self._explicit)
         if not dispatcher.is_linear:
-            most = STATED_AT_MOST if self._stated and verdict.dispatch.is_exact else STATED_AT_ONCE
+            most = (
+                EXPLICIT_AT_MOST
+                if self._explicit and verdict.dispatch.is_exact
+                else EXPLICIT_AT_ONCE
+            )
             self._state(self._outages(verdict.keys) | verdict.unsolved, most)
-            self._state(verdict.unsolved, STATED_AT_MOST)
-        loose = ~np.isin(verdict.keys // len(self._quantities), list(self._stated))
+            self._state(verdict.unsolved, EXPLICIT_AT_MOST)
+        loose = ~np.isin(verdict.keys // len(self._quantities), list(self._explicit))
         if self._is_rough(verdict.dispatch) and verdict.dispatch.estimated > _NEARLY:
             self._watch.drop(set(self._watch.outages) - self._outages(verdict.dispatch.priced[0]))
             loose &= verdict.excess > _NEGLIGIBLE * verdict.dispatch.estimated
         added = self._watch.add_dominant(verdict.keys[loose], verdict.excess[loose], self._depth)
         is_open = verdict.violation or dispatcher.redispatch or self._can_be_exact(verdict.dispatch)
         return bool(
-            added or len(self._stated) > count or (is_open and not verdict.dispatch.is_exact)
+            added or len(self._explicit) > count or (is_open and not verdict.dispatch.is_exact)
         )
 
     def _can_be_exact(self, dispatch: Dispatch) -> bool:
         return not dispatch.is_exact and self._fits(
-            self._outages(dispatch.priced[0]), STATED_AT_MOST
+            self._outages(dispatch.priced[0]), EXPLICIT_AT_MOST
         )
 
     def _is_rough(self, dispatch: Dispatch) -> bool:
-        """Whether more outages bind than can be stated."""
+        """Whether more outages bind than can be modelled explicitly."""
         return not (dispatch.is_exact or self._can_be_exact(dispatch))
 
     def _has_stalled(self, before: Verdict, last: Verdict) -> bool:
@@ -127,13 +131,13 @@ class Search:
         if dispatch.estimated <= _NEARLY:  # new limits need long steps, and the cost still counts
             self._damping = 0.0
         known = np.isin(
-            verdict.keys // len(self._quantities), [*self._watch.outages, *self._stated]
+            verdict.keys // len(self._quantities), [*self._watch.outages, *self._explicit]
         )
         unwatched = float(verdict.excess[~known].sum())  # beside which a smaller error is moot
         for step in range(_MOST_STEPS):
             can_be_exact = self._can_be_exact(dispatch)
             if can_be_exact and step > 1:
-                self._state(self._outages(dispatch.priced[0]), STATED_AT_MOST)
+                self._state(self._outages(dispatch.priced[0]), EXPLICIT_AT_MOST)
                 self._damping = 0.0
             survey = self._survey(dispatch)
             before, error = error, survey.violation - dispatch.estimated
@@ -144,7 +148,7 @@ class Search:
             if step > 1 and is_rough and error > _CONTRACTION * before:
                 self._damping = max(4 * self._damping, _FIRST_DAMPING)
             found = self._dispatcher.solve(
-                dispatch, self._stated, survey.estimates, self._tilt, self._damping
+                dispatch, self._explicit, survey.estimates, self._tilt, self._damping
             )
             dispatch = found or dispatch
             if not found or not self._watch.outages or (is_rough and _CONTRACTION * error < enough):
@@ -162,20 +166,20 @@ class Search:
         return survey
 
     def _corrected(self, verdict: Verdict) -> Verdict:
-        """Find a redispatch for each outage that is violated or binds, if they cannot be stated."""
+        """Find a redispatch for each outage that is violated or binds, if they are too many."""
         wanting = self._outages(verdict.keys) | self._outages(verdict.dispatch.priced[0])
-        wanting -= self._stated
-        if not (self._dispatcher.redispatch and wanting) or self._fits(wanting, STATED_AT_ONCE):
+        wanting -= self._explicit
+        if not (self._dispatcher.redispatch and wanting) or self._fits(wanting, EXPLICIT_AT_ONCE):
             return verdict
         return self._analyse(self._dispatcher.corrected(verdict.dispatch, wanting))
 
     def _fits(self, outages: set[int], most: int) -> bool:
-        return len(self._stated | outages) * len(self._dispatcher.network.buses) <= most
+        return len(self._explicit | outages) * len(self._dispatcher.network.buses) <= most
 
     def _state(self, outages: set[int], most: int) -> None:
         """State all these outages from now on, if they fit."""
         if self._fits(outages, most):
-            self._stated |= outages
+            self._explicit |= outages
             self._watch.drop(outages)
 
     def _outages(self, keys: Indices) -> set[int]:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from powerflow_models.flow_solvers.duties import Mask
+from powerflow_models.flow_solvers.bus_types import Mask
 from powerflow_models.flow_solvers.iteration import factorise
 from powerflow_models.flow_solvers.newton_raphson import Flow
 from powerflow_models.flow_solvers.system import System

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from powerflow_models.flow_solvers.duties import Mask
+from powerflow_models.flow_solvers.bus_types import Mask
 from powerflow_models.model.builder import Model, Rows
 from powerflow_models.model.nlp import OpfProblem
 from powerflow_models.model.security.states import OutageStates

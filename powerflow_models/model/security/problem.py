@@ -14,7 +14,7 @@ from powerflow_models.model.security.estimates import Estimates
 from powerflow_models.model.security.groups import regrouped
 from powerflow_models.model.security.limit_rows import apparent_power_rows, linear_rows
 from powerflow_models.model.security.quantities import PENALTY, SLACK_UNIT, Quantities, Quantity
-from powerflow_models.model.security.states import OutageStates, Stated
+from powerflow_models.model.security.states import ExplicitOutage, OutageStates
 from powerflow_models.network.dc import is_dc
 from powerflow_models.network.elements import Indices, Vector
 
@@ -26,7 +26,7 @@ _SMALLEST_PRICE = 1e-5  # of the dearest
 class SecureProblem(OpfProblem):
     """`model` has the base case, and `price` is that of its dearest p.u. of power.
 
-    The `stated` outages have all their limits, exactly. The `estimates` were made at `centre`.
+    The `explicit` outages have all their limits, exactly. The `estimates` were made at `centre`.
     """
 
     def __init__(
@@ -36,12 +36,12 @@ class SecureProblem(OpfProblem):
         price: float,
         estimates: Estimates,
         centre: Vector,
-        stated: Sequence[Stated],
+        explicit: Sequence[ExplicitOutage],
         redispatch: float,
     ) -> None:
         self.model, self._quantities, self._base_size = model, quantities, model.size
         self._row_keys: dict[str, Indices] = {}
-        self.states = states = OutageStates(model, stated, redispatch) if stated else None
+        self.states = states = OutageStates(model, explicit, redispatch) if explicit else None
         exact = states.keys(quantities) if states else estimates.key[:0]
         self.keys = np.union1d(exact, estimates.key)
         self._price, self._is_estimated = price, ~np.isin(self.keys, exact)

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from powerflow_models.flow_solvers.duties import Mask
+from powerflow_models.flow_solvers.bus_types import Mask
 from powerflow_models.flow_solvers.system import System
 from powerflow_models.model.builder import Model
 from powerflow_models.network.dc import is_dc

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from powerflow_models.flow_solvers.duties import Mask
+from powerflow_models.flow_solvers.bus_types import Mask
 from powerflow_models.flow_solvers.newton_raphson import Flow
 from powerflow_models.model.branch_state import BranchState
 from powerflow_models.model.builder import Model, Rows
@@ -37,8 +37,8 @@ class Moves(NamedTuple):
     vm: Vector
 
 
-class Stated(NamedTuple):
-    """An outage to be stated in full."""
+class ExplicitOutage(NamedTuple):
+    """An outage that is modelled explicitly."""
 
     number: int
     flow: Flow
@@ -51,7 +51,7 @@ class Stated(NamedTuple):
 class OutageStates:
     """Arrays have a row for each outage, and a column for each bus or source of the network."""
 
-    def __init__(self, model: Model, outages: Sequence[Stated], redispatch: float) -> None:
+    def __init__(self, model: Model, outages: Sequence[ExplicitOutage], redispatch: float) -> None:
         self._model, self._base = model, BaseVariables.of(model)
         self.numbers = np.array([outage.number for outage in outages])
         self._systems = systems = [outage.flow.system for outage in outages]
@@ -119,7 +119,7 @@ class OutageStates:
         state, place = wanted.nonzero()
         return (self.numbers[state] << 32) + place
 
-    def _start(self, outage: Stated) -> tuple[Vector, Vector]:
+    def _start(self, outage: ExplicitOutage) -> tuple[Vector, Vector]:
         """The unknowns of its power flow, and the reactive power of each source."""
         if outage.is_start:
             state = outage.flow.state
@@ -159,7 +159,7 @@ class OutageStates:
         self._share = np.array([sharing.share for sharing in sharings]) * self._active
         self.p = np.broadcast_to(self._base.p, self._active.shape)
 
-    def _add_moves(self, outages: Sequence[Stated], redispatch: float) -> None:
+    def _add_moves(self, outages: Sequence[ExplicitOutage], redispatch: float) -> None:
         units, most = self._model.network.generators, np.zeros(len(self._sources.bus))
         if redispatch:
             most[: len(units)] = redispatch * (units.p_max - units.p_min)
@@ -174,7 +174,7 @@ class OutageStates:
         own &= self._sources.q_min < self._sources.q_max
         self.q = np.where(own, self._add("q", own, start, -np.inf, np.inf), self._base.q)
 
-    def _add_balance(self, outages: Sequence[Stated]) -> None:
+    def _add_balance(self, outages: Sequence[ExplicitOutage]) -> None:
         model, network = self._model, self._model.network
         closed = np.array([system.circuit.closed for system in self._systems])
         state, branch = np.nonzero(closed & self.energised[:, network.branches.from_bus])

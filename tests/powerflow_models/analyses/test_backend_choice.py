@@ -5,8 +5,8 @@ import pytest
 import powerflow_models as pm
 from nlpipm.backends import choice
 from powerflow_models.analyses import backend_choice
+from powerflow_models.studies.batch_store import open_batch
 from powerflow_models.studies.job import Job
-from powerflow_models.studies.ledger import open_ledger
 from powerflow_models.studies.resolve import Settings
 
 pytest.importorskip("numba")
@@ -57,7 +57,7 @@ def test_a_batch_resumes_on_the_back_end_that_it_began_with(monkeypatch, tmp_pat
         run("resumed", progress=interrupt)
     monkeypatch.setattr(backend_choice, "WORTH_LOADING", then)
     assert run("resumed").objective.tolist() == whole.objective.tolist()
-    with open_ledger(tmp_path / "resumed", create=False) as ledger:
+    with open_batch(tmp_path / "resumed", create=False) as ledger:
         assert (ledger.backend() == "compiled") == (first == 1)
 
 

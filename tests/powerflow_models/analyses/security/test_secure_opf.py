@@ -30,8 +30,8 @@ def strained(rating=140):
 
 @pytest.fixture
 def only_estimates(monkeypatch):
-    monkeypatch.setattr(search, "STATED_AT_ONCE", 0)
-    monkeypatch.setattr(search, "STATED_AT_MOST", 0)
+    monkeypatch.setattr(search, "EXPLICIT_AT_ONCE", 0)
+    monkeypatch.setattr(search, "EXPLICIT_AT_MOST", 0)
 
 
 @pytest.mark.parametrize(
@@ -55,7 +55,7 @@ def test_the_cost_is_ipopts(name, redispatch, ipopt):
 
 
 def test_outages_that_bind_on_estimates_are_then_stated(monkeypatch):
-    monkeypatch.setattr(search, "STATED_AT_ONCE", 0)
+    monkeypatch.setattr(search, "EXPLICIT_AT_ONCE", 0)
     found = pm.solve_secure_opf(CASE57, LIST57, emergency=1.3)
     assert found.status == "optimal"
     assert found.objective == pytest.approx(IPOPT57, rel=1e-4)

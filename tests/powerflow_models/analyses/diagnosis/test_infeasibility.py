@@ -9,7 +9,7 @@ import pytest
 import nlpipm
 import powerflow_models as pm
 from powerflow_models import Branch, Bus, DcLine, Gen
-from powerflow_models.analyses.diagnosis.inquiry import inquire
+from powerflow_models.analyses.diagnosis.infeasibility import diagnose_failure
 from powerflow_models.model.formulation import Formulation, build_opf
 from powerflow_models.testing import assert_network_equations, assert_within_limits
 
@@ -109,7 +109,9 @@ def test_a_limit_on_iterations_is_not_taken_for_infeasibility():
 def after_a_failure(case, **options):
     opf = build_opf(case, Formulation())
     failed = nlpipm.solve(opf.problem, max_iterations=1)
-    return inquire(opf, nlpipm.Options(tolerance=1e-6, **options), None, failed, 0.0, search=True)
+    return diagnose_failure(
+        opf, nlpipm.Options(tolerance=1e-6, **options), None, failed, 0.0, search=True
+    )
 
 
 def test_a_case_that_turns_out_feasible_is_finished(network):
@@ -215,7 +217,7 @@ def test_a_feasible_warm_start_overrules_a_local_verdict_of_infeasibility(networ
     solved = nlpipm.solve(opf.problem)
     lost = replace(solved, status=nlpipm.Status.INFEASIBLE)
     monkeypatch.setattr(nlpipm, "solve", lambda *_, **__: lost)
-    found = inquire(opf, nlpipm.Options(), None, lost, 0.0, search=True, start=solved.x)
+    found = diagnose_failure(opf, nlpipm.Options(), None, lost, 0.0, search=True, start=solved.x)
     assert found.diagnosis is None
     assert found.results[-1].status == "numerical_failure"
 

@@ -1,4 +1,4 @@
-"""Who does what in a power flow: which sources hold a voltage, and which make up the imbalance."""
+"""Bus types and slack distribution: what holds a voltage, and what makes up the imbalance."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Self

@@ -11,7 +11,7 @@ import numpy as np
 import nlpipm
 from nlpipm import Iteration, Options, Result, Status
 from powerflow_models.analyses.diagnosis.elastic import elastic_opf, penalised_opf, pulled_towards
-from powerflow_models.model.carry_over import planted, seed_of
+from powerflow_models.model.carry_over import map_start, warm_start_of
 from powerflow_models.model.formulation import Opf
 from powerflow_models.model.nlp import OpfProblem
 from powerflow_models.network.elements import Vector
@@ -36,7 +36,7 @@ class Findings(NamedTuple):
     diagnosis: Diagnosis | None = None
 
 
-def inquire(
+def diagnose_failure(
     opf: Opf,
     options: Options,
     proof: str | None,
@@ -47,36 +47,36 @@ def inquire(
     start: Vector | None = None,
 ) -> Findings:
     """Follow up either a `proof` of infeasibility or a `failed` solve, and its warm `start`."""
-    inquiry = _Inquiry(opf, options, proof, began, [failed] if failed else [])
+    solves = _DiagnosticSolves(opf, options, proof, began, [failed] if failed else [])
     if not search:  # only the start is wanted, to fill the tables
-        return inquiry.infeasible(opf, inquiry.solve(opf.problem, max_iterations=0))
-    if not proof and start is not None and (settled := inquiry.solve_if_feasible(start)):
-        return inquiry.report(opf, settled)
+        return solves.infeasible(opf, solves.solve(opf.problem, max_iterations=0))
+    if not proof and start is not None and (settled := solves.solve_if_feasible(start)):
+        return solves.report(opf, settled)
 
     elastic = elastic_opf(opf)
-    least = inquiry.least_violation(elastic.problem)
+    least = solves.least_violation(elastic.problem)
     if not least.success:
-        return inquiry.undecided(failed, least) if failed else inquiry.infeasible(elastic, least)
+        return solves.undecided(failed, least) if failed else solves.infeasible(elastic, least)
 
     if proof:
-        return inquiry.remedy(elastic, least)
-    if inquiry.changes(elastic, least):
+        return solves.remedy(elastic, least)
+    if solves.changes(elastic, least):
         if failed and failed.status is Status.STOPPED and _is_slight(elastic, least):
             # So near feasibility, the solve that was cut short may yet find a point.
-            whole = inquiry.solve(opf.problem, max_iterations=_SECOND_CHANCE)
+            whole = solves.solve(opf.problem, max_iterations=_SECOND_CHANCE)
             if whole.success or whole.status is Status.STOPPED:
-                return inquiry.report(opf, whole)
-        return inquiry.remedy(elastic, least)
+                return solves.report(opf, whole)
+        return solves.remedy(elastic, least)
 
-    resumed = inquiry.resume(elastic.problem, least)
+    resumed = solves.resume(elastic.problem, least)
     is_stuck = resumed.status is Status.NUMERICAL_FAILURE
-    if resumed.status is Status.INFEASIBLE or (is_stuck and inquiry.changes(elastic, least, _FINE)):
-        return inquiry.remedy(elastic, least, _FINE)
-    return inquiry.report(opf, resumed)
+    if resumed.status is Status.INFEASIBLE or (is_stuck and solves.changes(elastic, least, _FINE)):
+        return solves.remedy(elastic, least, _FINE)
+    return solves.report(opf, resumed)
 
 
 @dataclass
-class _Inquiry:
+class _DiagnosticSolves:
     opf: Opf
     options: Options
     proof: str | None
@@ -125,9 +125,9 @@ class _Inquiry:
         """Solve a case that is feasible after all, if only just. Prices in place of its branch
         limits give the iterates room; the verdict still comes from the real problem."""
         problem, penalised = copy(self.opf.problem), penalised_opf(self.opf)
-        problem.x0 = planted(seed_of(elastic, feasible), problem).x
+        problem.x0 = map_start(warm_start_of(elastic, feasible), problem).x
         near = self.solve(penalised)
-        warm = planted(seed_of(penalised, near), problem) if near.success else None
+        warm = map_start(warm_start_of(penalised, near), problem) if near.success else None
         return self.solve(problem, warm_start=warm, initial_barrier=1e-2, initial_slack=1e-2)
 
     def solve_if_feasible(self, start: Vector) -> Result | None:

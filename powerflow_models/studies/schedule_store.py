@@ -13,11 +13,11 @@ import numpy as np
 
 from nlpipm import Status
 from powerflow_models.io import store
-from powerflow_models.model.carry_over import Seed
+from powerflow_models.model.carry_over import WarmStart
 from powerflow_models.network.elements import Vector
-from powerflow_models.results.schedule_records import Outline, PeriodRelaxation, Stretch
+from powerflow_models.results.schedule_records import Outline, PeriodRelaxation, Window
 from powerflow_models.results.table import Table
-from powerflow_models.studies.ledger import packed_seed, refusal_to_resume, unpacked_seed
+from powerflow_models.studies.batch_store import packed_start, refusal_to_resume, unpacked_start
 
 FORMAT_VERSION = 1
 """It rises when a table or column is removed or changes its meaning, not when one is added."""
@@ -33,17 +33,17 @@ _TYPES = {"name": object, "in_service": bool, "capacity": np.float64, "initial":
 
 
 @contextmanager
-def open_folder(folder: Path, create: bool) -> Iterator["ScheduleFolder"]:
+def open_folder(folder: Path, create: bool) -> Iterator["ScheduleStore"]:
     if not create and not (folder / RESULTS).exists():
         raise ValueError(f"{folder}: this folder holds no schedule")
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"{folder}: this is a file, but a schedule is saved in a folder")
     folder.mkdir(parents=True, exist_ok=True)
     with (store.writing if create else store.reading)(folder / RESULTS, _FORMAT) as opened:
-        yield ScheduleFolder(folder, opened)
+        yield ScheduleStore(folder, opened)
 
 
-class ScheduleFolder:
+class ScheduleStore:
     def __init__(self, folder: Path, opened: sqlite3.Connection) -> None:
         self._folder, self._store = folder, opened
 
@@ -70,37 +70,37 @@ class ScheduleFolder:
         }
         return Outline(**stored)
 
-    def stretches(self) -> list[Stretch]:
+    def windows(self) -> list[Window]:
         found = self._store.execute("SELECT first, stop, about FROM windows ORDER BY first")
-        return [self._stretch(*row) for row in found.fetchall()]
+        return [self._window(*row) for row in found.fetchall()]
 
-    def record(self, stretch: Stretch, seed: Seed) -> Stretch:
-        """Returns the stretch with its tables left on disk."""
+    def record(self, window: Window, warm: WarmStart) -> Window:
+        """Returns the window with its tables left on disk."""
         names = ("iterations", "gap", "values", "multipliers")
-        about = {name: getattr(stretch, name) for name in names}
-        about |= {"status": stretch.status.value, "columns": list(stretch.columns)}
-        about["violations"] = [asdict(change) for change in stretch.violations]
-        window = stretch.periods.start, stretch.periods.stop, json.dumps(about)
+        about = {name: getattr(window, name) for name in names}
+        about |= {"status": window.status.value, "columns": list(window.columns)}
+        about["violations"] = [asdict(change) for change in window.violations]
+        entry = window.periods.start, window.periods.stop, json.dumps(about)
         with self._store as whole:
             whole.execute("BEGIN")
-            whole.execute("INSERT INTO windows VALUES (?, ?, ?)", window)
-            for name, values in stretch.columns.items():
+            whole.execute("INSERT INTO windows VALUES (?, ?, ?)", entry)
+            for name, values in window.columns.items():
                 np.save(npy := io.BytesIO(), values)
-                entry = window[0], name, npy.getvalue()
-                whole.execute("INSERT INTO arrays VALUES (?, ?, ?)", entry)
-            self._set("seed", packed_seed(seed))
-        return self._stretch(*window)
+                array = entry[0], name, npy.getvalue()
+                whole.execute("INSERT INTO arrays VALUES (?, ?, ?)", array)
+            self._set("seed", packed_start(warm))
+        return self._window(*entry)
 
-    def seed(self) -> Seed | None:
+    def warm_start(self) -> WarmStart | None:
         """The start of the next window, kept so that a resumed run has the very same one."""
         data = self._get("seed")
-        return None if data is None else unpacked_seed(data)
+        return None if data is None else unpacked_start(data)
 
-    def _stretch(self, first: int, stop: int, text: str) -> Stretch:
+    def _window(self, first: int, stop: int, text: str) -> Window:
         about = json.loads(text)
         about["columns"] = _Columns(self._folder.absolute() / RESULTS, first, about["columns"])
         about["violations"] = tuple(PeriodRelaxation(**change) for change in about["violations"])
-        return Stretch(periods=range(first, stop), **about | {"status": Status(about["status"])})
+        return Window(periods=range(first, stop), **about | {"status": Status(about["status"])})
 
     def _get(self, name: str) -> Any:
         found = self._store.execute("SELECT value FROM schedule WHERE name = ?", (name,)).fetchone()

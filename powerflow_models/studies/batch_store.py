@@ -14,7 +14,7 @@ import numpy as np
 
 from powerflow_models.io import store
 from powerflow_models.io.atomic import atomic_write
-from powerflow_models.model.carry_over import Block, Seed
+from powerflow_models.model.carry_over import Block, WarmStart
 from powerflow_models.output.csv_files import csv_bytes
 from powerflow_models.results.table import Table
 from powerflow_models.studies import readings
@@ -38,7 +38,7 @@ _FORMAT = store.Format("batch", int.from_bytes(b"OPFB"), FORMAT_VERSION, _SCHEMA
 
 
 @contextmanager
-def open_ledger(folder: Path, create: bool) -> Iterator["Ledger"]:
+def open_batch(folder: Path, create: bool) -> Iterator["BatchStore"]:
     if not (folder / RESULTS).exists():
         if not create:
             raise ValueError(f"{folder}: this folder holds no batch")
@@ -48,10 +48,10 @@ def open_ledger(folder: Path, create: bool) -> Iterator["Ledger"]:
             raise ValueError(f"{folder}: a batch would overwrite its {SUMMARY} or {SOLUTIONS}")
         folder.mkdir(parents=True, exist_ok=True)
     with (store.writing if create else store.reading)(folder / RESULTS, _FORMAT) as opened:
-        yield Ledger(folder, opened)
+        yield BatchStore(folder, opened)
 
 
-class Ledger:
+class BatchStore:
     def __init__(self, folder: Path, opened: sqlite3.Connection) -> None:
         self._folder, self._store = folder, opened
 
@@ -78,15 +78,15 @@ class Ledger:
             self._set("identity", name := os.urandom(8).hex())
         return str(name)
 
-    def seed(self) -> Seed | None:
+    def warm_start(self) -> WarmStart | None:
         """The start of every scenario, kept so that a resumed run has the very same one."""
         if (data := self._get("seed")) is None:
             return None
         assert isinstance(data, bytes)
-        return unpacked_seed(data)
+        return unpacked_start(data)
 
-    def keep_seed(self, seed: Seed) -> None:
-        self._set("seed", packed_seed(seed))
+    def keep_warm_start(self, warm: WarmStart) -> None:
+        self._set("seed", packed_start(warm))
 
     def lacks(self, number: int) -> bool:
         return not self._one("SELECT count(*) FROM results WHERE number = ?", number)
@@ -169,14 +169,14 @@ def refusal_to_resume(folder: Path, earlier: dict[str, str], now: dict[str, str]
     return ValueError(f"{folder}: cannot resume, as {name} has changed{values}; {advice}")
 
 
-def packed_seed(seed: Seed) -> bytes:
-    arrays = {f"values:{name}": block.values for name, block in seed.items()}
-    labels = {f"labels:{name}": b.labels for name, b in seed.items() if b.labels is not None}
+def packed_start(warm: WarmStart) -> bytes:
+    arrays = {f"values:{name}": block.values for name, block in warm.items()}
+    labels = {f"labels:{name}": b.labels for name, b in warm.items() if b.labels is not None}
     np.savez(data := io.BytesIO(), **arrays, **labels)  # type: ignore[arg-type]
     return data.getvalue()
 
 
-def unpacked_seed(data: bytes) -> Seed:
+def unpacked_start(data: bytes) -> WarmStart:
     with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
         names = [key.removeprefix("values:") for key in arrays if key.startswith("values:")]
         return {n: Block(arrays.get(f"labels:{n}"), arrays[f"values:{n}"]) for n in names}
