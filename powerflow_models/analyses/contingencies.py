@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 
 from powerflow_models.analyses.outage_sweep import Sweep
-from powerflow_models.analyses.power_flow import PowerFlowSolution, solve_power_flow
+from powerflow_models.analyses.power_flow import PowerFlowSolution, flow_network, solve_power_flow
 from powerflow_models.case import Branch, Bus, BusType, Case, DcLine, Gen, snapshot
 from powerflow_models.flow_solvers.newton_raphson import Flow
 from powerflow_models.io import CaseSource, load_case
 from powerflow_models.io.outage_file import read_outages
-from powerflow_models.network.dc import modelled
+from powerflow_models.network.conventions import name_placeholders, with_nominal_ratings
 from powerflow_models.network.elements import Indices, Network
 from powerflow_models.network.outages import Outage, emergency_ratings, every_outage
-from powerflow_models.network.per_unit import build_network
 from powerflow_models.network.relaxations import listed
 from powerflow_models.network.validation import place_of, warn
 from powerflow_models.output.formats import Solution
@@ -68,9 +67,9 @@ def analyse_contingencies(
     progress: called with the number of outages that are done, and their total.
     """
     check_resources(workers, scheduler)
-    case = load_case(case)
+    case = with_nominal_ratings(load_case(case))
     began = time.perf_counter()
-    network = modelled(build_network(case, dc_lines=dc_lines, costs=False), model)
+    network = flow_network(case, model, dc_lines)
     case, q_limits = snapshot(case), bool(q_limits) and model == "ac"
     sweep = Sweep(network, emergency_ratings(case, network, emergency), q_limits)
     chosen, base = chosen_outages(outages, case, network), sweep.flows.base
@@ -85,6 +84,7 @@ def analyse_contingencies(
 
 def chosen_outages(source: Any, case: Case, network: Network) -> list[Outage]:
     """Those of a file or a table, or without one every single outage."""
+    name_placeholders(case, network)
     if source is None:
         return every_outage(network)
     outages = read_outages(source, case)
@@ -103,6 +103,8 @@ def _case_at(given: Case, outage: Outage, flow: Flow) -> Case:
     network, live = system.network, system.balancing.energised
     case.branch[list(outage.branches), Branch.STATUS] = 0
     case.gen[list(outage.generators), Gen.STATUS] = 0
+    for name in ("remote_control", "flow_q_rule", "flow_slack"):
+        case.fields.pop(name, None)
     if not live.any():
         return case
 
@@ -112,7 +114,7 @@ def _case_at(given: Case, outage: Outage, flow: Flow) -> Case:
             values[rows, column] = value
 
     kinds = np.where(system.held, BusType.PV, BusType.PQ)
-    kinds[system.balancing.references] = BusType.REFERENCE
+    kinds[system.balancing.held_angles] = BusType.REFERENCE
     fill("bus", network.buses.rows, {Bus.TYPE: np.where(live, kinds, BusType.ISOLATED)})
     base, units, lines, vm = network.base_mva, network.generators, network.dc_lines, state.vm
     fill("bus", network.buses.rows, {Bus.VM: vm, Bus.VA: np.degrees(state.va)})

@@ -4,9 +4,8 @@ import math
 import time
 from numbers import Integral, Real
 
-import numpy as np
-
-from powerflow_models.case import Bus, BusType, Case, snapshot
+from powerflow_models.case import Bus, BusType, Case, Gen, snapshot
+from powerflow_models.flow_solvers.bus_types import Slack
 from powerflow_models.flow_solvers.newton_raphson import (
     MAX_ITERATIONS,
     TOLERANCE,
@@ -14,10 +13,11 @@ from powerflow_models.flow_solvers.newton_raphson import (
     newton_power_flow,
 )
 from powerflow_models.io import CaseSource, load_case
+from powerflow_models.network.conventions import name_placeholders, uncrossed, with_flow_q_limits
 from powerflow_models.network.dc import modelled
-from powerflow_models.network.elements import Indices, Network
+from powerflow_models.network.elements import Network
 from powerflow_models.network.per_unit import build_network
-from powerflow_models.network.validation import Rows, place_of, warn
+from powerflow_models.network.validation import convention, place_of, warn
 from powerflow_models.output.formats import Solution
 from powerflow_models.results.power_flow import PowerFlowResults
 
@@ -54,28 +54,26 @@ def solve_power_flow(
         raise ValueError(f"max_iterations must be a whole number from 0, not {max_iterations!r}")
     case = load_case(case)
     began = time.perf_counter()
-    network = modelled(build_network(case, dc_lines=dc_lines, costs=False), model)
+    q_limits = q_limits or (model == "ac" and convention(case, "flow_q_rule") == "limited")
+    distributed_slack = distributed_slack or convention(case, "flow_slack") == "distributed"
+    unused = [("bus", Bus.VMIN, Bus.VMAX)] + [("gen", Gen.QMIN, Gen.QMAX)] * (not q_limits)
+    unused += [("gen", Gen.PMIN, Gen.PMAX)] * (not distributed_slack)
+    network = flow_network(uncrossed(case, unused), model, dc_lines)
     if q_limits and model == "dc":
         warn(place_of(case), "the DC model has no reactive power, so its limits are ignored")
     q_limits, distributed = bool(q_limits) and model == "ac", bool(distributed_slack)
-    flow = newton_power_flow(
-        network,
-        tolerance,
-        max_iterations,
-        q_limits=q_limits,
-        distributed=distributed,
-        fixed_q=_fixed_q(case, network),
-    )
-    if not distributed:
+    slack = Slack.DISTRIBUTED if distributed else Slack.REFERENCES
+    flow = newton_power_flow(network, tolerance, max_iterations, q_limits=q_limits, slack=slack)
+    if distributed:
+        name_placeholders(case, network)
+    else:
         _name_assumed_slack(case, flow)
     seconds = time.perf_counter() - began
     return PowerFlowSolution(snapshot(case), flow, seconds, q_limits, distributed)
 
 
-def _fixed_q(case: Case, network: Network) -> Indices | None:
-    if (rows := Rows.of_field(case, "fixed_q_units")) is None:
-        return None
-    return np.flatnonzero(np.isin(network.generators.rows + 1, rows.columns[0]))
+def flow_network(case: Case, model: str, dc_lines: bool) -> Network:
+    return modelled(build_network(with_flow_q_limits(case), dc_lines=dc_lines, costs=False), model)
 
 
 def _name_assumed_slack(case: Case, flow: Flow) -> None:

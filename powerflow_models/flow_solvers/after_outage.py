@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from powerflow_models.flow_solvers.bus_types import Mask, balancing, producers
+from powerflow_models.flow_solvers.bus_types import Mask, Slack, balancing, producers
 from powerflow_models.flow_solvers.factors import Factors
 from powerflow_models.flow_solvers.iteration import Broyden, Ending, newton
 from powerflow_models.flow_solvers.newton_raphson import (
@@ -31,7 +31,7 @@ class OutageFlows:
 
     def __init__(self, network: Network, *, q_limits: bool = True) -> None:
         self.network, self._q_limits = network, q_limits
-        self.base = newton_power_flow(network, q_limits=q_limits, distributed=True)
+        self.base = newton_power_flow(network, q_limits=q_limits, slack=Slack.RESPONSE)
 
     def after(self, outage: Outage, pg: Vector | None = None, vm: Vector | None = None) -> Flow:
         """`pg` of each unit and `vm` of each bus replace the base case's set-points."""
@@ -57,7 +57,8 @@ class OutageFlows:
         system, sources = self.base.system, self.base.system.sources
         fixed = sources.q_min == sources.q_max
         sources = sources._replace(q=np.where(fixed, sources.q_min, sources.q))
-        setpoint = np.where(system.regulated, system.setpoint, self.base.state.vm)
+        setpoint, targets = self.base.state.vm.copy(), system.target[system.regulated]
+        setpoint[targets] = system.setpoint[targets]
         return self._regulating(replace(system, sources=sources, setpoint=setpoint))
 
     @cached_property
@@ -73,6 +74,7 @@ class OutageFlows:
         sources, state = self.base.system.sources, self.base.state
         q = np.concatenate([state.qg, state.dc_qf, state.dc_qt])
         relied_on = self.base.system.held[sources.bus] & (np.abs(q - sources.q_min) > 100 * SLIGHT)
+        relied_on[: len(state.qg)] |= self.network.generators.external
         return (sources.q_max > sources.q_min) | relied_on
 
     def _regulating(self, system: System) -> System:
@@ -81,8 +83,8 @@ class OutageFlows:
         regulated = np.zeros(len(island), bool)
         regulated[system.sources.bus[sharing.active & self._able_to_hold]] = True
         side = system.side * regulated
-        holders = np.bincount(island[regulated & (side == 0)], minlength=len(sharing.references))
-        last = sharing.references[holders == 0]
+        holders = np.bincount(island[regulated & (side == 0)], minlength=island.max() + 1)
+        last = sharing.references[: len(holders)][holders == 0]
         regulated[last], side[last] = sharing.energised[last], 0
         return replace(system, regulated=regulated, side=side)
 
@@ -91,14 +93,17 @@ class OutageFlows:
         if len(branches):
             system = replace(system, circuit=system.circuit.without(branches))
             count, part = self._parts(system.circuit.closed)
-            if count == len(system.balancing.references) and not len(units):
+            if count == self.network.buses.island.max() + 1 and not len(units):
                 return system
         present = system.balancing.active.copy()
         present[units] = False
         kept = self._kept(part, present)
-        sharing = balancing(self.network, system.sources, present & kept[system.sources.bus], True)
+        present &= kept[system.sources.bus]
+        sharing = balancing(self.network, system.sources, present, Slack.RESPONSE)
         sharing = replace(sharing, energised=sharing.energised & kept)
-        return self._regulating(replace(system, balancing=sharing))
+        # A unit that is cut off from the bus that it regulates holds its own.
+        target = np.where(part[system.target] == part, system.target, np.arange(len(part)))
+        return self._regulating(replace(system, balancing=sharing, target=target))
 
     @cached_property
     def _graph(self) -> tuple[Indices, Indices]:
@@ -115,16 +120,21 @@ class OutageFlows:
         return connected_components(graph, directed=False)
 
     def _kept(self, part: Indices, present: Mask) -> Mask:
-        """Of each island, the largest part that still has a source of power. The rest goes dark."""
-        island, sources = self.network.buses.island, self._intact.sources
-        lines = np.ones(2 * len(self.network.dc_lines), bool)
-        powerful = np.concatenate([producers(self.network), lines])
+        """The parts with an external grid, or else each island's part that supplies most load."""
+        buses, units, lines = self.network.buses, self.network.generators, self.network.dc_lines
+        at, ends = self._intact.sources.bus, 2 * len(lines)
+        powerful = np.concatenate([producers(self.network), np.ones(ends, bool)])
         powerful |= self._intact.balancing.share != 0
-        fed = sources.bus[present & powerful]
-        fed = fed[np.argsort(-np.bincount(part)[part[fed]], kind="stable")]
-        largest = fed[np.unique(island[fed], return_index=True)[1]]
-        kept = np.zeros(len(part), bool)
-        kept[part[largest]] = True
+        most = np.concatenate([units.p_max, *[np.maximum(lines.p_max, -lines.p_min)] * 2])
+        load = np.bincount(part, buses.load.real.clip(0))
+        most = np.where(present & powerful, most.clip(0), 0.0)
+        supplied = np.minimum(load, np.bincount(part[at], most, len(load)))
+        kept = np.zeros(len(load), bool)
+        kept[part[units.bus[units.external & present[: len(units)]]]] = True
+        fed = at[present & powerful]
+        ranks = [-rank[part[fed]] for rank in (np.bincount(part), load, supplied, 1 * kept)]
+        fed = fed[np.lexsort(ranks)]
+        kept[part[fed[np.unique(buses.island[fed], return_index=True)[1]]]] = True
         return kept[part]
 
 

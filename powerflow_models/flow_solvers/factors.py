@@ -32,6 +32,7 @@ class Factors:
         by_bus[~system.balancing.energised] = False
         switched = system.circuit.closed != before.circuit.closed
         by_bus[system.circuit.ends.bus.reshape(2, -1)[:, switched]] = True
+        by_bus[:, 1] |= by_bus[system.leader, 1] | (system.leader != before.leader)
         return changed
 
     def corrected(self, system: System, changed: Mask) -> Callable[[Vector], Vector]:

@@ -7,13 +7,13 @@ import numpy as np
 
 from nlpipm import Status
 from nlpipm.arrays import scatter_add
-from powerflow_models.flow_solvers.bus_types import Sources, balancing
+from powerflow_models.flow_solvers.bus_types import Slack, Sources, balancing
 from powerflow_models.flow_solvers.circuit import circuit_of
 from powerflow_models.flow_solvers.iteration import factorise, newton
 from powerflow_models.flow_solvers.reactive_limits import Converge, within_limits
 from powerflow_models.flow_solvers.system import System
 from powerflow_models.network.dc import is_dc
-from powerflow_models.network.elements import Indices, Network, State, Vector
+from powerflow_models.network.elements import Network, State, Vector
 from powerflow_models.network.least_current import FIRM, least_current
 
 TOLERANCE = 1e-8
@@ -67,19 +67,10 @@ def newton_power_flow(
     max_iterations: int = MAX_ITERATIONS,
     *,
     q_limits: bool = False,
-    distributed: bool = False,
-    fixed_q: Indices | None = None,
+    slack: Slack = Slack.REFERENCES,
 ) -> Flow:
-    """From the start with the smaller mismatch, and from the other if that leads nowhere.
-
-    The units at the positions `fixed_q` take no part in holding a voltage.
-    """
-    sources = Sources.of(network)
-    if q_limits:  # they bind a unit at a load bus too
-        sources = sources._replace(q=np.clip(sources.q, sources.q_min, sources.q_max))
-    if fixed_q is not None:
-        sources = sources.with_fixed_q(fixed_q)
-    system, spent = _system(network, sources, distributed), 0
+    """From the start with the smaller mismatch, and from the other if that leads nowhere."""
+    system, spent = _system(network, Sources.of(network, q_limits), slack), 0
     attempts: list[Flow] = []
     for x in sorted(_starts(system), key=lambda x: np.linalg.norm(system.residual(x))):
         converge = partial(newton, max_iterations=max_iterations)
@@ -104,18 +95,22 @@ def settle(
     return Flow(system, x, status, spent + iterations)
 
 
-def _system(network: Network, sources: Sources, distributed: bool) -> System:
-    buses, circuit = network.buses, circuit_of(network)
-    sharing = balancing(network, sources, np.ones(len(sources.bus), bool), distributed)
-    regulated, count = buses.regulated.copy(), len(network.generators)
-    regulated[sharing.references] = True
+def _system(network: Network, sources: Sources, slack: Slack) -> System:
+    buses, units, circuit = network.buses, network.generators, circuit_of(network)
+    sharing = balancing(network, sources, np.ones(len(sources.bus), bool), slack)
+    regulated, count = buses.regulated.copy(), len(units)
+    regulated[sharing.held_angles] = True
     regulated[sources.bus[count:][sharing.active[count:]]] = True
     regulated &= sharing.energised
+    target, remote = np.arange(len(buses)), units.regulated_bus != units.bus
+    target[units.bus[remote]] = units.regulated_bus[remote]
+    aim = np.concatenate([units.regulated_bus, sources.bus[count:]])
+    given = sharing.active & (sources.setpoint > 0) & regulated[sources.bus]
+    given &= aim == target[sources.bus]
     setpoint = np.where(buses.vm > 0, buses.vm, 1.0)
-    given = sharing.active & (sources.setpoint > 0)
-    setpoint[sources.bus[given]] = sources.setpoint[given]
-    side = np.zeros(len(buses), np.intp)
-    return System(network, circuit, circuit.pattern(), sources, sharing, regulated, setpoint, side)
+    setpoint[aim[given]] = sources.setpoint[given]
+    roles = regulated, target, setpoint, np.zeros(len(buses), np.intp)
+    return System(network, circuit, circuit.pattern(), sources, sharing, *roles)
 
 
 def _starts(system: System) -> list[Vector]:
@@ -126,7 +121,10 @@ def _starts(system: System) -> list[Vector]:
     if not is_dc(network):
         references = np.zeros(count, bool)
         references[sharing.references] = True
-        log_tap, firm = np.log(network.branches.tap), np.where(system.held | references, FIRM, 0.0)
+        log_tap, firm = (
+            np.log(network.branches.tap),
+            np.where(system.controlled | references, FIRM, 0.0),
+        )
         log_vm = least_current(network.branches, log_tap.real, firm, np.log(system.setpoint))
         va = least_current(
             network.branches, log_tap.imag, np.where(references, FIRM, 0.0), buses.va, _fed(system)
@@ -162,7 +160,7 @@ def _point(system: System, va: Vector, vm: Vector) -> Vector:
 
 def _has_collapsed(system: System, x: Vector) -> bool:
     """Beyond the nose, more reactive power lowers the voltage where it is weakest."""
-    vm = np.where(system.voltages(system.free)[1], system.voltages(x)[1], np.inf)
+    vm = np.where(system.voltages(system.free & system.movable)[1], system.voltages(x)[1], np.inf)
     if not COLLAPSED <= vm.min() < _SUSPECT:
         return bool(vm.min() < COLLAPSED)
     injected = np.zeros(len(x))

@@ -59,8 +59,9 @@ def _bus_limits(system: System) -> tuple[Vector, Vector]:
         for limit in (sources.q_min, sources.q_max)
     )
     # Files give a slack bus no range when they mean no limit.
-    references = system.balancing.references
+    references, units = system.balancing.held_angles, system.network.generators
     unlimited = references[lowest[references] == highest[references]]
+    unlimited = np.append(unlimited, units.bus[units.external & active[: len(units)]])
     lowest[unlimited], highest[unlimited] = -np.inf, np.inf
     return lowest, highest
 
@@ -72,7 +73,14 @@ def _wanted_sides(
     (lowest, highest), needed = limits, system.shortfall(x).imag
     excess = np.where(system.held, np.maximum(needed - highest, lowest - needed), 0.0)
     side = np.where(excess > _MARGIN, np.where(needed > highest, 1, -1), system.side)
-    returning = may_return & (system.side * (system.voltages(x)[1] - system.setpoint) > _MARGIN)
+    crossed = system.side * (system.voltages(x)[1] - system.setpoint)[system.target]
+    if len(helped := np.flatnonzero((system.side != 0) & system.controlled[system.target])):
+        # Others keep the voltage at its set-point, so these return once their share is in range.
+        (scheduled, weight), level = system.q_sharing, np.zeros(len(side))
+        level[system.target[system.held]] = ((needed - scheduled) / weight)[system.held]
+        share = scheduled + weight * level[system.target]
+        crossed[helped] = np.where(system.side > 0, highest - share, share - lowest)[helped]
+    returning = may_return & (crossed > _MARGIN)
     side[returning], excess[returning] = 0, np.inf
 
     # Something must hold the voltage of each island: the bus that is least beyond its limit.

@@ -3,6 +3,9 @@
 The unknowns x are the angle and the voltage of each bus in turn, then the imbalances. Each has a
 row: the bus's P, its Q, and a reference's angle. Where a variable is held, as the voltage of a PV
 bus is, its row only says that it stays. Any change thus alters a few rows of one Jacobian.
+
+A bus that regulates a remote one uses its Q row to hold that bus's voltage. If several regulate the
+same bus, the first leads and does so, and the Q row of each follower keeps it to its share.
 """
 
 from dataclasses import dataclass, replace
@@ -31,7 +34,10 @@ class System:
     balancing: Balancing
     regulated: Mask
     """The buses whose sources hold a voltage while they can."""
+    target: Indices
+    """The bus whose voltage they hold."""
     setpoint: Vector
+    """Of each bus, where it is a target."""
     side: Indices
     """1 at a bus whose sources are at their Qmax, -1 at their Qmin, and otherwise 0."""
 
@@ -48,20 +54,57 @@ class System:
         return self.regulated & (self.side == 0)
 
     @cached_property
+    def controlled(self) -> Mask:
+        """The buses that are at their set-point. `held` are those whose sources see to that."""
+        controlled = np.zeros(len(self.side), bool)
+        controlled[self.target[self.held]] = True
+        return controlled
+
+    @cached_property
+    def leader(self) -> Indices:
+        """Of each bus. One that follows no other leads itself."""
+        leader, holders = np.arange(len(self.side)), np.flatnonzero(self.held)
+        first = leader.copy()
+        first[self.target[holders[::-1]]] = holders[::-1]
+        leader[holders] = first[self.target[holders]]
+        return leader
+
+    @cached_property
+    def followers(self) -> Indices:
+        return np.flatnonzero(self.leader != np.arange(len(self.side)))
+
+    @cached_property
+    def q_sharing(self) -> tuple[Vector, Vector]:
+        """The Q that each bus is scheduled for, and its weight in any change from that."""
+        sources, units, weight = self.sources, self.network.generators, np.ones(len(self.side))
+        weight[units.bus[~units.fixed_q]] = units.q_share[~units.fixed_q]
+        return scatter_add(sources.bus, sources.q * self.balancing.active, len(weight)), weight
+
+    @cached_property
+    def following(self) -> sparse.csr_array:
+        """Times the buses' lack of P and Q, what each follower's row takes from its leader."""
+        own, weight, size = self.followers, self.q_sharing[1], len(self.free)
+        places = 2 * own + 1, 2 * self.leader[own] + 1
+        return sparse.csr_array((-weight[own] / weight[self.leader[own]], places), (size, size))
+
+    @cached_property
     def free(self) -> Mask:
         """The rows that are a balance of power."""
         free = np.zeros(2 * len(self.side) + len(self.balancing.references), bool)
         p, q = self.voltages(free)
         p[:] = self.balancing.energised
-        q[:] = self.balancing.energised & ~self.held & (not is_dc(self.network))
+        q[:] = self.balancing.energised & ~self.held
+        q[self.followers] = True
+        q &= not is_dc(self.network)
         return free
 
     @cached_property
     def pinned(self) -> Indices:
         """The variable that each row holds, if it is not free."""
         pinned, references = np.arange(len(self.free)), self.balancing.references
-        live = np.flatnonzero(self.balancing.energised[references])
+        live, held = np.flatnonzero(self.balancing.holding), np.flatnonzero(self.held)
         pinned[2 * len(self.side) + live] = 2 * references[live]
+        pinned[2 * held + 1] = 2 * self.target[held] + 1
         return pinned
 
     @cached_property
@@ -71,7 +114,7 @@ class System:
         return movable
 
     def hold(self, x: Vector) -> None:
-        np.copyto(self.voltages(x)[1], self.setpoint, where=self.held)
+        np.copyto(self.voltages(x)[1], self.setpoint, where=self.controlled)
 
     def shortfall(self, x: Vector) -> Complex:
         """The power that each bus lacks. At one that holds its voltage, Q is what that takes."""
@@ -82,6 +125,9 @@ class System:
     def residual(self, x: Vector) -> Vector:
         residual = np.zeros(len(x))
         residual[: 2 * len(self.side)] = self.shortfall(x).view(np.float64)
+        if len(self.followers):
+            self.voltages(residual)[1][self.held] -= self.q_sharing[0][self.held]
+            residual += self.following @ residual
         residual *= self.free
         return residual
 
@@ -92,11 +138,17 @@ class System:
         at = 2 * self.sources.bus
         helping = np.flatnonzero(balances[at] & (sharing.share != 0))
         imbalances = 2 * len(self.side) + sharing.duty[helping]
-        values = np.concatenate([derivatives[kept], -sharing.share[helping], np.ones(len(holding))])
-        return values, (
-            np.concatenate([rows[kept], at[helping], holding]),
-            np.concatenate([columns[kept], imbalances, self.pinned[holding]]),
-        )
+        parts = [
+            (derivatives[kept], rows[kept], columns[kept]),
+            (-sharing.share[helping], at[helping], imbalances),
+            (np.ones(len(holding)), holding, self.pinned[holding]),
+        ]
+        if len(self.followers):
+            slopes = sparse.csr_array((derivatives, self.pattern), self.following.shape)
+            led = (self.following @ slopes).tocoo()
+            parts.append(tuple(part[balances[led.row]] for part in (led.data, led.row, led.col)))
+        values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+        return values, (rows, columns)
 
     def jacobian(self, x: Vector) -> sparse.csc_array:
         derivatives = self.circuit.derivatives(*self.voltages(x))

@@ -13,6 +13,9 @@ from powerflow_models.io import limits
 _LEAST_WIDTH = STANDARD_WIDTH | {"gen": Gen.PMIN + 1, "branch": Branch.STATUS + 1}
 VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 _REQUIRED = ("bus", "gen", "branch", "baseMVA")
+NEARLY_ZERO = 1e-10
+"""For the Pmax of a unit that only consumes. At exactly 0 it would be MATPOWER's dispatchable load,
+whose power factor is tied."""
 
 
 def pick_struct(variables: Mapping[str, Any], path: str) -> str:

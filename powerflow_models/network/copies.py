@@ -28,7 +28,7 @@ class Copies:
     Row r of copy k is row `k * rows + r` of `joined`. The first copy keeps its bus numbers and
     the others get unused ones, so validate a copy first if an error is to name the user's.
     Each copy's costs are multiplied by its weight. Of the fields, only the conventions, the loads'
-    shares, the iron losses and the DC lines' costs go over.
+    shares, the iron losses, the units of fixed Q and the DC lines' costs go over.
     """
 
     def __init__(self, cases: Sequence[Case], weights: Sequence[float] | None = None) -> None:
@@ -41,6 +41,9 @@ class Copies:
                 at = BusDirectory(Rows.of(first, "bus", first.bus)).rows_of(by_bus, 0)
                 self.joined.fields[name] = table = np.tile(by_bus.columns.T, (len(self), 1))
                 table[:, 0] = self.joined.bus[:, Bus.NUMBER].reshape(len(self), -1)[:, at].ravel()
+        if fixed := Rows.of_field(first, "fixed_q_units"):
+            offsets = len(first.gen) * np.arange(len(self))[:, None]
+            self.joined.fields["fixed_q_units"] = (offsets + fixed.columns[0]).reshape(-1, 1)
         if first.gencost is not None:
             # All the costs of active power come before those of reactive power.
             costs = self._costs([case.gencost for case in cases])

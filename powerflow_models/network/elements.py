@@ -71,7 +71,17 @@ class Generators:
     bus: Indices
     pg: Vector
     qg: Vector
+    regulated_bus: Indices
+    """The bus that it holds at `vm_setpoint`: its own, or a remote one."""
     vm_setpoint: Vector
+    q_share: Vector
+    """The weight of its bus among those that regulate the same bus."""
+    fixed_q: NDArray[np.bool_]
+    """Whether it keeps its Qg in a power flow. Such a unit cannot run an island alone."""
+    external: NDArray[np.bool_]
+    """Whether it stands for a stiff external grid, which holds its voltage and its angle."""
+    slack_weight: Vector
+    """Its part in a distributed slack. If an island has none above 0, Pmax - Pmin serves."""
     p_min: Vector
     p_max: Vector
     q_min: Vector

@@ -61,6 +61,6 @@ def network_at(network: Network, state: State) -> Network:
     return replace(
         network,
         buses=replace(network.buses, vm=vm, va=state.va),
-        generators=replace(units, pg=state.pg, qg=state.qg, vm_setpoint=vm[units.bus]),
+        generators=replace(units, pg=state.pg, qg=state.qg, vm_setpoint=vm[units.regulated_bus]),
         dc_lines=replace(lines, pf=state.dc_pf, vm_from=vm[lines.from_bus], vm_to=vm[lines.to_bus]),
     )

@@ -1,7 +1,7 @@
 """From a case's tables to the validated, in-service, per-unit network."""
 
 import math
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -45,10 +45,11 @@ def build_network(case: Case, *, dc_lines: bool = True, costs: bool = True) -> N
     branches = _branches(case, layout, base)
     lines = _dc_lines(case, layout, base) if dc_lines and case.dcline is not None else _NO_DC_LINES
     active, reactive = _generator_costs(case, generators, base) if costs else (None, None)
+    buses = _buses(layout, generators, branches, base)
     return Network(
         base_mva=base,
-        buses=_buses(layout, generators, branches, base),
-        generators=generators,
+        buses=buses,
+        generators=_with_remote_control(generators, layout, buses.island),
         branches=branches,
         dc_lines=lines,
         active_costs=active,
@@ -62,7 +63,7 @@ class _Layout:
     """The buses in service, and the equipment in service at them."""
 
     def __init__(self, buses: Rows) -> None:
-        self._directory = BusDirectory(buses)
+        self.directory = BusDirectory(buses)
         self.buses = buses.take((buses.columns[Bus.TYPE] != 4).nonzero()[0])
         validation.check_buses(self.buses)
         self._position = np.full(len(buses), -1)
@@ -70,7 +71,7 @@ class _Layout:
 
     def positions(self, equipment: Rows, column: int) -> Indices:
         """Of the buses that a column names, with -1 for one out of service."""
-        return self._position[self._directory.rows_of(equipment, column)]
+        return self._position[self.directory.rows_of(equipment, column)]
 
     def in_service(self, equipment: Rows, status: int, *ends: int) -> tuple[Rows, list[Indices]]:
         """The rows in service, and for each end the positions of its buses."""
@@ -96,12 +97,46 @@ def _by_bus(layout: _Layout, field: str, width: int) -> Vector | None:
     return values
 
 
+def _by_unit(units: Rows, field: str, column: int = 0) -> Vector:
+    """A column of a field whose rows each name a unit. It is 0 for a unit without a row."""
+    values = np.zeros(len(units.table))
+    if rows := Rows.of_field(units.case, field):
+        rows.require_finite(column)
+        rows.require(rows.columns[column] >= 0, "{} cannot be below 0", rows.columns[column])
+        values[rows.rows_in(0, "gen")] = rows.columns[column]
+    return values[units.index]
+
+
+def _with_remote_control(units: Generators, layout: _Layout, island: Indices) -> Generators:
+    """A unit holds its own bus at Vg if the remote one is out of service or in another island."""
+    if not (rows := Rows.of_field(layout.buses.case, "remote_control")):
+        return units
+    rows.require_finite(2, 3)
+    rows.require((rows.columns[2:4] > 0).all(axis=0), "Vs and share must be above 0")
+    place = np.full(len(rows.case.gen), -1)
+    place[rows.rows_in(0, "gen")] = np.arange(len(rows))
+    at = place[units.rows]
+    bus, (setpoint, share) = layout.positions(rows, 1)[at], rows.columns[2:4, at]
+    listed = (at >= 0) & (bus >= 0) & (island[bus] == island[units.bus])
+    remote = listed & (bus != units.bus)
+    return replace(
+        units,
+        regulated_bus=np.where(remote, bus, units.bus),
+        vm_setpoint=np.where(remote, setpoint, units.vm_setpoint),
+        q_share=np.where(listed, share, units.q_share),
+    )
+
+
 def _buses(layout: _Layout, generators: Generators, branches: Branches, base: float) -> Buses:
     rows, column = layout.buses, layout.buses.columns
     kind = column[Bus.TYPE]
     has_unit = np.zeros(len(rows), dtype=bool)
-    has_unit[generators.bus] = True
+    has_unit[generators.bus[~generators.fixed_q]] = True
     island = _islands(len(rows), branches.from_bus, branches.to_bus)
+    if fused := Rows.of_field(rows.case, "fused_buses"):
+        loads = rows.table[layout.directory.rows_of(fused, 0), Bus.PD : Bus.QD + 1]
+        problem = "a closed switch joins bus {} to bus {}, which must have the load of both"
+        fused.require(~loads.any(axis=1), problem, *fused.columns[:2])
     iron = _by_bus(layout, "iron_losses", 1)
     return Buses(
         rows=rows.index,
@@ -159,7 +194,12 @@ def _generators(case: Case, layout: _Layout, base: float) -> Generators:
         bus=bus,
         pg=power[Gen.PG],
         qg=power[Gen.QG],
+        regulated_bus=bus,
         vm_setpoint=rows.columns[Gen.VG],
+        q_share=np.ones(len(bus)),
+        fixed_q=_by_unit(rows, "fixed_q_units") > 0,
+        external=_by_unit(rows, "external_grids") > 0,
+        slack_weight=_by_unit(rows, "slack_weights", 1),
         p_min=power[Gen.PMIN],
         p_max=power[Gen.PMAX],
         q_min=power[Gen.QMIN],

@@ -28,6 +28,11 @@ COLUMN_NAMES = {
     "load_shares": "bus current_P current_Q admittance_P admittance_Q",
     "iron_losses": "bus MW",
     "fixed_q_units": "gen",
+    "external_grids": "gen",
+    "slack_weights": "gen weight",
+    "remote_control": "gen bus Vs share",
+    "flow_q_limits": "gen Qmin Qmax",
+    "nominal_ratings": "branch rating",
     "fused_buses": "bus into",
     "tap_control": "branch min max positions",
     "shift_control": "branch min max positions",
@@ -38,6 +43,8 @@ CONVENTIONS = {
     "flow_limit": ("apparent", "active", "current"),
     "objective_without_costs": ("none", "losses"),
     "opf_references": ("all", "first"),
+    "flow_q_rule": ("unlimited", "limited"),
+    "flow_slack": ("references", "distributed"),
 }
 """The fields in which a case keeps the ways of its source, and their choices, the default first."""
 
@@ -169,12 +176,18 @@ class Rows:
             at = int(valid.argmin())
             self.refuse(at, problem.format(*(_show(column[at]) for column in values)))
 
+    def rows_in(self, column: int, table: str) -> Indices:
+        """The rows of another table, from 0, that a column names from 1."""
+        row, count = self.columns[column], len(getattr(self.case, table))
+        self.require(np.floor(row).clip(1, count) == row, f"{table} has no row {{}}", row)
+        return row.astype(np.intp) - 1
+
     def require_finite(self, *columns: int) -> None:
         if np.isfinite(self.columns).all():
             return
         for column in columns:
             values = self.columns[column]
-            problem = f"{self._label(column)} is {{}}, but must be a finite number"
+            problem = f"{self.label(column)} is {{}}, but must be a finite number"
             self.require(np.isfinite(values), problem, values)
 
     def assume(self, defaults: Mapping[int, float], meaning: str = "{}") -> None:
@@ -185,7 +198,7 @@ class Rows:
             if len(gaps := np.flatnonzero(np.isnan(self.columns[column]))):
                 self.columns[column, gaps] = value
                 taken = meaning.format(_show(value))
-                self.warn(gaps, f"{self._label(column)} is NaN, and is taken as {taken}")
+                self.warn(gaps, f"{self.label(column)} is NaN, and is taken as {taken}")
 
     def require_range(self, lower: int, upper: int) -> None:
         """Two columns must leave room for a finite value."""
@@ -193,7 +206,7 @@ class Rows:
         # Clipping to the finite numbers also catches Inf to Inf; a NaN fails any comparison.
         valid = np.maximum(low, -1e308) <= np.minimum(high, 1e308)
         if np.count_nonzero(valid) != len(valid):
-            first, second = f"{self._label(lower)} {{}}", f"{self._label(upper)} {{}}"
+            first, second = f"{self.label(lower)} {{}}", f"{self.label(upper)} {{}}"
             self.require(~(low > high), f"{first} is above {second}", low, high)
             self.require(valid, f"no value lies between {first} and {second}", low, high)
 
@@ -209,13 +222,13 @@ class Rows:
     def _subject(self, at: int) -> str:
         row = int(self.index[at])
         place = (self.case.origin or Origin(self.case.name)).place(self.name, row, len(self.table))
-        first, second = map(_show, self.table[row, :2])
+        first, second = map(_show, np.resize(self.table[row], 2))
         ends = f" (bus {first} to {second})"
         which = {"bus": f" (bus {first})", "gen": f" (at bus {first})", "branch": ends}
         subject = f"{self.name} row {row + 1}{(which | {'dcline': ends}).get(self.name, '')}"
         return f"{place}: {subject}"
 
-    def _label(self, column: int) -> str:
+    def label(self, column: int) -> str:
         return COLUMN_NAMES[self.name].split()[column]
 
 

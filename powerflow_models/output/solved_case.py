@@ -56,6 +56,8 @@ def _set_voltages(case: Case, solution: Results) -> None:
     vm = dict(zip(solution.buses.bus.tolist(), solution.buses.vm.tolist(), strict=True))
     units, lines = solution.generators, solution.dc_lines
     case.gen[units.in_service, Gen.VG] = [vm[bus] for bus in units.bus[units.in_service]]
+    if (remote := case.fields.get("remote_control")) is not None:
+        remote[:, 2] = [vm[bus] or setpoint for bus, setpoint in remote[:, 1:3]]
     if case.dcline is not None:
         for setpoint, buses in ((DcLine.VF, lines.from_bus), (DcLine.VT, lines.to_bus)):
             case.dcline[lines.in_service, setpoint] = [vm[bus] for bus in buses[lines.in_service]]

@@ -144,6 +144,11 @@ class OutageResults:
         harmful = (table.severity != 0) | (table.lost_load != 0)
         return [at for at in np.argsort(table.rank).tolist() if harmful[at]]
 
+    def caveat(self) -> str:
+        """For a message, since without ratings no outage can be found to overload anything."""
+        ratings = self._limits.bound[self._limits.kind == self._limits.kinds.index("flow")]
+        return " No branch has a rating, so no flow was checked." * bool(np.isinf(ratings).all())
+
     def counts(self) -> dict[str, int]:
         found = Counter(finding.status for finding in self.findings)
         return {status: found[status] for status in STATUSES if found[status]}

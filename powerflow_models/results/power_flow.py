@@ -92,6 +92,8 @@ class PowerFlowResults(Results):
         flow, buses = self._flow, self._network.buses
         if causes := self._unsupplied():
             return Status.INFEASIBLE, f"No generator in service balances {listed(causes, 3)}."
+        if not flow.system.balancing.energised.any():
+            return Status.INFEASIBLE, "No generator that can supply the network is in service."
         if not flow.status.success:
             shared = self.distributed_slack or len(self._network.generators) < 2
             return flow.status, (

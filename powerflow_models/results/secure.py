@@ -153,7 +153,7 @@ class SecureResults(OpfResults):
             self.message = f"No outage was studied, as the OPF has no solution. {self.message}"
         elif self.secure:
             self.status = self.status if security.is_exact else Status.ACCEPTABLE
-            self.message = self._success()
+            self.message = self._success() + security.outages.caveat()
         else:
             self.status = security.failure or Status.INFEASIBLE
             self.message = self._shortfall()

@@ -14,6 +14,7 @@ from powerflow_models.analyses.security.search import Search
 from powerflow_models.analyses.security.verdict import Verdict
 from powerflow_models.io import CaseSource, load_case
 from powerflow_models.model.formulation import Formulation, build_opf
+from powerflow_models.network.conventions import with_nominal_ratings
 from powerflow_models.network.outages import emergency_ratings
 from powerflow_models.pools.choice import check_resources
 from powerflow_models.pools.contract import Progress
@@ -55,7 +56,7 @@ def solve_secure_opf(
     if not isinstance(redispatch, Real) or not 0 <= redispatch < math.inf:
         raise ValueError(f"redispatch must be a share from 0, such as 0.05, not {redispatch!r}")
     check_resources(workers, scheduler)
-    case = load_case(case)
+    case = with_nominal_ratings(load_case(case))
     began = time.perf_counter()
     with Solver(**{"tolerance": TOLERANCE} | options) as solver:
         # A looser answer would violate its limits by more than the analysis allows.

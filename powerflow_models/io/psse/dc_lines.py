@@ -30,8 +30,7 @@ def add_dc_lines(tables: Tables, raw: RawFile) -> None:
     for head, *ends in raw.records["VSC DC line"]:
         if head.is_on("MDC") and all(end.whole("TYPE", None) for end in ends):
             _add(tables, head, _converters(tables, head, ends))
-            held = "is held at its scheduled power, and controls only its own buses' voltages"
-            tables.remark(head, f"a VSC DC line {held}")
+            tables.remark(head, "a VSC DC line is held at its scheduled power")
 
 
 def _add(tables: Tables, head: Line, terminals: list[_Terminal]) -> None:
@@ -106,7 +105,12 @@ def _loss(converter: Line, current: float) -> float:
 def _converter(tables: Tables, line: Line, power: float) -> _Terminal:
     bus, setting = tables.bus(line, "IBUS"), line.real("ACSET", 1.0)
     if line.whole("MODE", 1) == _HOLDS_AC_VOLTAGE:
-        return _Terminal(bus, power, line.real("MINQ", -9999.0), line.real("MAXQ", 9999.0), setting)
+        limits = line.limit("MINQ", -9999.0), line.limit("MAXQ", 9999.0)
+        if tables.regulated(line, "REMOT", bus) is not bus:
+            setting = bus[Bus.VM]
+            remark = "a converter that regulates a remote bus holds its own at the stored voltage"
+            tables.remark(line, remark)
+        return _Terminal(bus, power, *limits, setting)
     reactive = power * reactive_share(line, "ACSET")
     return _Terminal(bus, power, reactive, reactive, bus[Bus.VM])
 

@@ -3,7 +3,7 @@
 The fields have the names of PSS/E's manual. Those after the last that is needed are left out.
 """
 
-VERSIONS = range(29, 36)
+VERSIONS = range(29, 37)
 
 HEADER = "IC SBASE REV XFRRAT NXFRAT"
 
@@ -16,7 +16,9 @@ def sections(version: int) -> list[str]:
         "bus",
         "load",
         *since(31, "fixed shunt"),
+        *since(36, "voltage droop control"),
         "generator",
+        *since(36, "rating set"),
         "branch",
         *since(34, "switching device"),
         "transformer",
@@ -45,10 +47,10 @@ def lines(version: int) -> dict[str, list[str]]:
         return names if version >= first else ""
 
     ratings = _numbered("RATE#", 12 if version >= 34 else 3)
-    owners = _numbered("O# F#", 4)
+    owners, bypass = _numbered("O# F#", 4), since(36, "BP MET")
     winding = f"WINDV NOMV ANG {ratings} COD CONT {since(35, 'NODE')} RMA RMI VMA VMI NTP TAB"
     bridge = "IP NB ANMX ANMN RC XC EBAS TR TAP"
-    converter = "IBUS TYPE MODE DCSET ACSET ALOSS BLOSS MINLOSS SMAX IMAX PWF MAXQ MINQ"
+    converter = "IBUS TYPE MODE DCSET ACSET ALOSS BLOSS MINLOSS SMAX IMAX PWF MAXQ MINQ REMOT"
     return {
         "bus": [
             "I NAME BASKV IDE AREA ZONE OWNER VM VA NVHI NVLO"
@@ -64,8 +66,12 @@ def lines(version: int) -> dict[str, list[str]]:
             f"I ID PG QG QT QB VS IREG {since(35, 'NREG')} MBASE ZR ZX RT XT GTAP STAT RMPCT "
             f"PT PB {since(35, 'BASLOD')} {owners} WMOD WPF"
         ],
-        "branch": [f"I J CKT R X B {since(34, 'NAME')} {ratings} GI BI GJ BJ ST"],
-        "switching device": [f"I J CKT X {ratings} ST NSTAT MET STYPE NAME"],
+        "branch": [f"I J CKT R X B {since(34, 'NAME')} {ratings} GI BI GJ BJ ST {bypass}"],
+        "voltage droop control": ["NAME STATUS"],
+        "rating set": [f"RSETNAM DESCRIPTION {ratings}"],
+        "switching device": [
+            f"I J CKT X {since(36, 'RSETNAM') or ratings} ST NSTAT MET STYPE NAME"
+        ],
         "transformer": [
             f"I J K CKT CW CZ CM MAG1 MAG2 NMETR NAME STAT {owners} VECGRP ZCOD",
             "R1-2 X1-2 SBASE1-2 R2-3 X2-3 SBASE2-3 R3-1 X3-1 SBASE3-1 VMSTAR ANSTAR",
@@ -78,7 +84,7 @@ def lines(version: int) -> dict[str, list[str]]:
         "FACTS device": ["NAME I J MODE"],
         "switched shunt": [
             f"I {since(35, 'ID')} MODSW {since(32, 'ADJM STAT')} VSWHI VSWLO SWREM "
-            f"{since(35, 'NREG')} {since(30, 'RMPCT')} RMIDNT BINIT "
+            f"{since(35, 'NREG')} {since(30, 'RMPCT')} RMIDNT BINIT {since(36, 'NAME')} "
             + _numbered(f"{since(35, 'S#')} N# B#", 8)
         ],
         "GNE device": ["NAME MODEL NTERM", "STATUS"],

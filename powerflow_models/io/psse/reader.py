@@ -7,6 +7,7 @@ import numpy as np
 
 from powerflow_models.case import Bus, BusType, Origin, ShuntSteps
 from powerflow_models.errors import CaseError
+from powerflow_models.io.fields import NEARLY_ZERO
 from powerflow_models.io.psse.dc_lines import add_dc_lines, reactive_share
 from powerflow_models.io.psse.records import Line, RawFile, parse_raw
 from powerflow_models.io.psse.tables import Tables, add_shunt, is_live
@@ -20,16 +21,16 @@ _BUS_FIELDS = {
     Bus.VA: ("VA", 0.0),
     Bus.BASE_KV: ("BASKV", 0.0),
     Bus.ZONE: ("ZONE", 1.0),
-    Bus.VMAX: ("NVHI", 1.1),
-    Bus.VMIN: ("NVLO", 0.9),
 }
 _UNMODELLED = {  # the line of a record that holds its status, that field, and its default
+    "voltage droop control": (0, "STATUS", 1),
     "multi-terminal DC line": (0, "MDC", 0),
     "FACTS device": (0, "MODE", 1),
     "GNE device": (1, "STATUS", 1),
     "induction machine": (0, "STAT", 1),
 }
-_LIMITS_BY_POWER_FACTOR, _FIXED_POWER_FACTOR = 2, 3  # WMOD
+_LIMITS_BY_POWER_FACTOR, _FIXED_POWER_FACTOR, _INFEED = 2, 3, 4  # WMOD
+_LEAST_SHARE = 1e-3  # for an RMPCT of 0, in per cent
 _CONTINUOUS = 2  # MODSW; 0 is locked
 
 
@@ -45,8 +46,9 @@ def read_raw(text: str, path: str) -> tuple[dict[str, Any], Origin]:
         add_shunt(tables.bus(line), _pair(line, "GL", "BL") * line.is_on("STATUS"))
     for line in raw.first_lines("generator"):
         _add_generator(tables, line)
+    rating_sets = {line.text("RSETNAM"): line for line in raw.first_lines("rating set")}
     for line in raw.first_lines("branch") + raw.first_lines("switching device"):
-        _add_line(tables, line)
+        _add_line(tables, line, rating_sets)
     add_transformers(tables, raw)
     add_dc_lines(tables, raw)
     for line in raw.first_lines("switched shunt"):
@@ -69,9 +71,11 @@ def _pair(line: Line, real: str, imaginary: str) -> complex:
 
 def _add_bus(tables: Tables, line: Line) -> None:
     values = {column: line.real(*field) for column, field in _BUS_FIELDS.items()}
-    if values[Bus.VMAX] == values[Bus.VMIN] == 0:  # some writers leave them unset this way
-        values |= {limit: _BUS_FIELDS[limit][1] for limit in (Bus.VMAX, Bus.VMIN)}
+    low, high = line.limit("NVLO", 0.9), line.limit("NVHI", 1.1)
+    if high == 0:  # some writers leave a limit unset this way
+        low, high = low or 0.9, max(low, 1.1)
         tables.remark(line, "voltage limits of 0 are taken as 0.9 and 1.1 p.u.")
+    values[Bus.VMIN], values[Bus.VMAX] = max(low, 0.0), high
     values[Bus.NUMBER] = line.whole("I", None, among=range(1, 10**9))
     # PSS/E marks a generator's bus as -2 while it is at a reactive limit.
     values[Bus.TYPE] = BusType.PV if line.text("IDE") == "-2" else line.whole("IDE", 1, range(1, 5))
@@ -109,30 +113,43 @@ def _varying_parts(load: Line) -> tuple[complex, complex]:
 def _add_generator(tables: Tables, line: Line) -> None:
     bus, on = tables.bus(line), line.is_on("STAT")
     pg, qg, setpoint = line.real("PG"), line.real("QG"), line.real("VS", 1.0)
-    q_max, q_min = line.real("QT", 9999.0), line.real("QB", -9999.0)
-    if line.whole("WMOD") == _LIMITS_BY_POWER_FACTOR:
+    q_max, q_min = line.limit("QT", 9999.0), line.limit("QB", -9999.0)
+    p_max, p_min, mode = line.limit("PT", 9999.0), line.limit("PB", -9999.0), line.whole("WMOD")
+    if mode == _LIMITS_BY_POWER_FACTOR:
         q_max = abs(pg * reactive_share(line, "WPF"))
         q_min = -q_max
-    elif line.whole("WMOD") == _FIXED_POWER_FACTOR:
+    elif mode == _FIXED_POWER_FACTOR:
         qg = q_min = q_max = pg * reactive_share(line, "WPF")
+    elif mode == _INFEED:
+        q_min = q_max = qg
+    if p_min < p_max == 0 and (q_min == 0) != (q_max == 0):
+        p_max = NEARLY_ZERO
     if on and bus[Bus.TYPE] == BusType.PQ:
         tables.remark(
             line, "a generator in service at a load bus (IDE 1) is kept, at its PG and QG"
         )
-    elif bus[Bus.TYPE] == BusType.PV and line.whole("IREG") not in (0, bus[Bus.NUMBER]):
-        setpoint = bus[Bus.VM]
-        if on:
-            remark = "remote voltage control (IREG) is not modelled"
-            tables.remark(line, f"{remark}: the unit holds its own bus at the stored voltage")
+    if (aim := tables.regulated(line, "IREG", bus)) is not bus:
+        setpoint = bus[Bus.VM]  # for programs without remote control, this gives the stored state
     row = [bus[Bus.NUMBER], pg, qg, q_max, q_min, setpoint, line.real("MBASE", tables.base), on]
-    row += [line.real("PT", 9999.0), line.real("PB", -9999.0)]
-    tables.add("gen", line, row, id=line.text("ID", "1"))
+    unit = tables.add("gen", line, [*row, p_max, p_min], id=line.text("ID", "1"))
+    if mode in (_FIXED_POWER_FACTOR, _INFEED):
+        tables.add("fixed_q_units", line, [unit])
+    elif bus[Bus.TYPE] == BusType.PV and line.real("VS", 1.0) > 0:
+        share = max(line.real("RMPCT", 100.0), _LEAST_SHARE) / 100
+        if aim is not bus or share != 1:
+            tables.add("remote_control", line, [unit, aim[Bus.NUMBER], line.real("VS", 1.0), share])
 
 
-def _add_line(tables: Tables, line: Line) -> None:
+def _add_line(tables: Tables, line: Line, rating_sets: dict[str, Line]) -> None:
     ends, on = (tables.bus(line), tables.bus(line, "J")), line.is_on("ST")
     impedance = complex(line.real("R"), line.real("X", None))
-    tables.add_branch(line, ends, impedance, ratings=line, on=on, charging=line.real("B"))
+    if line.whole("BP"):
+        impedance = 0j
+        tables.remark(line, "the branch is bypassed (BP 1), and so has no impedance")
+    if (name := line.text("RSETNAM")) and name not in rating_sets:
+        tables.remark(line, "RSETNAM names no rating set, so the device has no rating")
+    ratings = rating_sets.get(name, line) if name else line
+    tables.add_branch(line, ends, impedance, ratings=ratings, on=on, charging=line.real("B"))
     if on and is_live(*ends):
         for bus, end in zip(ends, "IJ", strict=True):
             add_shunt(bus, _pair(line, f"G{end}", f"B{end}") * tables.base)

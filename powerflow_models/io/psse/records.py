@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple, NoReturn
 
 from powerflow_models.errors import CaseError
@@ -12,8 +13,11 @@ from powerflow_models.io import limits
 from powerflow_models.io.psse import layouts
 from powerflow_models.network.validation import warn
 
-# A quote closes only before a separator, as names such as O'BRIEN are written with no escape.
-_PIECE = re.compile(r"""(['"])(.*?)\1(?=[\s,/]|$)|/.*|,|[^\s,/]+""")
+# Names such as O'BRIEN and MILLERS' END are written with no escape. So a quote closes only before a
+# separator, and not if the next quote of the same field could only be a closing one.
+_LATER_CLOSE = r"""\s[^,/'"]*(?:\1\s*(?:[,/]|$)|[^\s,/'"]\1\s)"""
+_PIECE = re.compile(rf"""(['"])(.*?)\1(?=[\s,/]|$)(?!{_LATER_CLOSE})|/.*|,|[^\s,/]+""")
+_BUS_RECORD = re.compile(r"""\s*[0-9]+[\s,]+(['"]).{0,40}\1[\s,]+[0-9.]+[\s,]+[1-4]\b""")
 _VERSION_IN_COMMENT = re.compile(r"PSS\S{0,5}E-([0-9]{2})")
 _ENDED_SECTION = re.compile(
     r"END OF (BUS|LOAD|FIXED SHUNT|GENERATOR|BRANCH|TRANSFORMER|SWITCHED SHUNT) DATA"
@@ -21,6 +25,7 @@ _ENDED_SECTION = re.compile(
 _NUMBER_SPELLINGS = str.maketrans("dD\u2212_", "ee-?")
 _MOST_VALUES = 100  # in a line; the longest record has about 40
 _USUAL_VERSION = 33
+_ENDLESS = 1e30
 
 
 @dataclass(slots=True)
@@ -43,13 +48,18 @@ class Line:
         text = self.text(name)
         if not text:
             return self.refuse(f"{_label(name)} is missing") if default is None else default
-        try:
-            value = float(text.translate(_NUMBER_SPELLINGS))
-        except ValueError:
-            value = math.nan
-        if not abs(value) < 1e30:
+        if not abs(value := _number(text)) < _ENDLESS:
             self.refuse(f"{_label(name)} is {text[:30]!r}, which is not a usable number")
         return value
+
+    def limit(self, name: str, default: float = 0.0) -> float:
+        """PowSyBl writes the largest float, or Infinity, where there is no limit."""
+        value = _number(self.text(name))
+        return value * math.inf if abs(value) >= _ENDLESS else self.real(name, default)
+
+    def code(self, name: str, last: int) -> int:
+        """A choice from 1 to `last`. Some programs write 0 for the default, which is 1."""
+        return self.whole(name, among=range(1, last + 1)) if self.whole(name) else 1
 
     def whole(self, name: str | int, default: int | None = 0, among: range | None = None) -> int:
         value = float(self.real(name, default))
@@ -76,6 +86,13 @@ class Line:
         return f"{self.path}, line {self.number}"
 
 
+def _number(text: str) -> float:
+    try:
+        return float(text.translate(_NUMBER_SPELLINGS))
+    except ValueError:
+        return math.nan
+
+
 def _label(name: str | int) -> str:
     return name if isinstance(name, str) else f"field {name + 1}"
 
@@ -99,11 +116,12 @@ def parse_raw(text: str, path: str) -> RawFile:
         raise CaseError(f"{header.place}: this is not a RAW file, which begins `0, SBASE, REV`")
     if header.whole("IC"):
         header.refuse("IC is not 0: the file holds changes to another case, not a whole one")
+    _split_off_remark(header)
     source.skip_titles()
     version = _version(header, source.peek())
     if version >= 34:
         source.skip_system_wide_data()
-    named = {kind: list(map(_layout, each)) for kind, each in layouts.lines(version).items()}
+    named, older = _layouts(version), _layouts(35)
     records: dict[str, list[Record]] = defaultdict(list)
     order = layouts.sections(version)
     for at, kind in enumerate(order):
@@ -112,6 +130,8 @@ def parse_raw(text: str, path: str) -> RawFile:
                 warn(path, f"the file ends with no Q before the {kind} data; is it cut short?")
             break
         while not _ends_section(line := source.take(kind, named.get(kind, [{}])[0])):
+            if version == 36 and _is_as_in_35(line):
+                line.layout = older[kind][0]
             records[kind].append([line, *_further_lines(source, line, named.get(kind), version)])
             if kind == "substation":  # its inner lists end like sections, and none is needed
                 return RawFile(header, version, records)
@@ -126,6 +146,28 @@ def parse_raw(text: str, path: str) -> RawFile:
 
 def _layout(names: str) -> dict[str, int]:
     return {name: at for at, name in enumerate(names.split())}
+
+
+def _layouts(version: int) -> dict[str, list[dict[str, int]]]:
+    return {kind: list(map(_layout, each)) for kind, each in layouts.lines(version).items()}
+
+
+def _is_as_in_35(line: Line) -> bool:
+    """Some writers of version 36 add its new sections, but not its new fields."""
+    if line.kind == "switched shunt":  # twelve fields, the new name, and then blocks of three
+        return len(line.values) % 3 == 0 and line.text("NAME").isdigit()
+    if line.kind == "switching device":
+        return len(line.values) > 10
+    return line.kind == "branch" and not (line.text("BP") == "1" and line.text("MET") in ("1", "2"))
+
+
+def _split_off_remark(header: Line) -> None:
+    """A date or a program's name may follow the numbers without a slash."""
+    for at, text in enumerate(header.values[2:], 2):
+        if text and math.isnan(_number(text)) and (at > 2 or not text[0].isdigit()):
+            header.comment = " ".join([*header.values[at:], header.comment])
+            del header.values[at:]
+            return
 
 
 def _version(header: Line, first_bus: Line | None) -> int:
@@ -177,8 +219,11 @@ class _Source:
         self._next: Line | None = None
 
     def skip_titles(self) -> None:
-        for _ in range(2):
-            next(self._texts, None)
+        for number, text in islice(self._texts, 2):
+            if _BUS_RECORD.match(text):
+                self._next = self._split(number, text)
+                warn(self._next.place, "this is read as the first bus, although a title is due")
+                return
 
     def skip_system_wide_data(self) -> None:
         """Settings of PSS/E's solvers, each begun by a word. Some writers omit the section."""

@@ -13,6 +13,8 @@ BusRow = list[float]
 
 _JUMPER_REACTANCE = 1e-5
 """In p.u., for a branch without impedance. Less is truer, but costs digits in its flow."""
+_LEAST_IMPEDANCE = 1e-6
+"""Below this, round-off in a branch's flow nears the tolerance of a power flow."""
 
 
 class Tables:
@@ -47,6 +49,14 @@ class Tables:
             line.refuse(f"{field} is {number}, which is not in the bus data")
         return self.buses[number]
 
+    def regulated(self, line: Line, field: str, own: BusRow) -> BusRow:
+        """The bus whose voltage a device holds. As in PSS/E, a remote one must have IDE 1 or 2."""
+        number = line.whole(field)
+        if number and number not in self.buses:
+            self.remark(line, f"{field} is not in the bus data, so the device holds its own bus")
+        remote = self.buses.get(number, own)
+        return remote if max(remote[Bus.TYPE], own[Bus.TYPE]) <= BusType.PV else own
+
     def add_branch(
         self,
         line: Line,
@@ -59,11 +69,12 @@ class Tables:
         ratio: float = 0.0,
         shift: float = 0.0,
     ) -> int:
-        if abs(impedance) < 1e-12:
+        if abs(impedance) < _LEAST_IMPEDANCE:
             impedance = 1j * _JUMPER_REACTANCE
             self.remark(line, f"a branch without impedance gets {_JUMPER_REACTANCE:g} p.u.")
         row = [*(end[Bus.NUMBER] for end in ends), impedance.real, impedance.imag, charging]
-        row += [*(ratings.real(f"RATE{each}") for each in "123"), ratio, shift, on, -360, 360]
+        rates = (ratings.limit(f"RATE{each}") for each in "123")
+        row += [*(0.0 if rate == np.inf else rate for rate in rates), ratio, shift, on, -360, 360]
         return self.add("branch", line, row, name=line.text("NAME"), id=line.text("CKT", "1"))
 
     def remark(self, line: Line, text: str) -> None:

@@ -5,6 +5,7 @@ t1/t2 whose impedance is t2^2 times as large. Three windings are three branches 
 """
 
 import math
+import re
 
 import numpy as np
 
@@ -17,10 +18,10 @@ HELD = (
     "automatic taps, phase shifts and switched shunts keep their settings unless an OPF frees them"
 )
 
-_CODES = range(1, 4)
 _OPEN_WINDINGS = {0: (0, 1, 2), 1: (), 2: (1,), 3: (2,), 4: (0,)}  # by STAT
 _RATIO_CONTROL, _SHIFT_CONTROL = (1, 2, 4), (3, 5)  # COD; a minus sign locks the control
 _STAR_LIMITS = {Bus.VMIN: 0.5, Bus.VMAX: 1.5}  # the point is not a real one, so these never bind
+_POWERWORLD = re.compile("Simulator Ver|PowerWorld", re.IGNORECASE)  # as it signs a header
 
 Corrections = dict[int, tuple[Vector, Complex]]
 
@@ -39,8 +40,8 @@ def add_transformers(tables: Tables, raw: RawFile) -> None:
         on = [at not in opened and is_live(each.bus) for at, each in enumerate(windings)]
         shunt = _magnetising(head, impedances, windings[0], tables.base)
         if len(windings) == 2:
-            if shunt.imag > 0:  # no core gives reactive power; some programs write a line this way
-                tables.remark(head, "a positive MAG2 is taken as charging, half at each end")
+            if shunt.imag > 0 and _POWERWORLD.search(raw.header.comment):
+                tables.remark(head, "a positive MAG2 is split between the ends, as by PowerWorld")
                 shunt /= 2
                 _add_core(tables, head, windings[1].bus, shunt * all(on))
             far = windings[1].ratio
@@ -65,7 +66,7 @@ def _add_core(tables: Tables, head: Line, bus: BusRow, admittance: complex) -> N
 class _Winding:
     def __init__(self, head: Line, line: Line, bus: BusRow) -> None:
         self.head, self.line, self.bus = head, line, bus
-        code, base_kv, nominal_kv = head.whole("CW", 1, _CODES), bus[Bus.BASE_KV], line.real("NOMV")
+        code, base_kv, nominal_kv = head.code("CW", 3), bus[Bus.BASE_KV], line.real("NOMV")
         if base_kv <= 0 and (code == 2 or (code == 3 and nominal_kv)):
             head.refuse(f"CW is {code}, which needs the base voltage of bus {bus[Bus.NUMBER]:.0f}")
         self.nominal = nominal_kv / base_kv if min(nominal_kv, base_kv) > 0 else 1.0
@@ -107,8 +108,8 @@ class _Winding:
 
     def _correction(self, tables: Tables, corrections: Corrections) -> complex:
         line, number = self.line, self.line.whole("TAB")
-        if number not in corrections:
-            tables.remark(line, "TAB names no impedance correction table, and is ignored")
+        if number not in corrections or not len(corrections[number][0]):
+            tables.remark(line, "TAB names no impedance correction with points, and is ignored")
             return 1.0
         remark = "an impedance correction is taken at the stored setting, even if that is freed"
         if self.head.whole("ZCOD"):
@@ -130,7 +131,7 @@ def _add_star(tables: Tables, head: Line, impedances: Line, number: int, live: b
 
 def _impedance(head: Line, line: Line, pair: str, base: float) -> complex:
     """Between two windings, on the system's base."""
-    code, r, x = head.whole("CZ", 1, _CODES), line.real(f"R{pair}"), line.real(f"X{pair}", None)
+    code, r, x = head.code("CZ", 3), line.real(f"R{pair}"), line.real(f"X{pair}", None)
     if code == 1:
         return complex(r, x)
     rating = line.positive(f"SBASE{pair}", base)
@@ -144,7 +145,7 @@ def _impedance(head: Line, line: Line, pair: str, base: float) -> complex:
 
 def _magnetising(head: Line, impedances: Line, first: _Winding, base: float) -> complex:
     """In MW and MVAr at 1 p.u., at the bus of the first winding."""
-    if head.whole("CM", 1, range(1, 3)) == 1:
+    if head.code("CM", 2) == 1:
         return complex(head.real("MAG1"), head.real("MAG2")) * base
     # The no-load loss in W and the exciting current, both at the winding's rated voltage.
     loss, size = head.real("MAG1") / 1e6, head.real("MAG2") * impedances.positive("SBASE1-2", base)
@@ -158,6 +159,6 @@ def _correction(record: Record, version: int) -> tuple[int, tuple[Vector, Comple
     points = np.reshape(values[: len(values) // width * width], (-1, width))
     factors = points[:, 1] + (1j * points[:, 2] if width == 3 else 0j)
     settings, factors = points[factors != 0, 0], factors[factors != 0]
-    if not len(settings) or (np.diff(settings) < 0).any():
+    if (np.diff(settings) < 0).any():
         record[0].refuse("a table needs points whose settings rise")
     return record[0].whole(0), (settings, factors)

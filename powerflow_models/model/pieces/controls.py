@@ -147,9 +147,9 @@ def held_dispatch(model: Model) -> None:
 def held_voltages(model: Model) -> None:
     """As in a power flow, a bus of type 2 or 3 is at the set-point of its last unit."""
     buses, units = model.network.buses, model.network.generators
-    at, last = np.unique(units.bus[::-1], return_index=True)
-    regulated = buses.regulated[at]
-    _hold(model, "vm", at[regulated], units.vm_setpoint[::-1][last[regulated]], "Vg")
+    holding = np.flatnonzero(buses.regulated[units.bus] & ~units.fixed_q)[::-1]
+    at, last = np.unique(units.regulated_bus[holding], return_index=True)
+    _hold(model, "vm", at, units.vm_setpoint[holding[last]], "Vg")
 
 
 def _hold(model: Model, name: str, chosen: Indices, values: Vector, heading: str) -> None:

@@ -79,7 +79,8 @@ class Estimator:
         system, quantities, size = flow.system, self._quantities, len(flow.x)
         factors, slopes = factorise(system, flow.x), _power_slopes(system, flow.x)
         causes, push = self._injections(flow)
-        response = -factors.solve(push * system.free[:, None])
+        rows = push + system.following @ push if len(system.followers) else push
+        response = -factors.solve(rows * system.free[:, None])
         response = np.concatenate([response, push + slopes @ response])
         parts, pull = [], np.zeros(2 * size)
         for quantity, depend in enumerate(

@@ -41,7 +41,7 @@ def regrouped(
             ]
         groups[states.imbalances[states.references]] = own[states.references]
         groups[model.size :][problem.rows["after.balance"]] = own[live].repeat(states.rows_each)
-        for variables in (states.vm[live], states.p, states.q):
+        for variables in (states.va[live], states.vm[live], states.p, states.q):
             shared[variables[variables < base_size]] = True
     fixed = np.flatnonzero(problem.lower == problem.upper)
     groups[fixed] = groups[shared] = -1

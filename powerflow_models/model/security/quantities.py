@@ -72,7 +72,7 @@ class Quantities:
         moving = {
             Quantity.FLOW: system.circuit.closed
             & sharing.energised[system.network.branches.from_bus],
-            Quantity.VM: system.free[1 : 2 * len(system.side) : 2],
+            Quantity.VM: system.voltages(system.movable)[1],
             Quantity.P: sharing.active & ((sharing.share != 0) | (self._has_range & redispatched)),
             Quantity.Q: holders(system) & (sources.q_min < sources.q_max),
         }

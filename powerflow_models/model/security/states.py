@@ -9,6 +9,7 @@ from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from powerflow_models.flow_solvers.bus_types import Mask
 from powerflow_models.flow_solvers.newton_raphson import Flow
@@ -134,12 +135,15 @@ class OutageStates:
         va, vm = x[:, 0 : 2 * len(buses) : 2], x[:, 1 : 2 * len(buses) : 2]
         room = np.full(live.shape, np.inf)
         for row, system in zip(room, self._systems, strict=True):
-            row[system.balancing.references] = 0.0
-        self.va = self._add("va", live, va, va - room, va + room)
-        held = np.array([system.held for system in self._systems])
+            row[system.balancing.held_angles] = 0.0
         units, movable = self._model.network.generators, np.zeros(live.shape, bool)
+        stiff = (room == 0) & np.isin(np.arange(len(buses)), units.bus[units.external])
+        own_va = self._add("va", live & ~stiff, va, va - room, va + room)
+        self.va = np.where(stiff, self._base.va, own_va)
+        held = np.array([system.controlled for system in self._systems])
         state, unit = np.nonzero(self._active[:, : len(units)] & self._redispatched)
-        movable[state, units.bus[unit]] = True  # a DC line on its own keeps its set-points
+        target = np.array([system.target for system in self._systems])[state, units.bus[unit]]
+        movable[state, target] = True  # a DC line on its own keeps its set-points
         own = live & (~held | movable) & (not is_dc(self._model.network))
         lower, upper = np.where(held, buses.vm_min, -np.inf), np.where(held, buses.vm_max, np.inf)
         self.vm = np.where(own, self._add("vm", own, vm, lower, upper), self._base.vm)
@@ -148,10 +152,10 @@ class OutageStates:
         """Each island that is supplied has an imbalance, which is listed under its reference."""
         wanted, start = np.zeros(self.bus.shape, bool), np.zeros(self.bus.shape)
         for state, system in enumerate(self._systems):
-            references = system.balancing.references
+            references, holding = system.balancing.held_angles, system.balancing.holding
             wanted[state, references] = True
-            start[state, references] = x[state, -len(references) :]
-        self.references = wanted & self.energised
+            start[state, references] = x[state, -len(holding) :][holding]
+        self.references = wanted
         self.imbalances = self._add("imbalance", self.references, start, -np.inf, np.inf)
         sharings = [system.balancing for system in self._systems]
         duties = np.array([sharing.references[sharing.duty] for sharing in sharings])
@@ -173,6 +177,20 @@ class OutageStates:
         own = np.array([holders(system) for system in self._systems])
         own &= self._sources.q_min < self._sources.q_max
         self.q = np.where(own, self._add("q", own, start, -np.inf, np.inf), self._base.q)
+        if any(len(system.followers) for system in self._systems) and own.any():
+            self._add_reactive_sharing(own)
+
+    def _add_reactive_sharing(self, own: Mask) -> None:
+        """Buses that regulate the same one share the change in Q from the base case."""
+        at, blocks = 2 * self._sources.bus + 1, []
+        for system, moves in zip(self._systems, own, strict=True):
+            rows = (system.following + sparse.eye_array(len(system.free)))[2 * system.followers + 1]
+            blocks.append(rows[:, at].toarray() * moves)
+        state, slopes = np.arange(len(own)).repeat(list(map(len, blocks))), np.concatenate(blocks)
+        row, source = slopes.nonzero()
+        self._model.equalities["after.q_sharing"] = shared = Rows(np.zeros(len(slopes)))
+        shared.add_linear(row, self.q[state[row], source], slopes[row, source])
+        shared.add_linear(row, self._base.q[source], -slopes[row, source])
 
     def _add_balance(self, outages: Sequence[ExplicitOutage]) -> None:
         model, network = self._model, self._model.network

@@ -203,9 +203,9 @@ def test_dc_lines(load):
         ({"motor": "2,'1',1"}, "induction machine is not modelled"),
         ({"substation": "1,'S'\n1,'N',1\n0"}, "substation data are ignored"),
         ({"area": "1,1,50\n2,2,-50"}, "interchange is not enforced"),
-        ({"bus": BUSES.replace("115,1", "115,2"), "gen": "2,'1',0,0,9,-9,1,3"}, "remote voltage"),
+        ({"bus": BUSES.replace("115,1", "115,2"), "gen": "2,'1',0,0,9,-9,1,8"}, "IREG is not in"),
         ({"switch": "1,2,'1',0"}, "without impedance"),
-        ({"xfmr": "1,2,0,'1',1,1,1,0,0.02\n0,0.1\n1\n1"}, "positive MAG2"),
+        ({"switch": "1,2,'1',1e-9"}, "without impedance"),
     ],
 )
 def test_what_is_left_out_or_assumed_is_named(load, sections, words):
@@ -224,7 +224,7 @@ def test_what_is_left_out_or_assumed_is_named(load, sections, words):
         (raw(branch="1,2,'1',0.01"), "X is missing"),
         (raw(bus="1,'A',0,3\n2\n3", xfmr="1,2,0,'1',2\n0,0.1\n230\n115"), "base voltage of bus 1"),
         (raw().partition(LINES)[0], "ends in the branch data"),
-        (raw().replace("33", "36", 1), "version 36"),
+        (raw().replace("33", "37", 1), "version 37"),
         (raw().replace("0", "1", 1), "changes to another case"),
         (raw(load="2\n0 / END OF GENERATOR DATA"), "version 33 has the load data here"),
         (raw(load="2," * limits.MAX_LINE_LENGTH), "longer than the limit"),

@@ -1,0 +1,52 @@
+"""Limits that one kind of study reads otherwise than an OPF does."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from powerflow_models.case import Branch, Bus, Case, Gen
+from powerflow_models.network.elements import Network
+from powerflow_models.network.validation import Rows
+
+
+def with_nominal_ratings(case: Case) -> Case:
+    """A study of outages also checks the branches that the case's source leaves out of an OPF."""
+    if not (rated := Rows.of_field(case, "nominal_ratings")):
+        return case
+    rows, branch = rated.rows_in(0, "branch"), np.array(case.branch, np.float64)
+    given = branch[rows, Branch.RATE_A]
+    branch[rows, Branch.RATE_A] = np.where(given > 0, given, rated.columns[1])
+    return replace(case, branch=branch)
+
+
+def with_flow_q_limits(case: Case) -> Case:
+    """A unit that an OPF holds at its Qg may still have limits, which a power flow checks."""
+    if not (limits := Rows.of_field(case, "flow_q_limits")):
+        return case
+    gen = np.array(case.gen, np.float64)
+    gen[limits.rows_in(0, "gen")[:, None], [Gen.QMIN, Gen.QMAX]] = limits.columns[1:3].T
+    return replace(case, gen=gen)
+
+
+def name_placeholders(case: Case, network: Network) -> None:
+    """Warn where PSS/E's 9999 for "no limit" decides how an imbalance is shared."""
+    units = network.generators
+    endless = np.isclose(np.maximum(units.p_max, -units.p_min) * network.base_mva, 9999)
+    if (units.p_max > units.p_min)[~endless].any() and not units.slack_weight.any():
+        remark = "a limit of 9999 MW looks like a placeholder, but gives the unit the largest share"
+        Rows.of(case, "gen", case.gen).warn(units.rows[endless], f"{remark} of every imbalance")
+
+
+def uncrossed(case: Case, ranges: Iterable[tuple[str, int, int]]) -> Case:
+    """Swap crossed limits, with a warning. Each range is a table, and its two columns."""
+    for name, lower, upper in ranges:
+        rows = Rows.of(case, name, getattr(case, name))
+        live = rows.columns[Gen.STATUS] > 0 if name == "gen" else rows.columns[Bus.TYPE] != 4
+        if len(crossed := np.flatnonzero(live & (rows.columns[lower] > rows.columns[upper]))):
+            rows.warn(
+                crossed, f"{rows.label(lower)} is above {rows.label(upper)}; they are swapped"
+            )
+            rows.columns[[lower, upper]] = np.sort(rows.columns[[lower, upper]], axis=0)
+            case = replace(case, **{name: rows.columns.T})  # type: ignore[arg-type]
+    return case
