@@ -17,7 +17,9 @@ def grid(loads, units, lines, **fields):
     gen = [[at, pg, 0, 200, -200, 1.0, 100, 1, most, 0] for at, pg, most in units]
     branch = [[*ends, 0.005, 0.05, 0, 0, 0, 0, 0, 0, 1] for ends in lines]
     gencost = [[2, 0, 0, 3, 0.01, 20 + at, 0] for at, *_ in units]
-    case = pm.load_case(dict(baseMVA=100, bus=bus, gen=gen, branch=branch, gencost=gencost))
+    case = pm.load_case(
+        {"baseMVA": 100, "bus": bus, "gen": gen, "branch": branch, "gencost": gencost}
+    )
     case.fields.update({name: np.array(rows, float) for name, rows in fields.items()})
     return case
 
