@@ -10,6 +10,7 @@ from powerflow_models.analyses.power_flow import PowerFlowSolution, flow_network
 from powerflow_models.case import Branch, Bus, BusType, Case, DcLine, Gen, snapshot
 from powerflow_models.flow_solvers.newton_raphson import Flow
 from powerflow_models.io import CaseSource, load_case
+from powerflow_models.io.atomic import remembering_inputs
 from powerflow_models.io.outage_file import read_outages
 from powerflow_models.network.conventions import name_placeholders, with_nominal_ratings
 from powerflow_models.network.elements import Indices, Network
@@ -44,6 +45,7 @@ class ContingencyAnalysis(ContingencyResults, Solution):
         return f"<ContingencyAnalysis of {self.case.name}: {self.message}>"
 
 
+@remembering_inputs
 def analyse_contingencies(
     case: CaseSource,
     outages: Any = None,

@@ -13,6 +13,7 @@ from powerflow_models.analyses.diagnosis.watch import watched_solve
 from powerflow_models.analyses.rounding import rounded
 from powerflow_models.analyses.saved_start import load_start
 from powerflow_models.io import CaseSource, load_case
+from powerflow_models.io.atomic import remembering_inputs
 from powerflow_models.model.builder import Piece
 from powerflow_models.model.formulation import Formulation, Opf, build_opf
 from powerflow_models.model.implied_limits import is_wound
@@ -27,6 +28,7 @@ class OpfSolution(OpfResults, Solution):
     """What `solve_opf` returns."""
 
 
+@remembering_inputs
 def solve_opf(
     case: CaseSource,
     *,

@@ -13,6 +13,7 @@ from powerflow_models.flow_solvers.newton_raphson import (
     newton_power_flow,
 )
 from powerflow_models.io import CaseSource, load_case
+from powerflow_models.io.atomic import remembering_inputs
 from powerflow_models.network.conventions import name_placeholders, uncrossed, with_flow_q_limits
 from powerflow_models.network.dc import modelled
 from powerflow_models.network.elements import Network
@@ -31,6 +32,7 @@ class PowerFlowSolution(PowerFlowResults, Solution):
         )
 
 
+@remembering_inputs
 def solve_power_flow(
     case: CaseSource,
     *,

@@ -23,9 +23,6 @@ COMMANDS = {
     "cases": "list the named cases that are installed",
 }
 
-_INPUT_FILES = ("case", "profile", "storage", "outages", "scenarios")
-"""The arguments whose files an output may replace only after keeping the original."""
-
 _BAD_INPUT, _INTERRUPTED, _CLOSED_PIPE = 2, 130, 141  # the last two as shells report signals
 
 
@@ -80,9 +77,7 @@ def _run(argv: list[str]) -> int:
         parser.error(f"give a command: {', '.join(COMMANDS)}")
     from powerflow_models.io.atomic import keeping_originals
 
-    given = [vars(arguments).get(name) or [] for name in _INPUT_FILES]
-    inputs = [path for paths in given for path in ([paths] if isinstance(paths, str) else paths)]
-    with keeping_originals(map(os.path.expanduser, inputs)), warnings.catch_warnings():
+    with keeping_originals(), warnings.catch_warnings():
         _show_each_warning_once()
         return arguments.run(arguments)
 

@@ -32,6 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_pool_options(parser)
     add("--solutions", action="store_true", help="also keep each whole solution, as JSON")
     add("--no-readings", action="store_true", help="do not keep each scenario's prices and flows")
+    add("--multipliers", action="store_true", help="also keep the multiplier of every limit")
     options.add_date_order(parser)
     add(
         "--no-diagnosis", action="store_true", help="do not search for what an infeasible row needs"
@@ -46,20 +47,12 @@ def run(arguments: Namespace) -> int:
     """The status is 1 only if some scenario has no verdict: "infeasible" is an answer."""
     chosen = options.engine_options(arguments) | vars(options.formulation(arguments))
     chosen["diagnose"] = not arguments.no_diagnosis
-    inputs = Inputs(arguments.cases, arguments.scenarios, arguments.outages, arguments.day_first)
-    summary = Path(arguments.out, SUMMARY)
+    keeps = arguments.solutions, not arguments.no_readings, arguments.multipliers
+    work = arguments.cases, arguments.scenarios, arguments.outages, arguments.day_first
+    pool, summary = (arguments.workers, arguments.scheduler), Path(arguments.out, SUMMARY)
     with (
         options.pool_progress() as progress,
-        finished_batch(
-            inputs,
-            arguments.out,
-            arguments.workers,
-            arguments.scheduler,
-            arguments.solutions,
-            not arguments.no_readings,
-            progress,
-            chosen,
-        ) as store,
+        finished_batch(Inputs(*work, *keeps), arguments.out, *pool, progress, chosen) as store,
     ):
         counts, lines = store.counts(), _table(store)
     total = sum(counts.values())

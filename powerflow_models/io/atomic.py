@@ -5,25 +5,48 @@ import itertools
 import os
 import shutil
 import stat
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import wraps
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO, TypeVar, cast
 
 from powerflow_models.network.validation import warn
 
-_INPUTS: ContextVar[tuple[str, ...]] = ContextVar("inputs", default=())
+_INPUTS: ContextVar[tuple[set[str], ...]] = ContextVar("inputs", default=())
+"""The input files of each open `keeping_originals` block."""
+_Analysis = TypeVar("_Analysis", bound=Callable[..., Any])
 
 
 @contextmanager
-def keeping_originals(inputs: Iterable[str]) -> Iterator[None]:
-    """Within the block, a write that replaces one of these files first copies it aside."""
-    token = _INPUTS.set((*_INPUTS.get(), *map(os.path.realpath, inputs)))
+def keeping_originals(files: Iterable[str] = ()) -> Iterator[set[str]]:
+    """In the block, a write that replaces an input first copies it aside. The inputs are these
+    files, and all that are read in the block."""
+    inputs = set(files)
+    token = _INPUTS.set((*_INPUTS.get(), inputs))
     try:
-        yield
+        yield inputs
     finally:
         _INPUTS.reset(token)
+
+
+def note_input(path: Path) -> None:
+    for inputs in _INPUTS.get():
+        inputs.add(os.path.realpath(path))
+
+
+def remembering_inputs(analysis: _Analysis) -> _Analysis:
+    """Adds the files that an analysis reads to its result's `_inputs`, for `save` to keep."""
+
+    @wraps(analysis)
+    def run(*arguments: Any, **options: Any) -> Any:
+        with keeping_originals() as inputs:
+            result = analysis(*arguments, **options)
+        result._inputs = (*result._inputs, *inputs)
+        return result
+
+    return cast(_Analysis, run)
 
 
 @contextmanager
@@ -55,16 +78,13 @@ def _replacing(target: str) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        if any(_same_file(target, given) for given in _INPUTS.get()):
+        inputs = filter(os.path.isfile, itertools.chain(*_INPUTS.get()))
+        if os.path.isfile(target) and any(os.path.samefile(target, given) for given in inputs):
             warn(target, f"the output replaces this input; the original is {_set_aside(target)}")
         os.replace(draft, target)
     finally:
         with suppress(OSError):
             os.unlink(draft)
-
-
-def _same_file(first: str, second: str) -> bool:
-    return os.path.isfile(first) and os.path.isfile(second) and os.path.samefile(first, second)
 
 
 def _set_aside(target: str) -> str:

@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 from powerflow_models.errors import CaseError
+from powerflow_models.io.atomic import note_input
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark begins the same way
@@ -27,6 +28,7 @@ def read_bytes(path: Path, shown: str, limit: int) -> bytes:
         raise CaseError(f"{shown}: the file is larger than the limit of {limit // 2**20} MiB")
     if not data:
         raise CaseError(f"{shown}: the file is empty")
+    note_input(path)
     return data
 
 

@@ -1,7 +1,7 @@
 """Write a solution in the format that the file's suffix names."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -39,9 +39,16 @@ class Solution(Results):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write .json, .csv tables, a solved .m or .mat case, or an .html report, by the suffix."""
-        target = Path(path).expanduser()
-        with keeping_originals(self.case.origin.files if self.case.origin else ()):
-            writer_of(target, WRITERS)(self, target)
+        save(self, path, WRITERS, self.case.origin.files if self.case.origin else ())
+
+
+def save(
+    result: Any, path: str | os.PathLike[str], formats: Mapping[str, str], files: Iterable[str] = ()
+) -> None:
+    """If it replaces one of `files` or of the result's other inputs, the original is kept."""
+    target = Path(path).expanduser()
+    with keeping_originals((*files, *result._inputs)):
+        writer_of(target, formats)(result, target)
 
 
 def check_destination(path: str | os.PathLike[str], formats: Mapping[str, str] = WRITERS) -> None:

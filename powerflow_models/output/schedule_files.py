@@ -9,7 +9,7 @@ from typing import Any
 
 from powerflow_models.io.atomic import atomic_write
 from powerflow_models.output.csv_files import write_tables
-from powerflow_models.output.formats import writer_of
+from powerflow_models.output.formats import save
 from powerflow_models.output.json_file import plain
 from powerflow_models.results.period_tables import TABLES
 from powerflow_models.results.schedule import Period, ScheduleResults
@@ -33,8 +33,7 @@ class ScheduleSolution(ScheduleResults):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write .json, .csv tables over time or an .html report, by the suffix."""
-        target = Path(path).expanduser()
-        writer_of(target, WRITERS)(self, target)
+        save(self, path, WRITERS)
 
 
 def json_parts(solution: ScheduleResults) -> Iterator[str]:

@@ -28,6 +28,8 @@ class Results:
     _state: State
     _own_tables: tuple[str, ...] = ()
     """The attributes that hold further tables, which the CSV files put first."""
+    _inputs: tuple[str, ...] = ()
+    """The files that it was read from, besides the case's."""
 
     @cached_property
     def _flow_limit(self) -> str:

@@ -51,6 +51,7 @@ class ScheduleResults:
         self.name, self.base_mva, self.profile = outline.name, outline.base_mva, outline.profile
         self.model, self.method, self.backend = outline.model, outline.method, outline.backend
         self.equipment, self._total = outline.equipment, len(outline.labels)
+        self._inputs, self._ramps = outline.files, outline.ramps
         last = stretches[-1]
         self.labels, self.hours = (
             outline.labels[: last.periods.stop],
@@ -162,7 +163,7 @@ class ScheduleResults:
                 " Storage would gain by wasting energy, so its directions were chosen by a search;"
                 f" the best choice could save at most ${gap:,.2f} more."
             )
-        return message
+        return f"{message} {self._ramps}".strip()
 
 
 class _Periods(Sequence[Period]):

@@ -1,6 +1,6 @@
 """What the results of a schedule are made from, in memory or read back from a folder."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from nlpipm import Status
@@ -57,3 +57,7 @@ class Outline:
     hours: Vector
     equipment: dict[str, Table]
     """The columns of each table that are alike in every period."""
+    ramps: str = ""
+    """A sentence on the ramp limits that the case itself sets."""
+    files: Sequence[str] = ()
+    """The full path of each file that was read."""

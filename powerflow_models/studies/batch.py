@@ -4,7 +4,6 @@ import os
 import pickle
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
-from pathlib import Path
 from typing import Any
 
 import cloudpickle
@@ -16,7 +15,7 @@ from powerflow_models.pools.choice import check_resources, open_pool
 from powerflow_models.pools.contract import Progress
 from powerflow_models.pools.local import usable_cores
 from powerflow_models.results.table import Table
-from powerflow_models.studies.batch_store import BatchStore, open_batch
+from powerflow_models.studies.batch_store import BatchStore
 from powerflow_models.studies.digests import option_digests
 from powerflow_models.studies.job import Job
 from powerflow_models.studies.plans import Inputs, planned
@@ -35,6 +34,7 @@ def run_batch(
     scheduler: str | None = None,
     solutions: bool = False,
     readings: bool = True,
+    multipliers: bool = False,
     day_first: bool | None = None,
     progress: Progress | None = None,
     **options: Any,
@@ -48,15 +48,14 @@ def run_batch(
     scheduler: the address of a Dask scheduler, to use its workers instead.
     solutions: whether to keep each whole solution too, as solutions/NUMBER.json.
     readings: whether a batch of scenarios keeps the prices, voltages, dispatch and flows of each.
+    multipliers: whether it also keeps the multiplier of each limit, the angles and the loads.
     day_first: whether 01/02/2031 is in February, where a time series leaves that open.
     progress: called with the number of scenarios that are saved, and their total.
 
     The other options are those of `solve_opf`.
     """
-    inputs = Inputs(cases, scenarios, outages, day_first)
-    with finished_batch(
-        inputs, folder, workers, scheduler, solutions, readings, progress, options
-    ) as store:
+    inputs = Inputs(cases, scenarios, outages, day_first, solutions, readings, multipliers)
+    with finished_batch(inputs, folder, workers, scheduler, progress, options) as store:
         return store.table()
 
 
@@ -65,7 +64,7 @@ def load_batch(folder: str | os.PathLike[str], quantity: str | None = None) -> T
 
     A quantity has a row a scenario, and columns such as "bus 5", "gen 1" or "branch 1".
     """
-    with open_batch(Path(folder).expanduser(), create=False) as store:
+    with BatchStore.open(folder, create=False) as store:
         return store.table() if quantity is None else store.quantity(quantity)
 
 
@@ -75,8 +74,6 @@ def finished_batch(
     folder: str | os.PathLike[str],
     workers: int | None,
     scheduler: str | None,
-    solutions: bool,
-    readings: bool,
     progress: Progress | None,
     options: dict[str, Any],
 ) -> Iterator[BatchStore]:
@@ -87,36 +84,27 @@ def finished_batch(
     _packed(settings)  # which refuses now what cannot be sent
     with (
         planned(inputs, settings.formulation) as plan,
-        open_batch(Path(folder).expanduser(), create=True) as store,
+        BatchStore.open(folder, create=True) as store,
     ):
-        settings = _with_backend(settings, plan, store.backend())
-        keeps = {"the option solutions": str(bool(solutions))}
-        store.claim(option_digests(settings) | keeps | plan.digests)
+        if plan.base:
+            settings = settings.for_work(len(plan.base.bus), plan.total)
+        keeps = {"the option solutions": str(bool(inputs.solutions))}
+        is_read = inputs.multipliers or (inputs.readings and inputs.scenarios is not None)
+        layout = layout_of(plan.base, inputs.multipliers) if is_read and plan.base else {}
+        kept = store.claim(option_digests(settings) | keeps | plan.digests, layout)
         done = sum(store.counts().values())
         report = progress or (lambda *_: None)
         report(done, plan.total)
         if done < plan.total:
-            readings = readings and inputs.scenarios is not None
-            if readings and plan.base:
-                store.keep_layout(layout_of(plan.base))
             size = min(workers or usable_cores(), plan.total - done)
             with closing(open_pool(Job, size, scheduler, store.identity)) as pool:
                 warm = _warm_start(plan, settings, store)
-                job = Job(plan.base, warm, settings, solutions, readings, plan.series)
+                job = Job(plan.base, warm, settings, inputs.solutions, kept, plan.series)
                 for outcome in pool.outcomes(_packed(job), plan.scenarios(store.lacks), crashed):
                     store.record(outcome)
                     report(done := done + 1, plan.total)
         store.write_summary()
         yield store
-
-
-def _with_backend(settings: Settings, plan: Plan, earlier: str | None) -> Settings:
-    """One back end for every row, as their last digits differ: by the input, or as it was begun."""
-    if earlier is None and plan.base:
-        return settings.for_work(len(plan.base.bus), plan.total)
-    if earlier == "compiled" and settings.engine.get("backend") is None:
-        return settings._replace(engine=settings.engine | {"backend": earlier})
-    return settings
 
 
 def _warm_start(plan: Plan, settings: Settings, store: BatchStore) -> WarmStart | None:

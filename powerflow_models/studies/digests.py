@@ -2,27 +2,24 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, replace
-from importlib.metadata import version
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from nlpipm import Options
 from powerflow_models.case import Case
 from powerflow_models.model.formulation import Formulation, build_opf
 from powerflow_models.model.nlp import OpfProblem
 from powerflow_models.studies.resolve import Settings
 
-_ALWAYS_LISTED = frozenset(
-    """method backend tolerance stop max_iterations time_limit initial_barrier initial_centring
-    initial_slack boundary_fraction max_correctors centrality_min centrality_max min_step_gain
-    paper_feasibility paper_optimality start objective flow_limit dc_lines soft_limits pieces
-    diagnose""".split()  # noqa: SIM905
-)
-"""The options of the first release. Any later one is listed only while it differs from its
-default, so that a batch begun before it existed still resumes. Never add to these."""
+_RELEASED_DEFAULTS = """method=wmcc tolerance=1e-06 stop=kkt max_iterations=500 time_limit=inf
+initial_barrier=0.1 initial_centring=0.2 initial_slack=0.1 boundary_fraction=0.99995
+max_correctors=5 centrality_min=0.1 centrality_max=10.0 min_step_gain=0.1 paper_feasibility=0.0001
+paper_optimality=1e-06 start=smooth objective=cost flow_limit=apparent dc_lines=True soft_limits=[]
+pieces=0 diagnose=True"""
+"""The first releases stored these options even at their defaults. Never change them."""
+_NO_INPUTS = ("backend", "log", "callback", "threads")
 
 
 def digest(items: Iterable[Any]) -> str:
@@ -52,20 +49,30 @@ def probe(problem: OpfProblem) -> list[Any]:
 def option_digests(settings: Settings) -> dict[str, str]:
     """With the defaults filled in, so that it does not matter how an option was given."""
     with settings.solver() as solver:
-        options = asdict(solver.options) | {"backend": solver.backend}
-    formulation = settings.formulation
+        options, formulation = dict(vars(solver.options)), settings.formulation
     options |= vars(formulation) | {"diagnose": settings.diagnose}
     options["soft_limits"] = sorted((kind, float(p)) for kind, p in formulation.prices.items())
     options["flow_limit"] = formulation.flow_limit or "apparent"
     options["pieces"] = len(formulation.pieces)
-    defaults = asdict(Options()) | vars(Formulation())
-    found = {
+    return {
         f"the option {name}": getattr(value, "__name__", None) or str(value)
         for name, value in options.items()
-        if name not in ("log", "callback", "threads")
-        and (name in _ALWAYS_LISTED or value != defaults[name])
     }
-    return found | {"the release of nlpipm": version("nlpipm")}
+
+
+def default_digests() -> dict[str, str]:
+    return option_digests(Settings.of({}))
+
+
+def significant(digests: dict[str, str]) -> dict[str, str]:
+    """Those that must not change. The release, the back end and the defaults are free to."""
+    released = (pair.split("=") for pair in _RELEASED_DEFAULTS.split())
+    defaults = {(f"the option {name}", value) for name, value in released}
+    defaults |= default_digests().items()
+    free = {"the release of nlpipm", *(f"the option {name}" for name in _NO_INPUTS)}
+    return {
+        n: value for n, value in digests.items() if n not in free and (n, value) not in defaults
+    }
 
 
 def _feed(state: Any, item: Any) -> None:

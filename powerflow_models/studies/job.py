@@ -1,6 +1,7 @@
 """Solve one scenario of a batch. The result depends on the job and the scenario alone."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -28,7 +29,8 @@ class Job:
     warm: WarmStart | None
     settings: Settings
     keeps_solutions: bool
-    keeps_readings: bool
+    quantities: Sequence[str]
+    """Those to keep of each solution, such as "buses.lmp"."""
     series: TimeSeries | None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -42,8 +44,8 @@ class Job:
             row, solution = self._solve(scenario)
             if self.keeps_solutions:
                 document = to_json(solution).encode() + b"\n"
-            if self.keeps_readings and solution.success:
-                readings = packed(solution)
+            if self.quantities and solution.success:
+                readings = packed(solution, self.quantities)
         except ValueError as error:
             row = Row(scenario.number, scenario.name, "invalid", reason=str(error))
         except Exception as error:  # such as from a custom piece; one scenario never ends a batch

@@ -14,6 +14,7 @@ from powerflow_models.io.catalogue import find_case
 from powerflow_models.io.series.reader import TimeSeries, read_time_series
 from powerflow_models.io.sheets import read_if_file
 from powerflow_models.model.formulation import Formulation, build_opf
+from powerflow_models.network.outages import every_outage
 from powerflow_models.network.validation import warn
 from powerflow_models.studies.digests import case_digest, digest
 from powerflow_models.studies.scenario import Change, Plan, Scenario
@@ -25,22 +26,27 @@ Wanted = Callable[[int], bool]
 
 
 class Inputs(NamedTuple):
-    """The arguments of `run_batch` that say what to solve."""
+    """The arguments of `run_batch` that say what to solve, and what to keep."""
 
     cases: CaseSource | Sequence[CaseSource]
     scenarios: Any
     outages: str | None
     day_first: bool | None
+    solutions: bool
+    readings: bool
+    multipliers: bool
 
 
 @contextmanager
 def planned(inputs: Inputs, formulation: Formulation) -> Iterator[Plan]:
-    cases, scenarios, outages, day_first = inputs
+    cases, scenarios, outages, day_first, *_ = inputs
     sources = cases if isinstance(cases, Sequence) and not isinstance(cases, str) else [cases]
     if not sources:
         raise ValueError("a batch needs at least one case")
     if scenarios is not None and outages is not None:
         raise ValueError("a batch runs scenarios or outages, not both")
+    if inputs.multipliers and not (inputs.readings and (scenarios is not None or outages)):
+        raise ValueError("multipliers are kept with the readings of scenarios or outages")
     if outages not in (None, *OUTAGES):
         raise ValueError(f"outages must be one of {', '.join(OUTAGES)}, not {outages!r}")
     if scenarios is None and outages is None:
@@ -51,7 +57,7 @@ def planned(inputs: Inputs, formulation: Formulation) -> Iterator[Plan]:
     base = load_case(sources[0]).copy()
     digests = {"the case": case_digest(base, formulation)}
     if scenarios is None:
-        found = list(_outages(base, formulation, outages))
+        found = list(_outages(base, formulation, str(outages)))
         digests["the list of scenarios"] = f"outages: {outages}"
         yield Plan(base, len(found), lambda wanted: (s for s in found if wanted(s.number)), digests)
         return
@@ -76,21 +82,18 @@ def _of_periods(base: Case, series: TimeSeries, digests: dict[str, str]) -> Plan
     return Plan(base, len(series), scenarios, digests, series)
 
 
-def _outages(case: Case, formulation: Formulation, which: str | None) -> Iterator[Scenario]:
+def _outages(case: Case, formulation: Formulation, which: str) -> Iterator[Scenario]:
     network = build_opf(case, formulation).problem.model.network
-    outages: list[tuple[str, Change]] = []
-    if which != "generators":
-        for row in network.branches.rows.tolist():
-            first, second = case.branch[row, [Branch.FROM_BUS, Branch.TO_BUS]]
-            name = f"branch {row + 1} (bus {first:.0f} to {second:.0f})"
-            outages.append((name, Change("branch", row, Branch.STATUS.value, 0.0)))
-    if which != "branches":
-        for row in network.generators.rows.tolist():
-            name = f"generator {row + 1} (bus {case.gen[row, Gen.BUS]:.0f})"
-            outages.append((name, Change("gen", row, Gen.STATUS.value, 0.0)))
     yield Scenario(1, "base")
-    for number, (name, change) in enumerate(outages, 2):
-        yield Scenario(number, name, (change,))
+    wanted = (each for each in every_outage(network) if which == "all" or getattr(each, which))
+    for number, (branches, units, *_) in enumerate(wanted, 2):
+        (row,) = *branches, *units
+        if branches:
+            name = "branch {} (bus {:.0f} to {:.0f})".format(row + 1, *case.branch[row, :2])
+            yield Scenario(number, name, (Change("branch", row, Branch.STATUS.value, 0.0),))
+        else:
+            name = f"generator {row + 1} (bus {case.gen[row, Gen.BUS]:.0f})"
+            yield Scenario(number, name, (Change("gen", row, Gen.STATUS.value, 0.0),))
 
 
 def _of_cases(sources: Sequence[CaseSource], formulation: Formulation) -> Plan:

@@ -9,23 +9,27 @@ from powerflow_models.results.base import Results
 from powerflow_models.results.over_time import TimeTable
 
 QUANTITIES = ("buses.lmp", "buses.vm", "generators.pg", "generators.qg", "branches.pf")
+WITH_MULTIPLIERS = """buses.va buses.pd buses.qd buses.lmp_q buses.mu_vmax buses.mu_vmin
+generators.mu_pmax generators.mu_pmin generators.mu_qmax generators.mu_qmin
+branches.mu_sf branches.mu_st branches.mu_angmin branches.mu_angmax"""
 _NUMBER = np.dtype("<f4")
 
 Layout = dict[str, list[int]]
 """Each quantity in its stored order, with the bus number or the row (from 1) of each entry."""
 
 
-def layout_of(case: Case) -> Layout:
+def layout_of(case: Case, multipliers: bool) -> Layout:
     owners = {
         "buses": case.bus[:, Bus.NUMBER].astype(np.int64).tolist(),
         "generators": list(range(1, len(case.gen) + 1)),
         "branches": list(range(1, len(case.branch) + 1)),
     }
-    return {name: owners[name.partition(".")[0]] for name in QUANTITIES}
+    names = (*QUANTITIES, *WITH_MULTIPLIERS.split()) if multipliers else QUANTITIES
+    return {name: owners[name.partition(".")[0]] for name in names}
 
 
-def packed(solution: Results) -> bytes:
-    columns = (name.split(".") for name in QUANTITIES)
+def packed(solution: Results, quantities: Iterable[str]) -> bytes:
+    columns = (name.split(".") for name in quantities)
     values = np.concatenate([getattr(solution, table)[column] for table, column in columns])
     return values.astype(_NUMBER).tobytes()
 

@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from numbers import Integral, Real
-from pathlib import Path
 from typing import Any
 
 from powerflow_models.analyses.schedule.solve import HorizonSolver
 from powerflow_models.case import Case, snapshot
 from powerflow_models.io import CaseSource, load_case
+from powerflow_models.io.atomic import keeping_originals
 from powerflow_models.io.series.reader import read_time_series
 from powerflow_models.io.storage_table import read_storage
 from powerflow_models.model.formulation import build_opf
@@ -24,7 +24,7 @@ from powerflow_models.results.period_tables import equipment_of
 from powerflow_models.results.schedule_records import Outline, Window
 from powerflow_models.studies.digests import case_digest, digest, option_digests, probe
 from powerflow_models.studies.resolve import Settings
-from powerflow_models.studies.schedule_store import ScheduleStore, open_folder
+from powerflow_models.studies.schedule_store import ScheduleStore
 
 MOST_BUS_PERIODS = 1_000_000
 """In one solve, which needs about 12 GB at this size."""
@@ -71,8 +71,9 @@ def solve_schedule(
     # This refuses a bad case in the user's own terms, before its periods are joined.
     plain = replace(settings.formulation, soft_limits=False, start="case")
     network = build_opf(network_only, plain).problem.model.network
-    units = read_storage(case, storage)
-    series = read_time_series(profile, case, hours=period_hours, day_first=day_first)
+    with keeping_originals(case.origin.files if case.origin else ()) as files:
+        units = read_storage(case, storage)
+        series = read_time_series(profile, case, hours=period_hours, day_first=day_first)
     for remark in series.warnings(case):
         warn(place_of(case), remark)
     total = len(series)
@@ -82,7 +83,7 @@ def solve_schedule(
     _check_size(len(first), case)
     horizon = Horizon(network_only, series, units, ramp_rates(case, ramp), first, units.initial)
 
-    saving = nullcontext() if folder is None else open_folder(Path(folder).expanduser(), True)
+    saving = nullcontext() if folder is None else ScheduleStore.open(folder, create=True)
     with settings.for_work(len(case.bus), total).solver() as solver, saving as saved:
         outline = Outline(
             name=case.name,
@@ -94,6 +95,7 @@ def solve_schedule(
             labels=series.labels,
             hours=series.hours,
             equipment=equipment_of(case, network, units),
+            files=sorted(files),
         )
         if saved:
             saved.claim(outline, _digests(horizon, settings, pieces, window, ahead))
@@ -104,7 +106,7 @@ def solve_schedule(
 
 def load_schedule(folder: str | os.PathLike[str]) -> ScheduleSolution:
     """A saved schedule, as far as it got. It may still be running."""
-    with open_folder(Path(folder).expanduser(), create=False) as saved:
+    with ScheduleStore.open(folder, create=False) as saved:
         if not (windows := saved.windows()):
             raise ValueError(f"{folder}: no window of this schedule is solved yet")
         return ScheduleSolution(saved.outline(), windows, math.nan)

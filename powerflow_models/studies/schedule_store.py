@@ -2,22 +2,18 @@
 
 import io
 import json
-import sqlite3
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from nlpipm import Status
-from powerflow_models.io import store
 from powerflow_models.model.carry_over import WarmStart
 from powerflow_models.network.elements import Vector
 from powerflow_models.results.schedule_records import Outline, PeriodRelaxation, Window
 from powerflow_models.results.table import Table
-from powerflow_models.studies.batch_store import packed_start, refusal_to_resume, unpacked_start
+from powerflow_models.studies.store import Format, Store, reading
 
 FORMAT_VERSION = 1
 """It rises when a table or column is removed or changes its meaning, not when one is added."""
@@ -28,41 +24,25 @@ CREATE TABLE IF NOT EXISTS schedule (name TEXT PRIMARY KEY, value);
 CREATE TABLE IF NOT EXISTS windows (first INTEGER PRIMARY KEY, stop INTEGER, about TEXT);
 CREATE TABLE IF NOT EXISTS arrays (first INTEGER, name TEXT, npy BLOB, PRIMARY KEY (first, name));
 """
-_FORMAT = store.Format("schedule", int.from_bytes(b"OPFS"), FORMAT_VERSION, _SCHEMA)
 _TYPES = {"name": object, "in_service": bool, "capacity": np.float64, "initial": np.float64}
 
 
-@contextmanager
-def open_folder(folder: Path, create: bool) -> Iterator["ScheduleStore"]:
-    if not create and not (folder / RESULTS).exists():
-        raise ValueError(f"{folder}: this folder holds no schedule")
-    if folder.exists() and not folder.is_dir():
-        raise ValueError(f"{folder}: this is a file, but a schedule is saved in a folder")
-    folder.mkdir(parents=True, exist_ok=True)
-    with (store.writing if create else store.reading)(folder / RESULTS, _FORMAT) as opened:
-        yield ScheduleStore(folder, opened)
-
-
-class ScheduleStore:
-    def __init__(self, folder: Path, opened: sqlite3.Connection) -> None:
-        self._folder, self._store = folder, opened
+class ScheduleStore(Store):
+    form = Format("schedule", RESULTS, int.from_bytes(b"OPFS"), FORMAT_VERSION, _SCHEMA)
 
     def claim(self, outline: Outline, digests: dict[str, str]) -> None:
         """Begin this schedule, or resume it."""
-        if self._store.execute("SELECT count(*) FROM windows").fetchone()[0]:
-            if (earlier := json.loads(self._get("input"))) != digests:
-                raise refusal_to_resume(self._folder, earlier, digests)
-            return
+        self._claim(digests, bool(self._database.execute("SELECT 1 FROM windows").fetchone()))
         equipment = {
             name: {heading: column.tolist() for heading, column in table.items()}
             for name, table in outline.equipment.items()
         }
         stored = vars(outline) | {"hours": outline.hours.tolist(), "equipment": equipment}
+        self._set("sources", json.dumps({name: stored.pop(name) for name in ("ramps", "files")}))
         self._set("outline", json.dumps(stored))
-        self._set("input", json.dumps(digests))
 
     def outline(self) -> Outline:
-        stored = json.loads(self._get("outline"))
+        stored = json.loads(self._get("outline")) | json.loads(self._get("sources") or "{}")
         stored["labels"], stored["hours"] = tuple(stored["labels"]), np.array(stored["hours"])
         stored["equipment"] = {
             name: Table({h: np.array(cells, _TYPES.get(h, np.int64)) for h, cells in table.items()})
@@ -71,7 +51,7 @@ class ScheduleStore:
         return Outline(**stored)
 
     def windows(self) -> list[Window]:
-        found = self._store.execute("SELECT first, stop, about FROM windows ORDER BY first")
+        found = self._database.execute("SELECT first, stop, about FROM windows ORDER BY first")
         return [self._window(*row) for row in found.fetchall()]
 
     def record(self, window: Window, warm: WarmStart) -> Window:
@@ -81,33 +61,21 @@ class ScheduleStore:
         about |= {"status": window.status.value, "columns": list(window.columns)}
         about["violations"] = [asdict(change) for change in window.violations]
         entry = window.periods.start, window.periods.stop, json.dumps(about)
-        with self._store as whole:
+        with self._database as whole:
             whole.execute("BEGIN")
             whole.execute("INSERT INTO windows VALUES (?, ?, ?)", entry)
             for name, values in window.columns.items():
                 np.save(npy := io.BytesIO(), values)
                 array = entry[0], name, npy.getvalue()
                 whole.execute("INSERT INTO arrays VALUES (?, ?, ?)", array)
-            self._set("seed", packed_start(warm))
+            self.keep_warm_start(warm)
         return self._window(*entry)
-
-    def warm_start(self) -> WarmStart | None:
-        """The start of the next window, kept so that a resumed run has the very same one."""
-        data = self._get("seed")
-        return None if data is None else unpacked_start(data)
 
     def _window(self, first: int, stop: int, text: str) -> Window:
         about = json.loads(text)
         about["columns"] = _Columns(self._folder.absolute() / RESULTS, first, about["columns"])
         about["violations"] = tuple(PeriodRelaxation(**change) for change in about["violations"])
         return Window(periods=range(first, stop), **about | {"status": Status(about["status"])})
-
-    def _get(self, name: str) -> Any:
-        found = self._store.execute("SELECT value FROM schedule WHERE name = ?", (name,)).fetchone()
-        return found and found[0]
-
-    def _set(self, name: str, value: str | bytes) -> None:
-        self._store.execute("INSERT OR REPLACE INTO schedule VALUES (?, ?)", (name, value))
 
 
 class _Columns(Mapping[str, Vector]):
@@ -121,7 +89,7 @@ class _Columns(Mapping[str, Vector]):
             raise KeyError(name)
         if not self._path.exists():
             raise ValueError(f"{self._path}: this file holds the schedule's tables, and is gone")
-        with store.reading(self._path, _FORMAT) as opened:
+        with reading(self._path, ScheduleStore.form) as opened:
             query = "SELECT npy FROM arrays WHERE first = ? AND name = ?"
             (npy,) = opened.execute(query, (self._first, name)).fetchone()
         return np.load(io.BytesIO(npy), allow_pickle=False)

@@ -13,6 +13,7 @@ from powerflow_models.analyses.security.dispatcher import Dispatcher
 from powerflow_models.analyses.security.search import Search
 from powerflow_models.analyses.security.verdict import Verdict
 from powerflow_models.io import CaseSource, load_case
+from powerflow_models.io.atomic import remembering_inputs
 from powerflow_models.model.formulation import Formulation, build_opf
 from powerflow_models.network.conventions import with_nominal_ratings
 from powerflow_models.network.outages import emergency_ratings
@@ -30,6 +31,7 @@ class SecureSolution(SecureResults, OpfSolution):
     """
 
 
+@remembering_inputs
 def solve_secure_opf(
     case: CaseSource,
     outages: Any = None,

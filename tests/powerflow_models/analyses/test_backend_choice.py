@@ -5,7 +5,6 @@ import pytest
 import powerflow_models as pm
 from nlpipm.backends import choice
 from powerflow_models.analyses import backend_choice
-from powerflow_models.studies.batch_store import open_batch
 from powerflow_models.studies.job import Job
 from powerflow_models.studies.resolve import Settings
 
@@ -37,28 +36,6 @@ def test_a_schedule_counts_its_periods_as_solves(monkeypatch):
     day = pm.solve_schedule("case57", [1, 1, 1], ramp=0.1)
     assert day.backend == "compiled"
     assert day.objective == pytest.approx(3 * 41737.79, rel=1e-6)
-
-
-@pytest.mark.parametrize(("first", "then"), [(1, 10**9), (10**9, 1)])
-def test_a_batch_resumes_on_the_back_end_that_it_began_with(monkeypatch, tmp_path, first, then):
-    scenarios = tmp_path / "levels.csv"
-    scenarios.write_text("load_scale\n0.9\n0.95\n1\n")
-
-    def run(folder, **options):
-        return pm.run_batch("case57", tmp_path / folder, scenarios=scenarios, workers=1, **options)
-
-    def interrupt(done, total):
-        if done == 1:
-            raise KeyboardInterrupt
-
-    monkeypatch.setattr(backend_choice, "WORTH_LOADING", first)
-    whole = run("whole")
-    with pytest.raises(KeyboardInterrupt):
-        run("resumed", progress=interrupt)
-    monkeypatch.setattr(backend_choice, "WORTH_LOADING", then)
-    assert run("resumed").objective.tolist() == whole.objective.tolist()
-    with open_batch(tmp_path / "resumed", create=False) as ledger:
-        assert (ledger.backend() == "compiled") == (first == 1)
 
 
 def test_a_worker_without_numba_refuses_the_job(monkeypatch):

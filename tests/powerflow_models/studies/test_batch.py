@@ -208,3 +208,35 @@ def test_stored_readings_stay_readable(tmp_path):
     shutil.copy(HERE / "format_1.sqlite", tmp_path / "results.sqlite")
     with pytest.raises(ValueError, match="kept only its summary"):
         pm.load_batch(tmp_path, "generators.pg")
+
+
+def stop_at_two(done, _):
+    if done == 2:
+        raise KeyboardInterrupt
+
+
+def test_multipliers_are_kept_on_request(tmp_path):
+    case = pm.load_case("case9").copy()
+    case.branch[6, pm.Branch.RATE_A] = 100
+    pm.run_batch(case, tmp_path, scenarios=[1.0], multipliers=True, workers=1, model="dc")
+    branches = (
+        pm.load_batch(tmp_path, f"branches.{end}")["branch 7"] for end in ("mu_sf", "mu_st")
+    )
+    # The branch is the only way out for unit 2, so its price is the gap between its two ends.
+    prices = pm.load_batch(tmp_path, "buses.lmp")
+    assert sum(branches) == pytest.approx(prices["bus 8"] - prices["bus 2"], rel=1e-4)
+    assert prices["bus 2"] == pytest.approx([2 * 0.085 * 100 + 1.2], rel=1e-4)
+    with pytest.raises(ValueError, match="multipliers are kept with"):
+        pm.run_batch(case, tmp_path, multipliers=True)
+
+
+def test_a_resumed_batch_keeps_what_it_began_with_whatever_the_release(tmp_path):
+    options = {"scenarios": [0.7, 0.8, 0.9], "workers": 1, "model": "dc"}
+    with pytest.raises(KeyboardInterrupt):
+        pm.run_batch("case9", tmp_path, readings=False, progress=stop_at_two, **options)
+    released = """'$."the release of nlpipm"', '0.0.1', '$."the option backend"', 'withdrawn'"""
+    with closing(sqlite3.connect(tmp_path / "results.sqlite", isolation_level=None)) as store:
+        store.execute(f"UPDATE batch SET value = json_set(value, {released}) WHERE name = 'input'")
+    with pytest.warns(pm.CaseWarning, match="readings that it began with: none"):
+        table = pm.run_batch("case9", tmp_path, **options)
+    assert table.load == pytest.approx([220.5, 252, 283.5])

@@ -1,6 +1,6 @@
 """A batch resumes only if its options have the digests that it began with."""
 
-from powerflow_models.studies.digests import option_digests
+from powerflow_models.studies.digests import option_digests, significant
 from powerflow_models.studies.resolve import Settings
 
 FIRST_RELEASE = """method=wmcc backend=superlu tolerance=1e-06 stop=kkt max_iterations=500
@@ -11,14 +11,14 @@ pieces=0 diagnose=True"""
 
 
 def listed(**options):
-    found = option_digests(Settings.of({"backend": "superlu", **options}))
-    del found["the release of nlpipm"]
-    return {f"{name.removeprefix('the option ')}={value}" for name, value in found.items()}
+    return significant(option_digests(Settings.of(options)))
 
 
-def test_later_options_at_their_defaults_leave_the_first_releases_digests():
-    assert listed() == listed(model="ac") == set(FIRST_RELEASE.split())
+def test_the_first_releases_defaults_are_todays_whatever_the_release_and_back_end():
+    stored = dict(f"the option {pair}".split("=") for pair in FIRST_RELEASE.split())
+    assert significant(stored | {"the release of nlpipm": "0.0.1"}) == listed(model="ac") == {}
 
 
-def test_a_later_option_counts_once_it_is_used():
-    assert listed(model="dc") - listed() == {"model=dc"}
+def test_an_option_counts_once_it_is_used():
+    found = listed(model="dc", tolerance=1e-4, backend="superlu")
+    assert found == {"the option model": "dc", "the option tolerance": "0.0001"}

@@ -1,27 +1,99 @@
 """A SQLite file in which one run saves its results as it goes, while anyone may read them."""
 
+import io
+import json
+import os
 import shutil
 import sqlite3
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from powerflow_models.model.carry_over import Block, WarmStart
+from powerflow_models.studies.digests import default_digests, significant
 
 _PATIENCE = 5.0  # seconds; a reader or a commit holds the file for far less
 
 
 class Format(NamedTuple):
     what: str
-    """The kind of run, for messages."""
+    """The kind of run. A table of this name holds its entries."""
+    file: str
     application: int
     version: int
     schema: str
     """Statements that create whatever is missing."""
 
 
+class Store:
+    """The folder of a run: its results, and entries by name that say what they came from."""
+
+    form: ClassVar[Format]
+
+    def __init__(self, folder: Path, database: sqlite3.Connection) -> None:
+        self._folder, self._database = folder, database
+
+    @classmethod
+    @contextmanager
+    def open(cls, folder: str | os.PathLike[str], *, create: bool) -> Iterator[Self]:
+        folder, form = Path(folder).expanduser(), cls.form
+        if not (folder / form.file).exists():
+            if not create:
+                raise ValueError(f"{folder}: this folder holds no {form.what}")
+            if folder.exists() and not folder.is_dir():
+                raise ValueError(f"{folder}: this is a file, but a {form.what} needs a folder")
+            cls._create(folder)
+        with (_writing if create else reading)(folder / form.file, form) as database:
+            yield cls(folder, database)
+
+    @classmethod
+    def _create(cls, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+
+    def _claim(self, digests: dict[str, str], has_results: bool) -> None:
+        """Begin a run with these inputs, or check that they are those of the results so far."""
+        earlier, now = map(significant, (json.loads(self._get("input") or "{}"), digests))
+        changed = next((name for name in now | earlier if earlier.get(name) != now.get(name)), "")
+        if changed and has_results:
+            defaults = default_digests()
+            before, after = ((defaults | each).get(changed) for each in (earlier, now))
+            values = f" ({before} then, {after} now)" * changed.startswith("the option")
+            problem = f"{changed} has changed{values}; undo that, or use another folder"
+            raise ValueError(f"{self._folder}: cannot resume, as {problem}")
+        if changed:
+            self._database.execute(f"DELETE FROM {self.form.what}")
+            self._set("input", json.dumps(now))
+
+    def warm_start(self) -> WarmStart | None:
+        """That of the next solve, which is kept so that a resumed run has the very same one."""
+        if (data := self._get("seed")) is None:
+            return None
+        with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
+            names = [key.removeprefix("values:") for key in arrays if key.startswith("values:")]
+            return {n: Block(arrays.get(f"labels:{n}"), arrays[f"values:{n}"]) for n in names}
+
+    def keep_warm_start(self, warm: WarmStart) -> None:
+        arrays = {f"values:{name}": block.values for name, block in warm.items()}
+        labels = {f"labels:{name}": b.labels for name, b in warm.items() if b.labels is not None}
+        np.savez(data := io.BytesIO(), **arrays, **labels)  # type: ignore[arg-type]
+        self._set("seed", data.getvalue())
+
+    def _get(self, name: str) -> Any:
+        query = f"SELECT value FROM {self.form.what} WHERE name = ?"
+        found = self._database.execute(query, (name,)).fetchone()
+        return found and found[0]
+
+    def _set(self, name: str, value: str | bytes | None) -> None:
+        query = f"INSERT OR REPLACE INTO {self.form.what} VALUES (?, ?)"
+        self._database.execute(query, (name, value))
+
+
 @contextmanager
-def writing(path: Path, form: Format) -> Iterator[sqlite3.Connection]:
+def _writing(path: Path, form: Format) -> Iterator[sqlite3.Connection]:
     """Each statement commits, unless it is inside BEGIN and COMMIT."""
     with _errors_named(path, form), ExitStack() as stack:
         store = stack.enter_context(_connect(path))
