@@ -4,4 +4,7 @@ from nlpipm.interfaces.cyipopt.minimize import minimize_ipopt
 from nlpipm.interfaces.cyipopt.model import CyIpoptEvaluationError
 from nlpipm.interfaces.cyipopt.problem import Problem
 
-__all__ = ["CyIpoptEvaluationError", "Problem", "minimize_ipopt"]
+INF = 10**19
+"""A limit of this size is no limit."""
+
+__all__ = ["INF", "CyIpoptEvaluationError", "Problem", "minimize_ipopt"]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from nlpipm.arrays import Indices, Mask, Vector
+from nlpipm.arrays import Indices, Mask, Vector, largest
 from nlpipm.checking.model import DERIVATIVE_OF, Model
 from nlpipm.evaluation.coercion import as_vector, require_finite
 from nlpipm.problem import Problem, StructuredProblem
@@ -32,7 +32,8 @@ class Mismatch:
     given: float
     estimated: float
     term: str | None = None
-    """For the Hessian: whether the objective, the equalities or the inequalities were weighted."""
+    """For the Hessian: whether the objective, the equalities or the inequalities were weighted.
+    None if each is right alone, but not their sum."""
 
     def __str__(self) -> str:
         row = "" if self.callback == "gradient" else f"row {self.row}, "
@@ -93,30 +94,35 @@ def check_derivatives(
             mismatches += [Mismatch(callback, *entry) for entry in comparison.wrong_entries()]
             checked.append(callback)
     if model.problem.hessian is not None and not mismatches:
-        for block in DERIVATIVE_OF:
-            if values[block].size:
-                mismatches += _check_hessian_term(model, point, values, block, tolerance)
+        blocks = [block for block in DERIVATIVE_OF if values[block].size]
+        for block in blocks:
+            mismatches += _check_hessian(model, point, values, [block], tolerance)
+        if len(blocks) > 1 and not mismatches:
+            mismatches += _check_hessian(model, point, values, blocks, tolerance)
         checked.append("hessian")
     return DerivativeReport(point, tuple(checked), tuple(mismatches))
 
 
-def _check_hessian_term(
-    model: Model, x: Vector, values: dict[str, Vector], block: str, tolerance: float
+def _check_hessian(
+    model: Model, x: Vector, values: dict[str, Vector], blocks: list[str], tolerance: float
 ) -> list[Mismatch]:
     weights = {name: np.zeros(rows.size) for name, rows in values.items()}
-    weights[block] = np.random.default_rng(0).uniform(0.5, 0.9, values[block].size)
+    random = np.random.default_rng(0)
+    weights |= {block: random.uniform(0.5, 0.9, values[block].size) for block in blocks}
     objective_weight, lam, pi = weights.values()
 
     def gradient(point: Vector) -> Vector:
-        return weights[block] @ model.jacobian(block, point, values[block].size)
+        return kept @ sum(weights[b] @ model.jacobian(b, point, values[b].size) for b in blocks)
 
-    given = model.hessian(x, float(objective_weight[0]), lam, pi)
-    precision, magnitude = _EPSILON, 0.0
-    if DERIVATIVE_OF[block] in model.approximated:  # differences of differences are noisier
-        precision, magnitude = _EPSILON ** (2 / 3), 1 + float(np.abs(values[block]).max())
-        given = sparse.diags_array(1.0 * (model.lower < model.upper)) @ given
+    precision, magnitude, kept = _EPSILON, 0.0, sparse.eye_array(model.size)
+    # Differences of differences are noisier.
+    if rough := [values[b] for b in blocks if DERIVATIVE_OF[b] in model.approximated]:
+        precision, magnitude = _EPSILON ** (2 / 3), 1 + largest(np.concatenate(rough))
+        kept = sparse.diags_array(1.0 * (model.lower < model.upper))
+    given = kept.tocsr() @ model.hessian(x, float(objective_weight[0]), lam, pi)
     comparison = _Comparison(model, x, gradient, given, tolerance, precision, magnitude)
-    return [Mismatch("hessian", *entry, term=block) for entry in comparison.wrong_entries()]
+    term = blocks[0] if len(blocks) == 1 else None
+    return [Mismatch("hessian", *entry, term=term) for entry in comparison.wrong_entries()]
 
 
 class _Comparison:
@@ -164,9 +170,24 @@ class _Comparison:
                     float(given[row] + 0.0),
                     float(estimated[row] + 0.0),
                 )
-        elif rows.size:
+        elif rows.size or (hidden := self._hidden(columns)).all():
             for part in np.array_split(columns, 2):
                 yield from self._search(part)
+        elif hidden.any():
+            yield from self._search(columns[hidden])
+
+    def _hidden(self, columns: Indices) -> Mask:
+        """The columns whose errors would be lost in the tolerance of much steeper ones."""
+        entries, share = self._given[:, columns].tocoo(), self._tolerance**0.5
+        rises = (
+            np.abs(entries.data) * np.minimum(self._usual_step, self._room)[columns[entries.col]]
+        )
+        of_row, of_column = np.zeros(entries.shape[0]), np.zeros(columns.size)
+        np.maximum.at(of_row, entries.row, rises)
+        np.maximum.at(of_column, entries.col, rises)
+        hidden = of_column < share * of_column.max()
+        hidden[entries.col[(rises > 0) & (rises < share * of_row[entries.row])]] = True
+        return hidden
 
     def _best_differences(self, columns: Indices) -> Vector:
         """For each row the given slope, its estimate, and the gap allowed between the two."""

@@ -1,6 +1,7 @@
 """The `nlpipm` command, which AMPL, JuMP and Pyomo call as they call any solver of AMPL's."""
 
 import os
+import re
 import shlex
 import sys
 import warnings
@@ -42,6 +43,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (ValueError, TypeError, OSError, ModuleNotFoundError) as error:
         print(f"nlpipm: {error}", file=sys.stderr)
         return 2
+    except MemoryError:
+        print(f"nlpipm: {words[0]} does not fit in memory", file=sys.stderr)
+        return 2
     return 0
 
 
@@ -61,8 +65,9 @@ def _solve(path: Path, words: list[str]) -> None:
 
 
 def _options(words: list[str]) -> dict[str, str]:
-    """AMPL allows `name=value`, `name = value` and `name value`."""
+    """AMPL allows `name=value`, `name = value` and `name value`, and a value in quotes."""
     parts = [part for word in words for part in word.split("=", 1) if part]
+    parts = [re.sub(r"""^(["'])(.*)\1$""", r"\2", part) for part in parts]
     if len(parts) % 2:
         raise ValueError(f"each option needs a value, as in tol=1e-6: {' '.join(words)}")
     return dict(zip(parts[::2], parts[1::2], strict=True))

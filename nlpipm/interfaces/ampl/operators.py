@@ -36,20 +36,21 @@ _UNARY: dict[int, Callable[..., ca.SX]] = {
     13: ca.floor, 14: ca.ceil, 15: ca.fabs, 16: operator.neg, 34: ca.logic_not, 37: ca.tanh,
     38: ca.tan, 39: ca.sqrt, 40: ca.sinh, 41: ca.sin, 42: ca.log10, 43: ca.log, 44: ca.exp,
     45: ca.cosh, 46: ca.cos, 47: ca.atanh, 49: ca.atan, 50: ca.asinh, 51: ca.asin, 52: ca.acosh,
-    53: ca.acos,
+    53: ca.acos, 77: lambda a: a * a,
 }  # fmt: skip
 _BINARY: dict[int, Callable[..., ca.SX]] = {
     0: operator.add, 1: operator.sub, 2: operator.mul, 3: operator.truediv, 4: ca.fmod,
     5: operator.pow, 6: lambda a, b: ca.fmax(a - b, 0), 20: ca.logic_or, 21: ca.logic_and,
     22: operator.lt, 23: operator.le, 24: operator.eq, 28: operator.ge, 29: operator.gt,
-    30: operator.ne, 48: ca.atan2,
+    30: operator.ne, 48: ca.atan2, 73: lambda a, b: (a != 0) == (b != 0), 76: operator.pow,
+    78: operator.pow,
 }  # fmt: skip
 _LISTS = {11: ca.fmin, 12: ca.fmax, 54: operator.add, 70: ca.logic_and, 71: ca.logic_or}
 OPERATORS = {
     **{f"o{code}": Operator(1, function) for code, function in _UNARY.items()},
     **{f"o{code}": Operator(2, function) for code, function in _BINARY.items()},
     **{f"o{code}": _folded(function) for code, function in _LISTS.items()},
-    "o35": Operator(3, _chosen),
+    **dict.fromkeys(["o35", "o72"], Operator(3, _chosen)),
 }
 UNSUPPORTED = {
     "o55": "div",
@@ -57,9 +58,11 @@ UNSUPPORTED = {
     "o57": "round",
     "o58": "trunc",
     "o59": "count",
-    "o60": "numberof",
+    **dict.fromkeys(["o60", "o61"], "numberof"),
+    **dict.fromkeys(["o62", "o63", "o66", "o67", "o68", "o69"], "atleast, atmost or exactly"),
     "o64": "a piecewise-linear term",
-    "o74": "alldiff",
+    "o65": "a choice between strings",
+    **dict.fromkeys(["o74", "o75"], "alldiff"),
 }
 
 

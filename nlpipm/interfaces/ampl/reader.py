@@ -18,6 +18,8 @@ from nlpipm.interfaces.ipopt_form.model import Limits
 
 VARIABLES, CONSTRAINTS, OBJECTIVES, PROBLEM = range(4)
 """What a suffix belongs to."""
+MOST_BYTES = 2**33
+"""Reading takes some tens of times a file's size in memory, so a larger one is not attempted."""
 _SEGMENT = re.compile(r"\n([FSVCLOdxrbkJG])(.*)")
 _SOS_SUFFIXES = ("sosno", "sos")
 _Segment = tuple[list[str], str]
@@ -29,6 +31,8 @@ class NlFile:
     """The first objective is the one that counts. `name_of` names a variable in an error."""
 
     def __init__(self, path: Path, exact: bool, name_of: Callable[[int], str]) -> None:
+        if (length := path.stat().st_size) > MOST_BYTES:
+            raise Unsupported(f"a file of {length / 2**30:.0f} GiB: {path}")
         try:
             segments = self._read(path.read_bytes())
             self._require_continuous(segments)

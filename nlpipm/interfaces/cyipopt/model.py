@@ -16,11 +16,15 @@ class CyIpoptEvaluationError(ArithmeticError):
 
 
 class CallbackModel:
+    """Many models keep a tape of their last evaluation, and ignore the x of a derivative. So, as
+    in Ipopt, the values at a point come before its slopes, and those before its Hessian."""
+
     def __init__(self, source: Any, size: int, count: int) -> None:
         self._source, self._size, self._count = source, size, count
         for name in ("objective", "gradient", *(("constraints", "jacobian") if count else ())):
             if not callable(getattr(source, name, None)):
                 raise ValueError(f"the callback {name!r} must be defined")
+        self._valued = self._sloped = b""
         self.jacobian_pattern = joined([])
         self.hessian_pattern: Pattern | None = None
         if count:
@@ -40,15 +44,24 @@ class CallbackModel:
                 )
             self.hessian_pattern = Pattern(rows, columns)
 
+    def forget(self) -> None:
+        """Between solves, the user may change the model or evaluate it elsewhere."""
+        self._valued = self._sloped = b""
+
     def values(self, x: Vector) -> tuple[float, Vector]:
+        self._valued, self._sloped = x.tobytes(), b""
         return float(self._call("objective", 1, x)[0]), self._call("constraints", self._count, x)
 
     def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
-        entries = len(self.jacobian_pattern.rows)
+        if x.tobytes() != self._valued:
+            self.values(x)
+        entries, self._sloped = len(self.jacobian_pattern.rows), self._valued
         return self._call("gradient", self._size, x), self._call("jacobian", entries, x)
 
     def hessian(self, x: Vector, objective_weight: float, y: Vector) -> Vector:
         assert self.hessian_pattern is not None
+        if x.tobytes() != self._sloped:
+            self.derivatives(x)
         return self._call("hessian", len(self.hessian_pattern.rows), x, y, objective_weight)
 
     def _call(self, name: str, size: int, x: Vector, *others: Any) -> Vector:

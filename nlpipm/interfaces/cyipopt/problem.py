@@ -87,6 +87,7 @@ class Problem:
             watcher = self.__watch if self.__intermediate else None
             self.__session = Session(self.__model, options, scaling, watcher)
         is_warm = options.says("warm_start_init_point", "yes")
+        self.__model.forget()
         try:
             start = as_vector("x0", x, n)
             answer = self.__session.solve(start, self.__limits, duals if is_warm else None)

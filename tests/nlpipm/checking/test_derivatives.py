@@ -134,3 +134,30 @@ def test_a_wrong_entry_is_named_in_any_units(example):
     assert check_derivatives(example.problem).ok
     wrong = replace(example.problem, gradient=spoiled(example.problem.gradient, 2, 1.001))
     assert places(check_derivatives(wrong)) == [("gradient", 0, 2)]
+
+
+@pytest.mark.parametrize("factor", [-1, 0, 1.1])
+def test_a_wrong_slope_is_found_beside_a_steep_one(factor):
+    weights = np.tile([1e6, 1.0], 100)
+    slopes = 2 * weights
+    slopes[1] *= factor
+    problem = Problem(
+        x0=np.ones(200), objective=lambda x: weights @ x**2, gradient=lambda x: slopes * x
+    )
+    assert [wrong.column for wrong in check_derivatives(problem).mismatches] == [1]
+
+
+def test_a_hessian_whose_terms_do_not_add_up_is_found():
+    problem = Problem(
+        x0=[1, 2],
+        objective=lambda x: x @ x,
+        gradient=lambda x: 2 * x,
+        equalities=lambda x: [x @ x - 1],
+        equality_jacobian=lambda x: [2 * x],
+        hessian=lambda x, weight, lam, pi: 2 * (lam[0] or weight) * np.eye(2),
+    )
+    found = check_derivatives(problem).mismatches
+    assert [(wrong.row, wrong.column, wrong.term) for wrong in found] == [
+        (0, 0, None),
+        (1, 1, None),
+    ]

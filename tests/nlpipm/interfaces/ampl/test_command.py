@@ -122,3 +122,23 @@ def test_as_a_program(tmp_path):
     command = [sys.executable, "-m", "nlpipm", str(tmp_path / "m.nl"), "-AMPL"]
     assert "Objective -2.5" in subprocess.check_output(command, text=True)
     assert main([str(tmp_path / "absent")]) == main([]) == 2
+
+
+@pytest.mark.parametrize(
+    "square",
+    [
+        "o77 v0",
+        "o76 v0 n2",
+        "o78 n2 o3 o43 o77 o0 v0 n0 o43 n2",
+        "o72 o73 o29 v0 n-9 n5 o77 v0 n100",
+    ],
+)
+def test_rarer_operators_and_quoted_options(square, tmp_path):
+    text = TEXT.replace("o5\nv0\nl2", "\n".join(square.split())).replace("x1\n", "x2\n0 0.3\n")
+    assert run(tmp_path, text, 'hessian_approximation="exact"', "method='pc'") == 0
+    assert_allclose([float(word) for word in answer(tmp_path)[8:11]], [-3, 0.5, 1.5], atol=1e-6)
+
+
+def test_a_huge_file_is_refused_unread(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("nlpipm.interfaces.ampl.reader.MOST_BYTES", 100)
+    assert run(tmp_path, TEXT) == 2 and "cannot take a file of" in capsys.readouterr().err

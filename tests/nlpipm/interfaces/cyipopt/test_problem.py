@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import rosen, rosen_der, rosen_hess
 
 from nlpipm.ipopt import CyIpoptEvaluationError, Problem
 from problems import every_side
@@ -127,3 +128,23 @@ def test_status_codes():
 def test_bad_callbacks_are_named(changes, message):
     with pytest.raises(ValueError, match=message):
         problem(type("Bad", (Callbacks,), changes)()).solve(START)
+
+
+@pytest.mark.parametrize("approximation", ["exact", "limited-memory"])
+def test_derivatives_are_asked_for_where_the_objective_last_was(approximation):
+    class Taped:
+        def objective(self, x):
+            self.point = x.copy()
+            return rosen(x)
+
+        def gradient(self, x):
+            assert_allclose(x, self.point, rtol=0)
+            return rosen_der(x)
+
+        def hessian(self, x, y, weight):
+            assert_allclose(x, self.point, rtol=0)
+            return weight * rosen_hess(x)[np.tril_indices(3)]
+
+    problem = Problem(n=3, m=0, problem_obj=Taped(), ub=[INF] * 3)
+    problem.add_option("hessian_approximation", approximation)
+    assert_allclose(problem.solve([-1.2, 1, 0.5])[0], 1, atol=1e-5)
