@@ -61,10 +61,11 @@ class _Block:
         return self._jacobian(*self._inputs(x))[0] * self._entry_weights
 
     def hessian(self, x: Vector, y: Vector) -> Vector:
-        return self._hessian(*self._inputs(x), y[self._terms.rows] * self._terms.weights)[0]
+        weights = y[self._terms.rows] * self._terms.weights
+        return self._hessian(*self._inputs(x), weights.ravel())[0]
 
     def _inputs(self, x: Vector) -> tuple[Vector, Vector]:
-        return x[self._terms.columns], self._terms.constants
+        return x[self._terms.columns].ravel(), self._terms.constants.ravel()
 
 
 class NlModel:

@@ -19,22 +19,23 @@ class Buffered:
         self._function = function
         self._buffer: Any  # its stub describes the C++ class
         self._buffer, self._run = function.buffer()
-        self._sizes = [function.nnz_out(i) for i in range(function.n_out())]
+        # To bind an array costs more than to copy a short one, so these are bound once.
+        self._inputs = [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
+        self._outputs = [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
+        for i, array in enumerate(self._inputs):
+            self._buffer.set_arg(i, array.data)
+        for i, array in enumerate(self._outputs):
+            self._buffer.set_res(i, array.data)
 
     def __call__(self, *arguments: Vector | float) -> list[Vector]:
-        # The buffer holds bare pointers, so these arrays must outlive the call.
-        inputs = [np.require(argument, np.float64, ["C", "W"]).ravel() for argument in arguments]
-        outputs = [np.empty(size) for size in self._sizes]
-        for i, array in enumerate(inputs):
-            self._buffer.set_arg(i, array.data)
-        for i, array in enumerate(outputs):
-            self._buffer.set_res(i, array.data)
+        for array, argument in zip(self._inputs, arguments, strict=True):
+            array[:] = argument
         try:
             self._run()
             failed = self._buffer.ret()
         except RuntimeError:  # an integrator or a root finder, at a trial point
             failed = True
-        return [np.full(size, np.nan) for size in self._sizes] if failed else outputs
+        return [np.full(len(array), np.nan) if failed else array.copy() for array in self._outputs]
 
 
 def pattern_of(sparsity: ca.Sparsity) -> Pattern:

@@ -3,6 +3,7 @@
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy import sparse
 
 from nlpipm.arrays import Vector
 from nlpipm.interfaces.rows import Sides
@@ -52,6 +53,8 @@ class Scaling(NamedTuple):
 class EngineProblem:
     """A model as a `StructuredProblem`. Its start and limits may change; its `sides` may not."""
 
+    x0: Vector
+
     def __init__(self, model: Model, sides: Sides, scaling: Scaling, exact: bool) -> None:
         self._model, self._factor = model, scaling.objective
         self._row_factors = np.ones(sides.count) if scaling.rows is None else scaling.rows
@@ -65,8 +68,8 @@ class EngineProblem:
             x_scale=None if scaling.variables is None else 1 / scaling.variables,
         )
 
-    def pose(self, x0: Vector, limits: Limits, sides: Sides) -> None:
-        self.x0, self.lower, self.upper, self.sides = x0, limits.lower, limits.upper, sides
+    def pose(self, limits: Limits, sides: Sides) -> None:
+        self.lower, self.upper, self.sides = limits.lower, limits.upper, sides
         self._side_factors = self._row_factors[sides.source]
 
     def values(self, x: Vector) -> tuple[float, Vector]:
@@ -84,6 +87,20 @@ class EngineProblem:
     def duals(self, found: Result | Multipliers) -> Duals:
         y = self.sides.merged(np.concatenate([found.lam, found.pi])) * self._row_factors
         return Duals(*(part / self._factor for part in (y, found.z_lower, found.z_upper)))
+
+    def from_engine(self, y: Vector) -> sparse.csr_array:
+        """The matrix that takes the engine's (x, lam, pi, z_lower, z_upper) to the unknowns of
+        `Session.derivative`. An equality counts as the side on which its multiplier y presses."""
+        size, sides = len(self.x0), self.sides
+        is_high = sides.sign > 0
+        is_high[: sides.equalities] = y[sides.source[: sides.equalities]] >= 0
+        of_bounds = size + 2 * sides.count + np.arange(2 * size)
+        rows = np.concatenate(
+            [np.arange(size), size + sides.source + sides.count * is_high, of_bounds]
+        )
+        signs = np.concatenate([sides.sign * self._side_factors, np.repeat([-1.0, 1.0], size)])
+        entries = np.concatenate([np.ones(size), signs / self._factor])
+        return sparse.csr_array((entries, (rows, np.arange(len(rows)))))
 
     def warm_start(self, duals: Duals) -> Result:
         """The start and its multipliers, as if an earlier solve had found them."""

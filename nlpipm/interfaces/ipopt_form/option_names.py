@@ -1,4 +1,4 @@
-"""The names of Ipopt 3.14's options, by which one that is of no use is told from a misspelt one."""
+"""The names of Ipopt 3.14's and sIPOPT's options, to tell one of no use from a misspelt one."""
 
 import re
 
@@ -55,6 +55,8 @@ vartheta wantsol warm_start_bound_frac warm_start_bound_push warm_start_entire_i
 warm_start_init_point warm_start_mult_bound_push warm_start_mult_init_max warm_start_same_structure
 warm_start_slack_bound_frac warm_start_slack_bound_push warm_start_target_mu
 watchdog_shortened_iter_trigger watchdog_trial_iter_max
+ignore_suffix_error rh_eigendecomp sens_allow_inexact_backsolve sens_bound_eps sens_kkt_residuals
+sens_max_pdpert
 """
 IPOPT_NAMES = frozenset(_NAMES.split())
 OF_LINEAR_SOLVER = re.compile(r"(ma(27|28|57|77|86|97)|mumps|pardiso(mkl)?|spral|wsmp)_\w+")

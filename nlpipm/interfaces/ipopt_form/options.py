@@ -1,6 +1,7 @@
 """Ipopt's options, as the engine's."""
 
 import math
+import os
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
@@ -19,16 +20,20 @@ _ENGINE_NAMES = frozenset(field.name for field in fields(Options)) - {"callback"
 _ALIASES = {"maxit": "max_iter", "outlev": "print_level"}
 _TOLERANCES = ("tol", "constr_viol_tol", "dual_inf_tol", "compl_inf_tol")
 _CLOCKS = ("max_cpu_time", "max_wall_time")
-_COUNTS = ("max_iter", "print_level")
+_COUNTS = ("max_iter", "print_level", "n_sens_steps")
 _CHOICES = {
     "hessian_approximation": ("exact", "limited-memory"),
     "warm_start_init_point": ("yes", "no"),
     "nlp_scaling_method": ("user-scaling", "gradient-based", "equilibration-based", "none"),
     "suppress_all_output": ("yes", "no"),
     "sb": ("yes", "no"),
+    "file_append": ("yes", "no"),
+    "run_sens": ("yes", "no"),
     # To ignore these would be to trust callbacks that the user has said are not to be used.
     "gradient_approximation": ("exact",),
     "jacobian_approximation": ("exact",),
+    # These ask sIPOPT for other results than the first-order update.
+    **dict.fromkeys(["sens_boundcheck", "compute_red_hessian", "compute_dsdp"], ("no",)),
 }
 _LOG_LEVEL = 5
 
@@ -72,6 +77,9 @@ class IpoptOptions:
     def exact_hessian(self) -> bool:
         return not self.says("hessian_approximation", "limited-memory")
 
+    def get(self, name: str, default: Any = None) -> Any:
+        return self._values.get(name, default)
+
     def says(self, name: str, choice: str) -> bool:
         return self._values.get(name) == choice
 
@@ -93,7 +101,11 @@ class IpoptOptions:
             self._own[name] = _number(value)
         elif name == "option_file_name":
             self.update(_read_option_file(value))
-        elif name in IPOPT_NAMES or OF_LINEAR_SOLVER.fullmatch(name):
+        elif name == "output_file":
+            self._values[name] = os.fspath(value)
+        elif name == "resto" and isinstance(value, Mapping):
+            self.update({f"resto.{inner}": each for inner, each in value.items()})
+        elif (plain := name.removeprefix("resto.")) in IPOPT_NAMES or OF_LINEAR_SOLVER.match(plain):
             return False
         else:
             close = get_close_matches(name, IPOPT_NAMES | _ENGINE_NAMES, 1)
