@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from powerflow_models.analyses.contingencies import ContingencyAnalysis, analyse_contingencies
+    from powerflow_models.analyses.hosting import HostingCapacity, find_hosting_capacity
+    from powerflow_models.analyses.loadability import Loadability, find_loadability
     from powerflow_models.analyses.opf import OpfSolution, solve_opf
     from powerflow_models.analyses.power_flow import PowerFlowSolution, solve_power_flow
     from powerflow_models.analyses.security.secure_opf import SecureSolution, solve_secure_opf
@@ -34,6 +36,8 @@ _HOMES = {
     "Diagnosis": "network.relaxations",
     "Expression": "model.expressions",
     "Gen": "case",
+    "HostingCapacity": "analyses.hosting",
+    "Loadability": "analyses.loadability",
     "Model": "model.builder",
     "OpfSolution": "analyses.opf",
     "PowerFlowSolution": "analyses.power_flow",
@@ -44,6 +48,8 @@ _HOMES = {
     "Study": "studies.study",
     "Table": "results.table",
     "analyse_contingencies": "analyses.contingencies",
+    "find_hosting_capacity": "analyses.hosting",
+    "find_loadability": "analyses.loadability",
     "load_batch": "studies.batch",
     "load_case": "io",
     "load_schedule": "studies.schedule",
@@ -68,6 +74,8 @@ __all__ = [
     "Diagnosis",
     "Expression",
     "Gen",
+    "HostingCapacity",
+    "Loadability",
     "Model",
     "OpfSolution",
     "PowerFlowSolution",
@@ -78,6 +86,8 @@ __all__ = [
     "Study",
     "Table",
     "analyse_contingencies",
+    "find_hosting_capacity",
+    "find_loadability",
     "load_batch",
     "load_case",
     "load_schedule",

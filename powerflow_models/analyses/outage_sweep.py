@@ -1,16 +1,11 @@
 """Solve many outages of one network, in this process or spread over a pool."""
 
-import pickle
 import threading
-import time
-import uuid
-from collections.abc import Generator, Mapping, Sequence
-from contextlib import closing
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from powerflow_models.flow_solvers.after_outage import OutageFlows
 from powerflow_models.flow_solvers.newton_raphson import Flow
@@ -18,20 +13,15 @@ from powerflow_models.network.elements import Network, Vector
 from powerflow_models.network.outages import Outage
 from powerflow_models.network.relaxations import listed
 from powerflow_models.network.violations import SLIGHT, Limits
-from powerflow_models.pools.choice import check_resources, open_pool
 from powerflow_models.pools.contract import ATTEMPTS, Progress
-from powerflow_models.pools.local import usable_cores
+from powerflow_models.pools.spread import spread
 from powerflow_models.results.outages import Finding
 from powerflow_models.results.power_flow import failure
 
 Setpoints = tuple[Vector | None, Vector | None]
 """The Pg of each unit and the voltage of each bus after an outage, if they are not the base's."""
-Task = list[tuple[int, Outage, Setpoints]]
+Task = Sequence[tuple[int, Outage, Setpoints]]
 
-_OUTAGES_A_TASK = 32
-"""More spend less on messages, but share out less evenly."""
-_WORTH_A_POOL = 3.0
-"""Seconds of work. Starting the workers costs about one."""
 _ONE_AT_A_TIME = threading.Lock()  # the threads of a Dask worker share a job and its factors
 
 
@@ -62,16 +52,8 @@ class Sweep:
         progress: Progress | None = None,
     ) -> list[Finding]:
         """In the order of the outages, and the same however the work is shared."""
-        check_resources(workers, scheduler)
         each = [(at, o, (setpoints or {}).get(at, (None, None))) for at, o in enumerate(outages)]
-        tasks = [each[at : at + _OUTAGES_A_TASK] for at in range(0, len(each), _OUTAGES_A_TASK)]
-        found: dict[int, Finding] = {}
-        report = progress or (lambda *_: None)
-        report(0, len(each))
-        with threadpool_limits(1), closing(self._answers(tasks, workers, scheduler)) as answers:
-            for answer in answers:
-                found |= answer
-                report(len(found), len(each))
+        found = spread(self, each, _crashed, workers, scheduler, progress)
         return [found[at] for at in range(len(each))]
 
     def run(self, task: Task) -> dict[int, Finding]:
@@ -112,24 +94,6 @@ class Sweep:
             vm_min=float(np.fmin.reduce(readings["vm"])),
             vm_max=float(np.fmax.reduce(readings["vm"])),
         )
-
-    def _answers(
-        self, tasks: list[Task], workers: int | None, scheduler: str | None
-    ) -> Generator[dict[int, Finding], None, None]:
-        """Unless told otherwise, work here until what is left is worth a pool."""
-        size, began, done = workers or usable_cores(), time.perf_counter(), 0
-        while done < len(tasks) and scheduler is None:
-            left = (time.perf_counter() - began) / done * (len(tasks) - done) if done else 0.0
-            if size > 1 and (workers or (done > 1 and left > _WORTH_A_POOL)):
-                break
-            yield self.run(tasks[done])
-            done += 1
-        if rest := tasks[done:]:
-            with closing(
-                open_pool(Sweep, min(size, len(rest)), scheduler, uuid.uuid4().hex)
-            ) as pool:
-                job = pickle.dumps(replace(self))  # without the factors, which cannot be sent
-                yield from pool.outcomes(job, iter(rest), _crashed)
 
 
 def _crashed(task: Task) -> dict[int, Finding]:

@@ -17,6 +17,8 @@ COMMANDS = {
     "schedule": "dispatch a series of periods together, with storage and ramp limits",
     "contingencies": "run the power flow after each outage, at the case's own dispatch",
     "secure": "find the cheapest dispatch that survives each outage",
+    "hosting": "find how much generation or load each bus can take",
+    "loadability": "find how far the load can grow before the voltage collapses",
     "batch": "solve many cases, a CSV of scenarios, or every single outage",
     "compare": "solve a case with each of the four engines",
     "check": "validate and summarise a case without solving it",

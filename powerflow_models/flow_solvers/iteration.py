@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from nlpipm import Status
+from nlpipm.arrays import Mask
 from powerflow_models.flow_solvers.system import System
 from powerflow_models.network.elements import Vector
 
@@ -72,10 +73,21 @@ def newton(system: System, x: Vector, tolerance: float, max_iterations: int) -> 
     return Ending(Status.ITERATION_LIMIT, max_iterations)
 
 
+class Equations(Protocol):
+    """What Broyden's method needs of a `System`."""
+
+    @property
+    def movable(self) -> Mask: ...
+
+    def residual(self, x: Vector, /) -> Vector: ...
+
+    def voltages(self, x: Vector, /) -> tuple[Vector, Vector]: ...
+
+
 class Broyden:
     """`solve` stands in for the Jacobian's inverse, and each step improves on it."""
 
-    def __init__(self, system: System, solve: Callable[[Vector], Vector]) -> None:
+    def __init__(self, system: Equations, solve: Callable[[Vector], Vector]) -> None:
         self.system, self._solve = system, solve
         self._steps: list[tuple[Vector, float]] = []
 

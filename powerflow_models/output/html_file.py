@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
-from powerflow_models.output.report import outage_page, secure_page, solution_page
+from powerflow_models.output.report import outage_page, planning_pages, secure_page, solution_page
 from powerflow_models.results.base import Results
 from powerflow_models.results.contingencies import ContingencyResults
+from powerflow_models.results.planning import HostingResults, LoadabilityResults
 from powerflow_models.results.secure import SecureResults
 
 
@@ -13,5 +14,7 @@ def write(solution: Results, path: Path) -> None:
         outage_page.write(solution, path)
     elif isinstance(solution, SecureResults):
         secure_page.write(solution, path)
+    elif isinstance(solution, HostingResults | LoadabilityResults):
+        planning_pages.write(solution, path)
     else:
         solution_page.write(solution, path)
