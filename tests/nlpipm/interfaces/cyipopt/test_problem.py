@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import rosen, rosen_der, rosen_hess
 
-from nlpipm.ipopt import CyIpoptEvaluationError, Problem
+from nlpipm.ipopt import INF, CyIpoptEvaluationError, Problem
 from problems import every_side
 from problems.every_side import HIGH, LOW, LOWER, START, UPPER, Callbacks
 
