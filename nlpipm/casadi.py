@@ -2,5 +2,6 @@
 
 from nlpipm.interfaces.casadi.nlpsol import nlpsol
 from nlpipm.interfaces.casadi.opti import solve
+from nlpipm.interfaces.casadi.replacing import replace_ipopt
 
-__all__ = ["nlpsol", "solve"]
+__all__ = ["nlpsol", "replace_ipopt", "solve"]

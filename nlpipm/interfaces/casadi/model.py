@@ -1,93 +1,46 @@
 """A CasADi problem and its derivatives, as a `Model`."""
 
 from collections import Counter
-from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from nlpipm.arrays import Vector, probe
+from nlpipm.arrays import Vector
 from nlpipm.interfaces.casadi.buffers import Buffered, ca, pattern_of
+from nlpipm.interfaces.casadi.options import NlpsolOptions
 
-_LAGRANGIAN_INPUTS = ["x", "p", "lam:f", "lam:g"]
-_LAGRANGIAN = {"gamma": ["f", "g"]}
-_COMPARISONS = (ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE, ca.OP_NOT, ca.OP_AND, ca.OP_OR)
-
-
-def as_oracle(nlp: Any) -> ca.Function:
-    """Any of `nlpsol`'s ways to state a problem, as a function from x and p to f and g."""
-    if isinstance(nlp, ca.Function):
-        symbols = nlp.sx_in() if nlp.is_a("SXFunction") else nlp.mx_in()
-        nlp = dict(zip("xpfg", [*symbols, *nlp.call(symbols)], strict=True))
-    elif isinstance(nlp, ca.NlpBuilder):
-        refuse_discrete(nlp.discrete)
-        nlp = {"x": ca.vertcat(*nlp.x), "f": nlp.f, "g": ca.vertcat(*nlp.g)}
-    if not isinstance(nlp, Mapping) or "x" not in nlp:
-        raise TypeError("nlp must be a dict with 'x', and optionally 'p', 'f' and 'g'")
-    for name in nlp.keys() - set("xpfg"):
-        raise ValueError(f"nlp has no field {name!r}: its fields are 'x', 'p', 'f' and 'g'")
-    # A struct of casadi.tools holds its symbols in `cat`.
-    parts: dict[str, Any] = {name: getattr(part, "cat", part) for name, part in nlp.items()}
-    kind = type(parts["x"])
-    if kind not in (ca.SX, ca.MX) or not parts["x"].is_dense():
-        raise TypeError(f"nlp['x'] must be a dense SX or MX symbol, not {parts['x']!r:.60}")
-    p, f, g = (kind(ca.vertcat(parts.get(name, []))) for name in "pfg")
-    if f.numel() > 1:
-        raise ValueError(f"nlp['f'] must be a scalar, but has shape {f.shape}")
-    rows = ca.densify(g if g.is_vector() else ca.vec(g))
-    outputs = [ca.densify(f) if f.numel() else kind(0), rows]
-    oracle = ca.Function("nlp", [parts["x"], p], outputs, ["x", "p"], ["f", "g"])
-    _refuse_comparisons(oracle, g, parts["x"])
-    return oracle
-
-
-def _refuse_comparisons(oracle: ca.Function, g: Any, x: Any) -> None:
-    """A row such as `x <= 1` has no slope, so a solver would walk straight through it."""
-    if isinstance(g, ca.MX):
-        suspects = g.primitives()
-    else:  # to ask each row in turn is slow, and only one that gives 0 or 1 can be a comparison
-        values = Buffered(oracle)(probe(x.nnz()), probe(oracle.nnz_in("p")))[1]
-        suspects = [ca.vec(g)[int(i)] for i in np.flatnonzero((values == 0) | (values == 1))]
-    for row in suspects:
-        if row.nnz() and row.op() in _COMPARISONS and ca.depends_on(row, x):
-            raise ValueError(
-                f"nlp['g'] holds {row!s:.60}, but a comparison is not a number: "
-                "give the difference of its two sides, and limit that with lbg and ubg"
-            )
-
-
-def refuse_discrete(discrete: Any) -> None:
-    for index in np.flatnonzero(discrete):
-        raise ValueError(f"x[{index}] is an integer variable; nlpipm solves continuous problems")
+_INPUTS = ["x", "p", "lam:f", "lam:g"]
 
 
 class CasadiModel:
-    def __init__(self, oracle: ca.Function, exact: bool) -> None:
-        self._oracle = oracle
+    """CasADi derives each function that the options do not give, under the name it has there."""
+
+    def __init__(self, oracle: ca.Function, options: NlpsolOptions) -> None:
+        self.oracle, self._options = oracle, options
         self.parameters = np.zeros(oracle.nnz_in("p"))
         self.calls: Counter[str] = Counter()
-        first = oracle.factory("first", ["x", "p"], ["densify:grad:f:x", "jac:g:x"])
-        self._values, self._derivatives = Buffered(oracle), Buffered(first)
+        self._values = Buffered(self._derived("nlp_fg", 2, ["f", "g"], ["nlp_f", "nlp_g"]))
+        first = self._first_derivatives()
+        self._derivatives = Buffered(first)
         self.jacobian_pattern = pattern_of(first.sparsity_out(1))
         self.hessian_pattern = None
-        if exact:
-            second = self._of_lagrangian("triu:hess:gamma:x:x")
+        if options.ipopt.exact_hessian:
+            second = self._second_derivatives()
             self._hessian = Buffered(second)
             self.hessian_pattern = pattern_of(second.sparsity_out(0))
 
     def values(self, x: Vector) -> tuple[float, Vector]:
-        self.calls.update(("f", "g"))
+        self.calls["values"] += 1
         objective, rows = self._values(x, self.parameters)
         return float(objective[0]), rows
 
     def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
-        self.calls.update(("grad_f", "jac_g"))
+        self.calls["derivatives"] += 1
         gradient, jacobian = self._derivatives(x, self.parameters)
         return gradient, jacobian
 
     def hessian(self, x: Vector, objective_weight: float, y: Vector) -> Vector:
-        self.calls["hess_l"] += 1
+        self.calls["hessian"] += 1
         return self._hessian(x, self.parameters, objective_weight, y)[0]
 
     def parameter_multipliers(self, x: Vector, y: Vector) -> Vector:
@@ -97,7 +50,59 @@ class CasadiModel:
 
     @cached_property
     def _by_parameters(self) -> Buffered:
-        return Buffered(self._of_lagrangian("densify:grad:gamma:p"))
+        return Buffered(self._derived("nlp_grad", 4, ["densify:grad:gamma:p"]))
 
-    def _of_lagrangian(self, output: str) -> ca.Function:
-        return self._oracle.factory("of_lagrangian", _LAGRANGIAN_INPUTS, [output], _LAGRANGIAN)
+    def _derived(
+        self, name: str, inputs: int, outputs: list[str], replaced: list[str] | None = None
+    ) -> ca.Function:
+        settings = self._options.of_function(name, replaced or [name])
+        return self.oracle.factory(name, _INPUTS[:inputs], outputs, {"gamma": ["f", "g"]}, settings)
+
+    def _first_derivatives(self) -> ca.Function:
+        wanted = {"nlp_grad_f": "densify:grad:f:x", "nlp_jac_g": "jac:g:x"}
+        if not self._options.functions.keys() & wanted:
+            return self._derived("nlp_first", 2, list(wanted.values()), list(wanted))
+        symbols, size = self.oracle.mx_in(), self.oracle.nnz_in("x")
+        gradient, jacobian = (
+            self._given(name, symbols, 2)
+            if name in self._options.functions
+            else self._derived(name, 2, [output])(*symbols)
+            for name, output in wanted.items()
+        )
+        if not gradient.is_vector() or gradient.numel() != size:
+            _require_shape("grad_f", gradient, self.oracle.size_in("x"))
+        _require_shape("jac_g", jacobian, (self.oracle.nnz_out("g"), size))
+        return ca.Function("nlp_first", symbols, [ca.densify(gradient), jacobian])
+
+    def _second_derivatives(self) -> ca.Function:
+        size, count = self.oracle.nnz_in("x"), self.oracle.nnz_out("g")
+        symbols = [*self.oracle.mx_in(), ca.MX.sym("lam_f"), ca.MX.sym("lam_g", count)]
+        if "nlp_hess_l" in self._options.functions:
+            hessian = self._given("nlp_hess_l", symbols, 1)
+            _require_shape("hess_lag", hessian, (size, size))
+            if not hessian.sparsity().is_triu():  # with both triangles, each would count twice
+                raise ValueError("hess_lag must give the upper triangle: use casadi.triu")
+        else:
+            derived = self._derived("nlp_hess_l", 4, ["triu:hess:gamma:x:x"])
+            if not self._options.convexify:
+                return derived
+            hessian = derived(*symbols)
+        if self._options.convexify:
+            whole = ca.triu2symm(hessian) + ca.MX.zeros(ca.Sparsity.diag(size))
+            hessian = ca.triu(ca.convexify(whole, self._options.convexify))
+        return ca.Function("nlp_second", symbols, [hessian])
+
+    def _given(self, name: str, symbols: list[ca.MX], outputs: int) -> ca.MX:
+        """The last output of the user's function, which may leave inputs empty if unused."""
+        function = self._options.functions[name]
+        if (function.n_in(), function.n_out()) != (len(symbols), outputs):
+            raise ValueError(
+                f"{name} needs {len(symbols)} inputs and {outputs} outputs: {function}"
+            )
+        inputs = [each if function.numel_in(i) else ca.MX() for i, each in enumerate(symbols)]
+        return function.call(inputs)[-1]
+
+
+def _require_shape(name: str, matrix: ca.MX, shape: tuple[int, int]) -> None:
+    if matrix.shape != shape and (matrix.numel() or shape[0]):
+        raise ValueError(f"{name} gives a matrix of shape {matrix.shape}, expected {shape}")

@@ -2,14 +2,18 @@
 
 import time
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from nlpipm.arrays import Vector
 from nlpipm.interfaces.casadi.buffers import ca
-from nlpipm.interfaces.casadi.model import CasadiModel, as_oracle
+from nlpipm.interfaces.casadi.derivatives import Derivative, Linearisation
+from nlpipm.interfaces.casadi.model import CasadiModel
 from nlpipm.interfaces.casadi.options import NlpsolOptions
+from nlpipm.interfaces.casadi.oracle import as_oracle
+from nlpipm.interfaces.casadi.simple_bounds import SimpleBounds
 from nlpipm.interfaces.ipopt_form.endings import CROSSED_LIMITS, INVALID_NUMBER
 from nlpipm.interfaces.ipopt_form.model import Duals, Limits
 from nlpipm.interfaces.ipopt_form.session import Answer, Point, Session
@@ -22,6 +26,7 @@ Progress = Callable[[int, dict[str, ca.DM]], bool]
 _INPUTS = dict(zip(ca.nlpsol_in(), "xpxxggxg", strict=True))
 _OUTPUTS = dict(zip(ca.nlpsol_out(), "xfgxgp", strict=True))
 _DEFAULTS = dict(zip(_INPUTS, ca.nlpsol_default_in(), strict=True))
+_SYMBOLS = ca.MX, ca.SX
 _COLUMNS = {
     "obj": "objective",
     "inf_pr": "primal_residual",
@@ -31,9 +36,8 @@ _COLUMNS = {
     "alpha_du": "dual_step",
     "regularization_size": "regularisation",
 }
-
-
-_IN_GRAPHS: dict[int, "Nlpsol"] = {}
+_CALLS = dict(f="values", g="values", grad_f="derivatives", jac_g="derivatives", hess_l="hessian")  # noqa: C408
+_IN_GRAPHS: dict[int, ca.Callback] = {}
 """CasADi's graphs do not keep a Python function alive, and nothing tells when they are gone."""
 
 
@@ -58,11 +62,12 @@ class Nlpsol(ca.Callback):
     ) -> None:
         super().__init__()
         self._options = chosen = NlpsolOptions(options or {})
-        oracle = as_oracle(nlp)
+        oracle = as_oracle(nlp, chosen.of_oracle)
         self._shapes = {part: oracle.size_in(part) for part in "xp"}
         self._shapes |= {part: oracle.size_out(part) for part in "fg"}
-        exact = chosen.ipopt.exact_hessian
-        self._model = CasadiModel(oracle.expand() if chosen.expand else oracle, exact)
+        self._dense = [ca.Sparsity.dense(*self._shapes[part]) for part in _OUTPUTS.values()]
+        self._model = CasadiModel(oracle.expand() if chosen.expand else oracle, chosen)
+        self._bounds = SimpleBounds(self._model) if chosen.detect_simple_bounds else None
         self._progress = progress if chosen.callback is None else self._call_back
         watcher = self._watch if self._progress else None
         self._session = Session(self._model, chosen.ipopt, watcher=watcher)
@@ -76,7 +81,7 @@ class Nlpsol(ca.Callback):
             for name in arguments.keys() - _INPUTS.keys():
                 raise TypeError(f"unknown input {name!r}: the inputs are {', '.join(_INPUTS)}")
             arguments = list((_DEFAULTS | dict(arguments)).values())
-        if any(isinstance(argument, ca.MX | ca.SX) for argument in arguments):
+        if any(isinstance(argument, _SYMBOLS) for argument in arguments):
             _IN_GRAPHS[id(self)] = self
             outputs = super().call(list(arguments), *flags)
         elif any(map(self._is_many, _INPUTS, arguments)):
@@ -93,18 +98,7 @@ class Nlpsol(ca.Callback):
         return wrapper.map(*arguments)
 
     def eval(self, arguments: Any) -> list[ca.DM]:
-        began = time.perf_counter(), time.process_time()
-        x0, p, lbx, ubx, lbg, ubg, lam_x, lam_g = (
-            self._vector(*named) for named in zip(_INPUTS, arguments, strict=True)
-        )
-        self._model.parameters = p
-        self._model.calls.clear()
-        is_cold = self._options.ipopt.says("warm_start_init_point", "no")
-        duals = None
-        if not is_cold and (lam_x.any() or lam_g.any()):
-            duals = Duals(lam_g, -lam_x, lam_x)
-        self._answer = answer = self._session.solve(x0, Limits(lbx, ubx, lbg, ubg), duals)
-        self._seconds = time.perf_counter() - began[0], time.process_time() - began[1]
+        answer = self._solve([*map(self._vector, _INPUTS, arguments)])
         if self._options.print_time:
             print(f"{self.name()}: {self._seconds[0]:.3g} s")
         if answer.ending is CROSSED_LIMITS:
@@ -117,7 +111,7 @@ class Nlpsol(ca.Callback):
         """Of the last call."""
         if (answer := self._answer) is None:
             raise RuntimeError("stats() needs the solver to have been called")
-        calls = ("f", "g", "grad_f", "jac_g", "hess_l")
+        rows = self._session.iterations()
         return {
             "success": answer.ending.success,
             "return_status": answer.ending.name,
@@ -125,12 +119,22 @@ class Nlpsol(ca.Callback):
             "message": answer.message,
             "iter_count": len(answer.history),
             "iterations": {
-                theirs: [getattr(row, ours) for row in answer.history]
-                for theirs, ours in _COLUMNS.items()
+                theirs: [getattr(row, ours) for row in rows] for theirs, ours in _COLUMNS.items()
             },
             "t_wall_total": self._seconds[0],
             "t_proc_total": self._seconds[1],
-        } | {f"n_call_nlp_{name}": self._model.calls[name] for name in calls}
+        } | {f"n_call_nlp_{theirs}": self._calls.get(ours, 0) for theirs, ours in _CALLS.items()}
+
+    def has_forward(self, count: int) -> bool:
+        return True
+
+    has_reverse = has_forward
+
+    def get_forward(self, count: int, *names: Any) -> ca.Function:
+        return self._derivative(False, count, *names[:3])
+
+    def get_reverse(self, count: int, *names: Any) -> ca.Function:
+        return self._derivative(True, count, *names[:3])
 
     def get_n_in(self) -> int:
         return len(_INPUTS)
@@ -148,7 +152,41 @@ class Nlpsol(ca.Callback):
         return ca.Sparsity.dense(*self._shapes[_INPUTS[ca.nlpsol_in(index)]])
 
     def get_sparsity_out(self, index: int) -> ca.Sparsity:
-        return ca.Sparsity.dense(*self._shapes[_OUTPUTS[ca.nlpsol_out(index)]])
+        return self._dense[index]
+
+    def _solve(self, inputs: list[Vector]) -> Answer:
+        began = time.perf_counter(), time.process_time()
+        x0, self._model.parameters, *sides, lam_x, lam_g = self._inputs = inputs
+        self._model.calls.clear()
+        self._answer, limits, duals = None, Limits(*sides), None
+        if self._bounds:
+            limits, lam_x = self._bounds.to_bounds(x0, limits, lam_x, lam_g)
+        is_cold = self._options.ipopt.says("warm_start_init_point", "no")
+        if not is_cold and (lam_g.any() or lam_x.any()):
+            duals = Duals(lam_g, -lam_x, lam_x)
+        self._answer = self._session.solve(x0, limits, duals)
+        self._seconds = time.perf_counter() - began[0], time.process_time() - began[1]
+        self._calls = dict(self._model.calls)
+        return self._answer
+
+    def _derivative(self, is_reverse: bool, count: int, *names: Any) -> Derivative:
+        if self._bounds or not self._options.exact_hessian:
+            raise ValueError(
+                "the derivative of a solution cannot be had with hess_lag, convexify_strategy, "
+                "hessian_approximation or detect_simple_bounds"
+            )
+        derivative = Derivative(self, self._solved, is_reverse, count, *names)
+        return _IN_GRAPHS.setdefault(id(derivative), derivative)
+
+    def _solved(self, inputs: list[Vector]) -> tuple[Session, list[Any]]:
+        """A graph may have made other solves since, and only the last one's factors are kept."""
+        if (answer := self._answer) is None or not all(map(np.array_equal, inputs, self._inputs)):
+            answer = self._solve(inputs)
+        return self._session, self._linearisation.at(inputs, answer.point)
+
+    @cached_property
+    def _linearisation(self) -> Linearisation:
+        return Linearisation(self._model.oracle, self)
 
     def _is_many(self, name: str, value: Any) -> bool:
         """Inputs side by side ask CasADi for one solve each."""
@@ -159,9 +197,12 @@ class Nlpsol(ca.Callback):
     def _vector(self, name: str, value: Any) -> Vector:
         """CasADi's rules: a scalar is repeated, a vector may lie either way, empty means 0."""
         shape = self._shapes[_INPUTS[name]]
+        size = shape[0] * shape[1]
+        if isinstance(value, ca.DM) and value.shape == shape and value.is_dense():
+            return np.array(value.nonzeros(), np.float64)  # the quickest way out of a DM
         if not isinstance(value, np.ndarray | float | int):
             value = ca.DM(value).full()
-        array, size = np.array(value, np.float64), shape[0] * shape[1]
+        array = np.array(value, np.float64)
         if array.size <= 1:
             return np.full(size, array.item() if array.size else 0.0)
         if array.shape != shape and not array.size == size == max(array.shape):
@@ -170,14 +211,17 @@ class Nlpsol(ca.Callback):
 
     def _outputs(self, point: Point) -> list[ca.DM]:
         y, z_lower, z_upper = point.duals
-        lam_p = np.zeros(len(self._model.parameters))
+        lam_x, lam_p = z_upper - z_lower, np.zeros(len(self._model.parameters))
+        if self._bounds:
+            lam_x, y = self._bounds.to_rows(lam_x, y)
+        if (margin := self._options.inactive_margin) is not None:
+            lbx, ubx, lbg, ubg = self._inputs[2:6]
+            lam_x = lam_x * (np.where(lam_x > 0, ubx - point.x, point.x - lbx) <= margin)
+            y = y * (np.where(y > 0, ubg - point.rows, point.rows - lbg) <= margin)
         if self._options.calc_lam_p:
             lam_p = self._model.parameter_multipliers(point.x, y)
-        values = point.x, np.array([point.objective]), point.rows, z_upper - z_lower, y, lam_p
-        return [
-            ca.DM(np.reshape(value, self._shapes[part], order="F"))
-            for value, part in zip(values, _OUTPUTS.values(), strict=True)
-        ]
+        values = point.x, np.array([point.objective]), point.rows, lam_x, y, lam_p
+        return [ca.DM(dense, v.tolist()) for dense, v in zip(self._dense, values, strict=True)]
 
     def _watch(self, iteration: Iteration, point: Point) -> bool:
         assert self._progress is not None
@@ -188,7 +232,12 @@ class Nlpsol(ca.Callback):
 
     def _call_back(self, number: int, outputs: dict[str, ca.DM]) -> bool:
         callback, given = self._options.callback, enumerate(outputs.values())
-        return bool(callback.call([value if callback.nnz_in(i) else [] for i, value in given])[0])
+        try:
+            return bool(callback.call([v if callback.nnz_in(i) else [] for i, v in given])[0])
+        except RuntimeError:
+            if self._options.callback_may_fail:
+                return False
+            raise
 
 
 def _unified_status(answer: Answer) -> str:

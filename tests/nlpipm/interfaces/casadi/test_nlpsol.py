@@ -131,8 +131,8 @@ def test_bad_input_is_named():
         nlpsol("s", nlp, {"ipopt": {"max_itre": 3}})
     with pytest.raises(ValueError, match="no field 'h'"):
         nlpsol("s", nlp | {"h": 0})
-    with pytest.warns(UserWarning, match="no use for: jit"):
-        solver = nlpsol("s", nlp, {"jit": True, "verbose": False})
+    with pytest.warns(UserWarning, match="no use for: record_time"):
+        solver = nlpsol("s", nlp, {"record_time": True, "verbose": False})
     with pytest.raises(RuntimeError, match=r"lbg has shape \(3, 1\), expected \(4, 1\)"):
         solver(lbg=[1, 2, 3])
     with pytest.raises(RuntimeError, match=r"Ill-posed.*variable 0"):
@@ -177,3 +177,17 @@ def test_a_start_that_is_not_a_number_is_a_status():
     solver(x0=[0, np.nan])
     assert solver.stats()["return_status"] == "Invalid_Number_Detected"
     assert "x0[1]" in solver.stats()["message"]
+
+
+def test_multipliers_that_are_not_numbers_give_way_to_a_cold_start():
+    found = tracker()(p=2, x0=0.5, ubg=1, lam_g0=np.nan)
+    assert_allclose(found["lam_g"].full(), 2, atol=1e-6)
+
+
+def test_the_statistics_begin_at_the_start():
+    solver = tracker()
+    solver(p=[1, 2])
+    stats = solver.stats()
+    assert stats["iterations"]["obj"][0] == 5
+    assert len(stats["iterations"]["obj"]) == stats["iter_count"] + 1
+    assert solver.stats() == stats
