@@ -33,6 +33,8 @@ COLUMN_NAMES = {
     "remote_control": "gen bus Vs share",
     "flow_q_limits": "gen Qmin Qmax",
     "nominal_ratings": "branch rating",
+    "load_parts": "bus Pd Qd",
+    "storage_units": "gen energy initial least",
     "fused_buses": "bus into",
     "tap_control": "branch min max positions",
     "shift_control": "branch min max positions",

@@ -50,6 +50,8 @@ def _branches(solution: Results) -> dict[str, Any]:
         power += np.column_stack([shunts[:, 0], shunts[:, 1] - 1j * shunts[:, 2]]) * vm**2
     with np.errstate(all="ignore"):  # a bus without supply has no voltage
         current = np.abs(power) / (np.sqrt(3) * vm * kv)
+        rated = case.fields.get("rated_currents", np.zeros(current.shape))
+        loading = np.where(rated > 0, 100 * current / rated, np.nan)
 
     def table(rows: Any, ends: Any, sides: tuple[str, ...]) -> Any:
         """`rows` and `ends` pick, for each element, the branch end of each of its sides."""
@@ -57,9 +59,12 @@ def _branches(solution: Results) -> dict[str, Any]:
         for side, s, i in zip(sides, power[rows, ends].T, current[rows, ends].T, strict=True):
             columns |= {f"p_{side}_mw": s.real, f"q_{side}_mvar": s.imag, f"i_{side}_ka": i}
         loss = power[rows, ends].sum(axis=1)
-        return pd.DataFrame(
-            columns | {"pl_mw": loss.real, "ql_mvar": loss.imag}, flows.index[rows[:, 0]]
-        )
+        columns |= {"pl_mw": loss.real, "ql_mvar": loss.imag}
+        if flows.element.iloc[rows[0, 0]] == "line":
+            columns["i_ka"] = current[rows, ends].max(axis=1)
+        if flows.element.iloc[rows[0, 0]] != "impedance":
+            columns["loading_percent"] = loading[rows, ends].max(axis=1)
+        return pd.DataFrame(columns, flows.index[rows[:, 0]])
 
     tables = {}
     for element, sides in _ENDS.items():

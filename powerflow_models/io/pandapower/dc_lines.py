@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from powerflow_models.case import STANDARD_WIDTH, Cost, CostModel, DcLine, Table
-from powerflow_models.io.pandapower.converter import has_costs
+from powerflow_models.case import STANDARD_WIDTH, DcLine
+from powerflow_models.io.pandapower.costs import cost_table, has_costs
 
 
 def dc_line_fields(net: Any, bus_number: dict[int, float]) -> dict[str, Any]:
@@ -29,27 +29,10 @@ def dc_line_fields(net: Any, bus_number: dict[int, float]) -> dict[str, Any]:
     table[:, DcLine.LOSS0], table[:, DcLine.LOSS1] = lines.loss_mw, lines.loss_percent / 100
     if has_costs(net):  # runopp takes the percentage of what arrives, and runpp of what is sent
         table[:, [DcLine.LOSS0, DcLine.LOSS1]] /= 1 + table[:, [DcLine.LOSS1]]
+    labels = [("dcline", index) for index in lines.index]
     return {
         "dcline": table,
-        "dclinecost": _costs(net, np.where(forward, 1.0, -1.0)),
+        "dclinecost": cost_table(net, labels, np.where(forward, 1.0, -1.0), "p"),
         "dcline_index": lines.index.to_numpy(float),
         "dcline_reversed": ~forward,
     }
-
-
-def _costs(net: Any, signs: Table) -> Table:
-    """pandapower prices the power that enters at the from bus."""
-    rows = [[CostModel.POLYNOMIAL, 0, 0, 0]] * len(signs)
-    for cost in net.poly_cost[net.poly_cost.et == "dcline"].itertuples():
-        at = net.dcline.index.get_loc(cost.element)
-        terms = [cost.cp2_eur_per_mw2, signs[at] * cost.cp1_eur_per_mw, cost.cp0_eur]
-        rows[at] = [CostModel.POLYNOMIAL, 0, 0, len(terms), *terms]
-    for cost in net.pwl_cost.query("et == 'dcline' and power_type == 'p'").itertuples():
-        at = net.dcline.index.get_loc(cost.element)
-        lower, upper, slope = np.array(cost.points, float).T
-        powers = np.append(lower[0], upper)
-        heights = np.cumsum(np.append(lower[0] * slope[0], (upper - lower) * slope))
-        points = np.column_stack([signs[at] * powers, heights])[:: int(signs[at])]
-        rows[at] = [CostModel.PIECEWISE_LINEAR, 0, 0, len(points), *points.ravel()]
-    width = max(Cost.DATA, *map(len, rows))
-    return np.array([row + [0] * (width - len(row)) for row in rows], float)

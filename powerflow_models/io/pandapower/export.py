@@ -6,6 +6,7 @@ from powerflow_models.case import STANDARD_WIDTH, Branch, Bus, BusType, Case
 from powerflow_models.network.validation import BusDirectory, Rows, place_of, refuse, warn
 
 _OWN_TABLES = ("bus_dc", "branch_dc", "source_dc", "svc", "tcsc", "ssc", "vsc")
+_SHARES = [13, 16, 14, 17]  # the columns of its buses that hold the `load_shares`
 
 
 def adapt_export(case: Case) -> None:
@@ -14,6 +15,8 @@ def adapt_export(case: Case) -> None:
     for name in empty:
         del case.fields[name]
     if empty:
+        if case.bus.shape[1] > max(_SHARES) and (shares := case.bus[:, _SHARES]).any():
+            case.fields["load_shares"] = np.column_stack([case.bus[:, Bus.NUMBER], shares])
         # pandapower keeps data of its own in the columns where MATPOWER expects results.
         for name in ("bus", "gen", "branch"):
             setattr(case, name, getattr(case, name)[:, : STANDARD_WIDTH[name]].copy())

@@ -6,16 +6,31 @@ import numpy as np
 
 from powerflow_models.case import STANDARD_WIDTH, Branch, Bus, BusType, Gen, Table
 from powerflow_models.errors import CaseError
-from powerflow_models.io.pandapower.converter import Converted, Label, convert
+from powerflow_models.io.pandapower.converter import (
+    OPTIONS,
+    RATED,
+    Converted,
+    Label,
+    convert,
+    values_of,
+)
 from powerflow_models.io.pandapower.dc_lines import dc_line_fields
-from powerflow_models.network.elements import Indices
+from powerflow_models.io.pandapower.units import SHARES, unit_fields
 from powerflow_models.network.validation import warn
 
 _UNMODELLED = ("svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar")
 _CONVENTIONS = {"flow_limit": "current", "opf_references": "first"}
-_FIXED_Q = ("sgen", "load", "storage")  # in a power flow, these leave the voltage to others
-_UNLIMITED = 1e9  # what the converter writes for a missing limit
-_SHARES = ["const_i_p_percent", "const_i_q_percent", "const_z_p_percent", "const_z_q_percent"]
+_RULES = {
+    "enforce_q_lims": {"flow_q_rule": "limited"},
+    "distributed_slack": {"flow_slack": "distributed"},
+}
+_HONOURED = (*OPTIONS, *_RULES, "enforce_p_lims", "voltage_depend_loads")
+_NUMERICAL = (
+    "algorithm check_connectivity init init_results init_va_degree init_vm_pu lightsim2grid "
+    "max_iteration numba only_v_results permc_spec recycle tolerance_mva use_umfpack v_debug"
+)
+"""The options that leave the answer as it is."""
+_USUAL = {"ac": True, "mode": "pf", "trafo_loading": "current"}
 
 
 def net_fields(net: Any, name: str) -> dict[str, Any]:
@@ -27,30 +42,67 @@ def net_fields(net: Any, name: str) -> dict[str, Any]:
             )
     if "controller" in net and net["controller"]["in_service"].any():
         warn(name, "the controllers are not run, so their elements keep their present settings")
-    found = convert(net, name)
-    _restore_power_flow_data(net, found)
-    fields = {"baseMVA": net.sn_mva, "gencost": found.gencost, **_CONVENTIONS}
+    options = _options(net, name)
+    found = convert(net, name, options)
+    _add_asymmetric_loads(net, found)
+    fields = unit_fields(net, found, name) | _ratings(net, found)
     conductance = found.bus[:, Bus.GS].copy()
     fields |= _move_shunts_to_buses(found, net.sn_mva)
-    fields |= _labels(net, "gen", found.units) | _labels(net, "branch", found.branches)
-    return fields | _tables(net, found, found.bus[:, Bus.GS] - conductance)
+    loads = [("load", index) for index in net.load.index[net.load.in_service]]
+    loads = sorted({*loads} - {*found.units})
+    for table, labels in (("gen", found.units), ("branch", found.branches), ("load", loads)):
+        fields |= _labels(net, table, labels)
+    fields["load_parts"] = _load_parts(net, loads)
+    shares = _load_shares(net, found) * bool(options.get("voltage_depend_loads", True))
+    fields |= _tables(net, found, found.bus[:, Bus.GS] - conductance, shares)
+    fields = {key: value for key, value in fields.items() if np.size(value) or key == "branch"}
+    for option, rule in _RULES.items():
+        fields |= rule if options.get(option) else {}
+    return {"baseMVA": net.sn_mva, **_CONVENTIONS, **fields}
 
 
-def _restore_power_flow_data(net: Any, found: Converted) -> None:
-    """The conversion for an OPF has the limits, but leaves out or alters some of this."""
-    bus, gen, row = found.bus, found.gen, found.bus_row
+def _options(net: Any, name: str) -> dict[str, Any]:
+    options = dict(net.get("user_pf_options") or {})
+    if ignored := [
+        key
+        for key, value in options.items()
+        if key not in (*_HONOURED, *_NUMERICAL.split()) and (value or False) != _USUAL.get(key, 0)
+    ]:
+        warn(name, f"these user_pf_options are not applied: {', '.join(ignored)}")
+    return options
+
+
+def _add_asymmetric_loads(net: Any, found: Converted) -> None:
+    """The conversion for an OPF leaves them out."""
     for table, sign in (("asymmetric_load", 1), ("asymmetric_sgen", -1)):
         live = net[table][net[table].in_service]
+        at = found.bus_row[live.bus.to_numpy(int)]
         for column, heading in ((Bus.PD, "p_{}_mw"), (Bus.QD, "q_{}_mvar")):
             total = sum(live[heading.format(phase)] for phase in "abc") * live.scaling
-            np.add.at(bus[:, column], row[live.bus.to_numpy(int)], sign * total.to_numpy(float))
-    at = gen[:, Gen.BUS].astype(np.intp)
-    slack_units = set(net.gen.index[net.gen.slack.astype(bool)])
-    for unit, (table, index) in enumerate(found.units):
-        if table == "ext_grid" or (table == "gen" and index in slack_units):
-            bus[at[unit], Bus.TYPE] = BusType.REFERENCE
-        elif table in _FIXED_Q:
-            gen[unit, Gen.VG] = bus[at[unit], Bus.VM]
+            np.add.at(found.bus[:, column], at, sign * total.to_numpy(float))
+
+
+def _ratings(net: Any, found: Converted) -> dict[str, Table]:
+    """An OPF limits only the branches that have a `max_loading_percent`, as runopp does."""
+
+    def own(column: str) -> Table:
+        return values_of(net, found.branches, column)
+
+    kind, rating = np.array([table for table, _ in found.branches]), found.branch[:, Branch.RATE_A]
+    nominal = np.isin(kind, RATED) & ~(own("max_loading_percent") > 0)
+    ratings = np.column_stack([np.arange(1, len(kind) + 1), rating])[nominal & (rating > 0)]
+    rating[nominal] = 0.0
+
+    # These are the kA at each end that pandapower calls a loading of 100%.
+    currents = np.column_stack([own("max_i_ka")] * 2)
+    for end, side in enumerate(("hv", "lv")):
+        currents[kind == "trafo", end] = (own("sn_mva") / own(f"vn_{side}_kv"))[kind == "trafo"]
+    windings = np.flatnonzero(kind == "trafo3w").reshape(3, -1)
+    for rows, end, side in zip(windings, (0, 1, 1), ("hv", "mv", "lv"), strict=True):
+        currents[rows, end] = (own(f"sn_{side}_mva") / own(f"vn_{side}_kv"))[rows]
+    currents[kind != "line"] /= np.sqrt(3)
+    currents *= np.nan_to_num(own("df") * own("parallel"), nan=1.0)[:, None]
+    return {"nominal_ratings": ratings, "rated_currents": np.nan_to_num(currents)}
 
 
 def _move_shunts_to_buses(found: Converted, base: float) -> dict[str, Any]:
@@ -91,7 +143,7 @@ def _names(elements: Any) -> dict[int, str]:
     )
 
 
-def _tables(net: Any, found: Converted, iron_losses: Table) -> dict[str, Any]:
+def _tables(net: Any, found: Converted, iron_losses: Table, shares: Table) -> dict[str, Any]:
     """Each bus of the net has a row and keeps its index. The converter's own buses follow."""
     bus, gen, branch = (
         getattr(found, table)[:, : STANDARD_WIDTH[table]] for table in ("bus", "gen", "branch")
@@ -113,33 +165,26 @@ def _tables(net: Any, found: Converted, iron_losses: Table) -> dict[str, Any]:
     branch[[not element.startswith("trafo") for element, _ in found.branches], Branch.TAP] = 0
     fields = {
         "fused_buses": np.column_stack([numbers, number_of[rows]])[fused],
-        "load_shares": _load_shares(net, number_of, found.bus_row),
+        "load_shares": np.column_stack([number_of, shares])[shares.any(axis=1)],
         "iron_losses": np.column_stack([number_of, iron_losses])[iron_losses != 0],
-        "fixed_q_units": np.flatnonzero([table in _FIXED_Q for table, _ in found.units]) + 1,
     }
     names = [*_names(net.bus).values(), *[""] * len(added)]
-    tables: dict[str, Any] = {
-        "bus": bus,
-        "gen": _with_limits(gen),
-        "branch": branch,
-        "bus_name": names,
-    }
+    tables: dict[str, Any] = {"bus": bus, "gen": gen, "branch": branch, "bus_name": names}
     tables |= dc_line_fields(net, dict(zip(indices, number_of[rows], strict=False)))
-    tables["auxiliary_buses"] = len(added)
-    return tables | {name: table for name, table in fields.items() if len(table)}
+    return tables | fields | {"auxiliary_buses": len(added)}
 
 
-def _with_limits(gen: Table) -> Table:
-    for column in (Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX):
-        gen[np.abs(gen[:, column]) >= _UNLIMITED, column] *= np.inf
-    # At exactly 0 this would be MATPOWER's dispatchable load, whose power factor is tied.
-    gen[(gen[:, Gen.PMIN] < 0) & (gen[:, Gen.PMAX] == 0), Gen.PMAX] = 1e-10
-    return gen
+def _load_parts(net: Any, loads: list[Label]) -> Table:
+    bus, p, q, scaling = (values_of(net, loads, c) for c in ("bus", "p_mw", "q_mvar", "scaling"))
+    return np.column_stack([bus, p * scaling, q * scaling])
 
 
-def _load_shares(net: Any, number_of: Table, bus_row: Indices) -> Table:
-    """As in runpp, the plain mean of the loads' shares applies to all that their bus draws."""
-    loads = net.load[net.load.in_service]
-    buses = number_of[bus_row[loads.bus.to_numpy(int)]]
-    shares = loads[_SHARES].fillna(0).groupby(buses).mean() / 100
-    return shares[shares.any(axis=1)].reset_index().to_numpy(np.float64)
+def _load_shares(net: Any, found: Converted) -> Table:
+    """By the converter's rows. runpp applies the loads' plain mean to all that their bus draws."""
+    loads, shares = net.load[net.load.in_service], np.zeros((len(found.bus), len(SHARES)))
+    means = loads[SHARES].fillna(0).groupby(found.bus_row[loads.bus.to_numpy(int)]).mean()
+    shares[means.index] = means / 100
+    load = found.bus[:, Bus.PD : Bus.QD + 1]
+    drawn, units = load.copy(), found.gen[found.fixed]
+    np.subtract.at(drawn, units[:, Gen.BUS].astype(np.intp), units[:, Gen.PG : Gen.QG + 1])
+    return shares * np.tile(np.divide(drawn, load, out=np.ones_like(load), where=load != 0), 2)
