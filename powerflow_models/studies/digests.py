@@ -19,6 +19,9 @@ max_correctors=5 centrality_min=0.1 centrality_max=10.0 min_step_gain=0.1 paper_
 paper_optimality=1e-06 start=smooth objective=cost flow_limit=apparent dc_lines=True soft_limits=[]
 pieces=0 diagnose=True"""
 """The first releases stored these options even at their defaults. Never change them."""
+_NOT_IN_AN_OPF = """external_grids flow_q_limits flow_q_rule flow_slack gen_scaling load_element
+load_index load_name load_parts load_scaling nominal_ratings rated_currents slack_weights""".split()  # noqa: SIM905
+"""The first releases read the same grids without these fields, and their runs must resume."""
 _NO_INPUTS = ("backend", "log", "callback", "threads")
 
 
@@ -32,7 +35,8 @@ def digest(items: Iterable[Any]) -> str:
 def case_digest(case: Case, formulation: Formulation) -> str:
     """Of the contents, so that a file may be moved or have its comments changed."""
     tables = case.bus, case.gen, case.branch, case.gencost, case.dcline
-    parts: list[Any] = [float(case.base_mva), *tables, case.fields]
+    fields = {name: value for name, value in case.fields.items() if name not in _NOT_IN_AN_OPF}
+    parts: list[Any] = [float(case.base_mva), *tables, fields]
     if formulation.pieces:
         parts += probe(build_opf(case, replace(formulation, start="case")).problem)
     return digest(parts)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from powerflow_models.case import CostModel, Table
+from powerflow_models.case import Cost, CostModel, Table
 from powerflow_models.errors import CaseError
 from powerflow_models.io.pandapower.converter import Label
 
@@ -47,5 +47,7 @@ def cost_table(net: Any, labels: list[Label], signs: Table, powers: str = "pq") 
             add(cost, cost.power_type, row)
     blocks = "pq" if any(power == "q" for power, _ in rows) else "p"
     table = [rows.get((power, at), _FREE) for power in blocks for at in range(len(labels))]
+    if not any(row[0] == CostModel.PIECEWISE_LINEAR or row[Cost.DATA] for row in table):
+        table = [[*row[: Cost.COUNT], 2, *row[-2:]] for row in table]
     width = max(map(len, table), default=0)
     return np.array([row + [0] * (width - len(row)) for row in table], float)

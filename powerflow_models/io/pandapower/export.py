@@ -6,6 +6,7 @@ from powerflow_models.case import STANDARD_WIDTH, Branch, Bus, BusType, Case
 from powerflow_models.network.validation import BusDirectory, Rows, place_of, refuse, warn
 
 _OWN_TABLES = ("bus_dc", "branch_dc", "source_dc", "svc", "tcsc", "ssc", "vsc")
+_LOST = "DC lines and the loads' dependence on voltage"
 _SHARES = [13, 16, 14, 17]  # the columns of its buses that hold the `load_shares`
 
 
@@ -22,7 +23,7 @@ def adapt_export(case: Case) -> None:
             setattr(case, name, getattr(case, name)[:, : STANDARD_WIDTH[name]].copy())
         case.fields.setdefault("flow_limit", "current")
         remark = "this is pandapower's export, so its ratings limit current"
-        warn(place_of(case), f"{remark}; any DC lines were lost, which load_case(net) would keep")
+        warn(place_of(case), f"{remark}; it may have lost {_LOST}, which load_case(net) would keep")
     if "branch_g" in case.fields:
         _move_conductance_to_buses(case)
 

@@ -130,7 +130,9 @@ def _move_shunts_to_buses(found: Converted, base: float) -> dict[str, Any]:
 
 def _labels(net: Any, table: str, labels: list[Label]) -> dict[str, Any]:
     names = {element: _names(net[element]) for element in {element for element, _ in labels}}
+    scaling = np.nan_to_num(values_of(net, labels, "scaling"), nan=1.0)
     return {
+        f"{table}_scaling": scaling if (scaling != 1).any() else (),
         f"{table}_element": [element for element, _ in labels],
         f"{table}_index": np.array([index for _, index in labels], np.float64),
         f"{table}_name": [names[element][index] for element, index in labels],

@@ -39,7 +39,7 @@ def unit_fields(net: Any, found: Converted, name: str) -> dict[str, Table]:
 
     gencost = cost_table(net, units, np.where(consumes, -1, 1) * ~fixed)
     if not has_costs(net):
-        gencost[~fixed, Cost.DATA + 1] = 1.0
+        gencost[~fixed, Cost.DATA] = 1.0
     weight = np.nan_to_num(values_of(net, units, "slack_weight")) * ~fixed_q
     curved = (values_of(net, units, "reactive_capability_curve") == 1) & ~fixed
     varying = sum(np.nan_to_num(values_of(net, units, column)) for column in SHARES) != 0

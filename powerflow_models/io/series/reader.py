@@ -11,6 +11,7 @@ import numpy as np
 
 from powerflow_models.case import Bus, Case, Gen, snapshot
 from powerflow_models.errors import CaseError
+from powerflow_models.io.series.elements import LOADS, OUTPUTS, flattened, set_elements
 from powerflow_models.io.series.layout import Column, columns_of
 from powerflow_models.io.series.targets import KINDS, Target, targets_of
 from powerflow_models.io.series.timeline import role_of, timeline
@@ -25,7 +26,12 @@ _MEANINGS = {
     "bus": "the load of {} bus{es}",
     "reactive": "the reactive load of {} bus{es}",
     "generator": "the availability of {} generator{s}",
+    **dict.fromkeys(("load", "load_p"), "{} single load{s}"),
+    "load_q": "the reactive power of {} load{s}",
+    "output": "the fixed output of {} unit{s}",
+    "output_q": "the reactive output of {} unit{s}",
 }
+_REACTIVE = ("reactive", "load_q", "output_q")
 _LOAD = [Bus.PD, Bus.QD]
 
 
@@ -45,7 +51,7 @@ class TimeSeries:
         counts = Counter((target.kind, target.is_factor) for target in self.targets)
         return "; ".join(
             _MEANINGS[kind].format(count, s="s" * (count > 1), es="es" * (count > 1))
-            + (" as factors" if is_factor else " in MVAr" if kind == "reactive" else " in MW")
+            + (" as factors" if is_factor else " in MVAr" if kind in _REACTIVE else " in MW")
             for (kind, is_factor), count in counts.items()
         )
 
@@ -72,7 +78,7 @@ class TimeSeries:
         now = snapshot(case)
         now.bus, now.gen = np.asarray(now.bus, np.float64), np.asarray(now.gen, np.float64)
         loads = now.bus[:, Bus.PD : Bus.QD + 1]
-        for target in self.targets:
+        for target in (each for each in self.targets if each.kind not in LOADS | OUTPUTS):
             rows, value = target.rows, target.values[period]
             if target.kind == "generator":
                 most = value * target.base(case) if target.is_factor else value
@@ -86,6 +92,7 @@ class TimeSeries:
                 loads[rows] = case.bus[rows, Bus.PD : Bus.QD + 1] * (value / base)
             else:
                 loads[rows, 0] = value
+        set_elements(now, case, self.targets, period)
         return now
 
 
@@ -105,14 +112,14 @@ def read_time_series(
     is_list = isinstance(source, list | tuple) and len(source) and all(map(_is_table, source))
     parts = []
     for each in source if is_list else [source]:
-        with open_sheet(each, "the profile") as sheet:
+        with open_sheet(flattened(each), "the profile") as sheet:
             parts.append(part := _read(sheet, case, hours, day_first))
             if part.labels != parts[0].labels or not np.array_equal(part.hours, parts[0].hours):
                 raise BadCell(next(sheet.rows())[0], "its periods are not those of the first table")
     targets = [target for part in parts for target in part.targets]
     if len({(target.kind, target.rows[0]) for target in targets}) < len(targets):
         raise CaseError("two of the profile's tables give the same load or generator")
-    targets.sort(key=lambda t: (t.kind == "reactive", not t.is_factor, KINDS.index(t.kind)))
+    targets.sort(key=lambda t: (t.kind in _REACTIVE, not t.is_factor, KINDS.index(t.kind)))
     return TimeSeries(parts[0].labels, parts[0].hours, tuple(targets))
 
 

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from powerflow_models.case import Bus, Case, Gen
+from powerflow_models.io.series.elements import LOADS, OUTPUTS, Elements, base_of
 from powerflow_models.io.series.layout import Column
 from powerflow_models.io.spreadsheet import BadCell
 from powerflow_models.network.elements import Indices, Vector
 from powerflow_models.network.relaxations import listed
 from powerflow_models.network.validation import warn
 
-KINDS = ("system", "zone", "area", "bus", "reactive", "generator")
+KINDS = ("system", "zone", "area", "bus", "reactive", "generator", *LOADS, *OUTPUTS)
 """From the widest to the narrowest, which is the order in which they apply."""
 _KIND_OF = {"zone": "zone", "area": "area", "region": "area", "bus": "bus", "node": "bus"}
 _KIND_OF |= dict.fromkeys(("qd", "q", "mvar"), "reactive")
@@ -32,12 +33,14 @@ _USUAL_PEAK = (0.2, 3.0)
 class Target(NamedTuple):
     kind: str
     rows: Indices
-    """Of the case's generators, or else of its buses."""
+    """Of the case's generators or `load_parts`, or else of its buses."""
     values: Vector
     is_factor: bool | None
 
     def base(self, case: Case) -> float:
         """What a factor of 1 comes to."""
+        if self.kind in LOADS | OUTPUTS:
+            return base_of(self.kind, self.rows, case)
         if self.kind == "generator":
             return float(case.gen[self.rows, Gen.PMAX].sum())
         buses = case.bus[self.rows]
@@ -46,11 +49,14 @@ class Target(NamedTuple):
 
 
 def targets_of(columns: list[Column], values: list[Vector], case: Case) -> list[Target]:
-    names, bare = _names(case), _bare_kind(columns, values, case)
-    targets = [
-        _target(column, numbers, case, names, bare, len(columns) == 1)
-        for column, numbers in zip(columns, values, strict=True)
-    ]
+    names, bare, elements = _names(case), _bare_kind(columns, values, case), Elements(case)
+    targets = []
+    for column, given in zip(columns, values, strict=True):
+        numbers, is_factor = _in_units(column, given)
+        kind, rows, factor = elements.named_by(column) or elements.refined(
+            *_subject(column, case, names, bare, len(columns) == 1), column
+        )
+        targets.append(Target(kind, rows, numbers * factor, is_factor))
     groups: dict[str, list[int]] = defaultdict(list)
     seen: dict[tuple[str, int], str] = {}
     for at, (column, target) in enumerate(zip(columns, targets, strict=True)):
@@ -80,6 +86,11 @@ def _names(case: Case) -> dict[str, list[tuple[str, int]]]:
         if len(names) == len(getattr(case, table)) > 0:
             for row, name in enumerate(names.reshape(len(names), -1)[:, 0]):
                 found[" ".join(str(name).casefold().split())].append((kind, row))
+    for kind, field in (("generator", "gen_id"), ("load", "load_id"), ("load", "load_name")):
+        taken = set(found)
+        for row, name in enumerate(case.fields.get(field, ()) if "load_parts" in case.fields else ()):
+            if (key := " ".join(str(name).casefold().split())) not in taken:
+                found[key].append((kind, row))
     found.pop("", None)  # a blank is no name, and a heading may be blank too
     return found
 
@@ -109,37 +120,36 @@ def _bare_kind(columns: list[Column], values: list[Vector], case: Case) -> str:
     return fits[0]
 
 
-def _target(
-    column: Column,
-    values: Vector,
-    case: Case,
-    names: dict[str, list[tuple[str, int]]],
-    bare: str,
-    is_alone: bool,
-) -> Target:
-    def refuse(problem: str) -> BadCell:
-        return BadCell(column.header_row, f"the column {column.heading!r} {problem}")
-
-    words, every = set(column.words), np.arange(len(case.bus))
-    is_factor = None
+def _in_units(column: Column, values: Vector) -> tuple[Vector, bool | None]:
+    """In MW or as factors, and which of the two if the column says so."""
+    words, is_factor = set(column.words), None
     if words & (_FACTOR | _PERCENT) or any(cell.endswith("%") for cell in column.cells):
         is_factor = True
         if words & _PERCENT:
             values = np.where([cell.endswith("%") for cell in column.cells], values, values / 100)
     elif units := words & _MEGAWATTS.keys():
         is_factor, values = False, values * _MEGAWATTS[min(units)]
+    return values, is_factor
 
+
+def _subject(
+    column: Column, case: Case, names: dict[str, list[tuple[str, int]]], bare: str, is_alone: bool
+) -> tuple[str, Indices]:
+    def refuse(problem: str) -> BadCell:
+        return BadCell(column.header_row, f"the column {column.heading!r} {problem}")
+
+    words, every = set(column.words), np.arange(len(case.bus))
     name = " ".join(column.heading.casefold().split())
     named = names.get(name) or names.get(name.rpartition(" (")[0], [])
     if named and not name.isdecimal():
         if len(named) > 1:
             raise refuse("is the name of several buses or generators; give its number instead")
-        return Target(named[0][0], np.array([named[0][1]]), values, is_factor)
+        return named[0][0], np.array([named[0][1]])
     numbers = [float(word) for word in column.words if word.isdecimal()]
     unknown = {word for word in words if not word.isdecimal()} - _KNOWN
     is_unnamed = column.heading == "0" and 0 not in case.bus[:, Bus.NUMBER]
     if not words & _NO_LOAD and (is_alone or not unknown) and (is_unnamed or not numbers):
-        return Target("system", every, values, is_factor)
+        return "system", every
     if unknown or len(numbers) != 1:
         raise refuse("is not understood; write load_scale, bus 5, area 2 or gen 3, with any (MW)")
 
@@ -154,18 +164,18 @@ def _target(
             raise refuse("could be a generator's row or its bus; add the word gen or bus")
         if len(rows) != 1:
             raise refuse(f"matches {len(rows)} generators; their rows are 1 to {len(case.gen)}")
-        return Target("generator", rows, values, is_factor)
+        return "generator", rows
     if not len(rows := np.flatnonzero(case.bus[:, _COLUMN[kind]] == number)):
         what = "bus" if kind == "reactive" else kind
         raise refuse(f"is for {what} {number:.15g}, which {case.name} does not have")
-    return Target(kind, rows, values, is_factor)
+    return kind, rows
 
 
 def _are_factors(targets: list[Target], first: Column, case: Case) -> bool:
     """Columns without a unit are read in the one way that comes near the case's own values."""
     sizes, bases = np.abs([t.values for t in targets]), np.abs([t.base(case) for t in targets])
     low, high = _USUAL_PEAK
-    if targets[0].kind == "generator":
+    if targets[0].kind in ("generator", *OUTPUTS):
         low, high = 0.0, 1.05
         as_power = bool(sizes.max() > high or (bases < 2).all())
     else:
