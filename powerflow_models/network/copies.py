@@ -28,7 +28,7 @@ class Copies:
     Row r of copy k is row `k * rows + r` of `joined`. The first copy keeps its bus numbers and
     the others get unused ones, so validate a copy first if an error is to name the user's.
     Each copy's costs are multiplied by its weight. Of the fields, only the conventions, the loads'
-    shares, the iron losses, the units of fixed Q and the DC lines' costs go over.
+    shares, the iron losses, fused buses, the units of fixed Q and the DC lines' costs go over.
     """
 
     def __init__(self, cases: Sequence[Case], weights: Sequence[float] | None = None) -> None:
@@ -36,11 +36,13 @@ class Copies:
         self.weights = np.ones(len(cases)) if weights is None else np.array(weights, np.float64)
         self.joined = Case(name=first.name, base_mva=first.base_mva, **self._equipment())
         self.joined.fields = {key: first.fields[key] for key in CONVENTIONS if key in first.fields}
-        for name in ("load_shares", "iron_losses"):
+        numbers = self.joined.bus[:, Bus.NUMBER].reshape(len(self), -1)
+        for name, buses in (("load_shares", 1), ("iron_losses", 1), ("fused_buses", 2)):
             if by_bus := Rows.of_field(first, name):
-                at = BusDirectory(Rows.of(first, "bus", first.bus)).rows_of(by_bus, 0)
+                directory = BusDirectory(Rows.of(first, "bus", first.bus))
                 self.joined.fields[name] = table = np.tile(by_bus.columns.T, (len(self), 1))
-                table[:, 0] = self.joined.bus[:, Bus.NUMBER].reshape(len(self), -1)[:, at].ravel()
+                for column in range(buses):
+                    table[:, column] = numbers[:, directory.rows_of(by_bus, column)].ravel()
         if fixed := Rows.of_field(first, "fixed_q_units"):
             offsets = len(first.gen) * np.arange(len(self))[:, None]
             self.joined.fields["fixed_q_units"] = (offsets + fixed.columns[0]).reshape(-1, 1)

@@ -16,6 +16,25 @@ class Storage:
     initial: Vector
     charge_efficiency: Vector
     discharge_efficiency: Vector
+    final: Vector
+    """The least energy at the end."""
+    least: Vector
+    standing_loss: Vector
+    """The share of its energy that it loses in an hour."""
+    cyclic: Vector
+    """1 if it ends with the energy that it began with, and that is free to choose."""
+    discharge_price: Vector
+    charge_price: Vector
+    holding_price: Vector
+    """For each MWh that it holds for an hour."""
+    inflow: Vector
+    """By [period, unit], or one row for all the periods. What it cannot use is spilled."""
+
+    def inputs(self) -> list[Vector]:
+        """Without those at their defaults, which the first releases lacked."""
+        values = list(vars(self).values())
+        later = [self.final - self.initial, *values[8:]]
+        return values[:7] + (later if any(each.any() for each in later) else [])
 
     def __len__(self) -> int:
         return len(self.bus_row)

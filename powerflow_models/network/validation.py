@@ -34,7 +34,8 @@ COLUMN_NAMES = {
     "flow_q_limits": "gen Qmin Qmax",
     "nominal_ratings": "branch rating",
     "load_parts": "bus Pd Qd",
-    "storage_units": "gen energy initial least",
+    "storage_units": "gen energy initial final least charge_efficiency discharge_efficiency "
+    "standing_loss cyclic discharge_price charge_price holding_price",
     "fused_buses": "bus into",
     "tap_control": "branch min max positions",
     "shift_control": "branch min max positions",

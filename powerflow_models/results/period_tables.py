@@ -33,7 +33,7 @@ def period_tables(found: OpfResults, horizon: Horizon) -> dict[str, Vector]:
     if found.success:
         charge = np.minimum(charge, units.charge_power)
         discharge = np.minimum(discharge, units.discharge_power)
-        energy = np.clip(energy, 0, units.energy)
+        energy = np.clip(energy, units.least, units.energy)
     columns |= {"storage.charge": charge, "storage.discharge": discharge, "storage.energy": energy}
     shunts = found.problem.model.network.buses.shunt.real * found.value("vm") ** 2
     columns["losses"] = (
@@ -86,6 +86,9 @@ def _costs(found: OpfResults, horizon: Horizon) -> Vector:
     ):
         if costs is not None:
             total += _unit_costs(costs, found.value(name)).reshape(count, -1).sum(axis=1)
+    units = horizon.storage
+    prices = np.array([units.charge_price, units.discharge_price, units.holding_price])
+    total += horizon.hours * (storage_values(found, horizon) * prices[:, None]).sum(axis=(0, 2))
     if model.slacks:
         paid = found.problem.derivatives(found.result.x)[0] * found.result.x
         for kind, slack in model.slacks.items():

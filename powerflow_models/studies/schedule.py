@@ -9,12 +9,14 @@ from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from powerflow_models.analyses.schedule.solve import HorizonSolver
 from powerflow_models.case import Case, snapshot
 from powerflow_models.io import CaseSource, load_case
 from powerflow_models.io.atomic import keeping_originals
 from powerflow_models.io.series.reader import read_time_series
-from powerflow_models.io.storage_table import read_storage
+from powerflow_models.io.storage_table import read_storage, with_idle_storage
 from powerflow_models.model.formulation import build_opf
 from powerflow_models.model.schedule.build import SchedulePiece, Ties, build_schedule
 from powerflow_models.model.schedule.horizon import Horizon, ramp_rates
@@ -68,6 +70,7 @@ def solve_schedule(
         raise ValueError("a schedule cannot free or hold the controls; only a single OPF can")
     unused = ("storage", "objective_without_costs")  # a schedule needs costs
     network_only = replace(case, fields={n: v for n, v in case.fields.items() if n not in unused})
+    network_only = with_idle_storage(network_only)
     # This refuses a bad case in the user's own terms, before its periods are joined.
     plain = replace(settings.formulation, soft_limits=False, start="case")
     network = build_opf(network_only, plain).problem.model.network
@@ -81,6 +84,11 @@ def solve_schedule(
     ahead = (window + 1) // 2 if look_ahead is None else look_ahead
     first = range(min(window + ahead, total))
     _check_size(len(first), case)
+    if len(first) < total and units.cyclic.any():
+        warn(place_of(case), "in a rolling schedule, cyclic storage starts from its initial energy")
+        units = replace(
+            units, cyclic=0 * units.cyclic, final=np.where(units.cyclic, units.initial, units.final)
+        )
     horizon = Horizon(network_only, series, units, ramp_rates(case, ramp), first, units.initial)
 
     saving = nullcontext() if folder is None else ScheduleStore.open(folder, create=True)
@@ -154,7 +162,7 @@ def _digests(
         "the option look_ahead": str(ahead),
         "the case": case_digest(horizon.case, formulation),
         "the profile": digest([series.labels, series.hours, series.targets]),
-        "the storage": digest(vars(horizon.storage).values()),
+        "the storage": digest(horizon.storage.inputs()),
         "the ramp limit": digest([horizon.ramp_rates]),
         "a custom piece": digest(added),
     }

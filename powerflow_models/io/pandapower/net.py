@@ -45,7 +45,7 @@ def net_fields(net: Any, name: str) -> dict[str, Any]:
     options = _options(net, name)
     found = convert(net, name, options)
     _add_asymmetric_loads(net, found)
-    fields = unit_fields(net, found, name) | _ratings(net, found)
+    fields: dict[str, Any] = unit_fields(net, found, name) | _ratings(net, found)
     conductance = found.bus[:, Bus.GS].copy()
     fields |= _move_shunts_to_buses(found, net.sn_mva)
     loads = [("load", index) for index in net.load.index[net.load.in_service]]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from powerflow_models.case import Bus, BusType, Cost, Gen, Table
+from powerflow_models.case import Bus, BusType, Cost, CostModel, Gen, Table
 from powerflow_models.io.fields import NEARLY_ZERO
 from powerflow_models.io.pandapower.converter import Converted, values_of
 from powerflow_models.io.pandapower.costs import cost_table, has_costs
@@ -43,7 +43,12 @@ def unit_fields(net: Any, found: Converted, name: str) -> dict[str, Table]:
     weight = np.nan_to_num(values_of(net, units, "slack_weight")) * ~fixed_q
     curved = (values_of(net, units, "reactive_capability_curve") == 1) & ~fixed
     varying = sum(np.nan_to_num(values_of(net, units, column)) for column in SHARES) != 0
+    stores, own = (kind == "storage") & ~fixed, gencost[: len(units)]
+    bent = (own[:, Cost.MODEL] == CostModel.PIECEWISE_LINEAR) | (own[:, Cost.COUNT] == 3) & (
+        own[:, Cost.DATA] != 0
+    )
     for chosen, remark in (
+        (stores & bent, "a schedule counts only the cp1_eur_per_mw in the cost of storage"),
         (curved, "a capability curve is read at p_mw, even if an OPF moves the unit"),
         (varying, "a controllable load does not vary with the voltage"),
         ((kind == "xward") & (weight > 0), "the slack of an xward enters behind its impedance"),
@@ -56,15 +61,25 @@ def unit_fields(net: Any, found: Converted, name: str) -> dict[str, Table]:
         "fixed_q_units": row[fixed_q],
         "flow_q_limits": np.column_stack([row, in_a_flow])[fixed_q],
         "slack_weights": np.column_stack([row, weight])[weight != 0],
-        "storage_units": _energies(net, found)[kind == "storage"],
+        "storage_units": _storage(net, found, gencost)[stores],
     }
 
 
-def _energies(net: Any, found: Converted) -> Table:
+def _storage(net: Any, found: Converted, gencost: Table) -> Table:
     """The state of charge is a share of the largest energy, and without one it is the least."""
     most, least, share = (
         values_of(net, found.units, column) for column in ("max_e_mwh", "min_e_mwh", "soc_percent")
     )
-    least = np.nan_to_num(least)
+    least, count = np.nan_to_num(least), len(most)
     initial = np.where(np.isnan(share), least, most * share / 100)
-    return np.column_stack([np.arange(1, len(most) + 1), most, initial, least])
+    price = _slopes(gencost)[:count] * has_costs(net)
+    lossless = np.tile([1, 1, 0, 0], (count, 1))
+    energies = most, initial, initial, least
+    return np.column_stack([np.arange(count) + 1, *energies, lossless, price, -price, 0 * price])
+
+
+def _slopes(gencost: Table) -> Table:
+    """Of the polynomials at 0 MW."""
+    is_polynomial = gencost[:, Cost.MODEL] == CostModel.POLYNOMIAL
+    place = np.where(is_polynomial, Cost.DATA + gencost[:, Cost.COUNT] - 2, 0).astype(np.intp)
+    return gencost[np.arange(len(place)), place] * is_polynomial

@@ -121,3 +121,15 @@ def set_elements(now: Case, case: Case, targets: Sequence[Any], period: int) -> 
         else:
             parts[rows, LOADS[kind][0]] = values[period] / len(rows)
     np.add.at(drawn, at, parts - before)
+
+
+def steady_storage(case: Case, targets: Sequence[Any]) -> list[str]:
+    """Remarks on the storage that runs at a fixed power."""
+    moving = case.gen[:, Gen.PG] != 0
+    moving[[target.rows[0] for target in targets if target.kind == "output"]] = True
+    moving &= case.gen[:, Gen.PMIN] == case.gen[:, Gen.PMAX]
+    return [
+        f"storage {index} is not controllable, so it keeps to its power whatever energy it holds"
+        for (element, index), [(_, row), *_] in labelled(case, "gen").items()
+        if element == "storage" and moving[row]
+    ]

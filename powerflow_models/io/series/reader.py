@@ -11,7 +11,13 @@ import numpy as np
 
 from powerflow_models.case import Bus, Case, Gen, snapshot
 from powerflow_models.errors import CaseError
-from powerflow_models.io.series.elements import LOADS, OUTPUTS, flattened, set_elements
+from powerflow_models.io.series.elements import (
+    LOADS,
+    OUTPUTS,
+    flattened,
+    set_elements,
+    steady_storage,
+)
 from powerflow_models.io.series.layout import Column, columns_of
 from powerflow_models.io.series.targets import KINDS, Target, targets_of
 from powerflow_models.io.series.timeline import role_of, timeline
@@ -56,8 +62,8 @@ class TimeSeries:
         )
 
     def warnings(self, case: Case) -> list[str]:
-        """The columns that have no effect."""
-        return [
+        """The columns that have no effect, and storage whose energy nothing follows."""
+        return steady_storage(case, self.targets) + [
             f"generator {target.rows[0] + 1} is out of service, so its availability has no effect"
             if target.kind == "generator"
             else f"bus {case.bus[target.rows[0], Bus.NUMBER]:.0f} has no load to be multiplied"

@@ -88,7 +88,9 @@ def _names(case: Case) -> dict[str, list[tuple[str, int]]]:
                 found[" ".join(str(name).casefold().split())].append((kind, row))
     for kind, field in (("generator", "gen_id"), ("load", "load_id"), ("load", "load_name")):
         taken = set(found)
-        for row, name in enumerate(case.fields.get(field, ()) if "load_parts" in case.fields else ()):
+        for row, name in enumerate(
+            case.fields.get(field, ()) if "load_parts" in case.fields else ()
+        ):
             if (key := " ".join(str(name).casefold().split())) not in taken:
                 found[key].append((kind, row))
     found.pop("", None)  # a blank is no name, and a heading may be blank too

@@ -28,22 +28,35 @@ def storage(model: Model, horizon: Horizon, directions: Indices | None) -> None:
     idle = np.zeros(len(unit))
     may_charge = (most_in > 0) & (direction != DISCHARGES)
     may_discharge = (most_out > 0) & (direction != CHARGES)
-    before = horizon.energy_before[chosen] / base
+    before, least = horizon.energy_before[chosen] / base, units.least[unit] / base
     charge = model.add_variables("charge", idle, 0.0, np.where(may_charge, np.inf, 0.0))
     discharge = model.add_variables("discharge", idle, 0.0, np.where(may_discharge, np.inf, 0.0))
-    energy = model.add_variables("energy", np.tile(before, len(horizon)), 0.0)
+    energy = model.add_variables("energy", np.tile(before, len(horizon)), least)
 
     bus = horizon.copies.positions(model.network, "bus")[:, units.bus_row[chosen]].ravel()
     model.inject_active(bus, discharge)
     model.inject_active(bus, charge, -1.0)
 
     each, later = np.arange(len(unit)), len(chosen)
-    kept = model.add_equalities("energy_balance", np.concatenate([-before, idle[later:]]))
+    inflow = units.inflow.take(horizon.periods, axis=0, mode="clip")[:, chosen].ravel() / base
+    follows = (each >= later) | (units.cyclic[unit] > 0)
+    kept = model.add_equalities("energy_balance", -hours * inflow)
     kept.add_linear(each, energy, 1.0)
-    kept.add_linear(each[later:], energy[:-later], -1.0)
+    retained = (1 - units.standing_loss[unit]) ** hours
+    kept.add_linear(each[follows], np.roll(energy, later)[follows], -retained[follows])
+    kept.constant[:later] -= (
+        before * ~follows[:later] * (retained[:later] if horizon.periods.start else 1.0)
+    )
+    if (inflow > 0).any():
+        kept.add_linear(each, model.add_variables("spill", idle, 0.0, inflow.clip(0)), hours)
     kept.add_linear(each, charge, -hours * units.charge_efficiency[unit])
     kept.add_linear(each, discharge, hours / units.discharge_efficiency[unit])
     model.pivot_groups["energy_balance"] = each // block_size(model)
+
+    prices = units.charge_price, units.discharge_price, units.holding_price
+    for variables, price in zip((charge, discharge, energy), prices, strict=True):
+        if price.any():
+            model.cost.add_linear(0, variables, hours * price[unit] * base)
 
     # The ratings are constraints rather than bounds, so that a diagnosis can name them.
     power = np.maximum(most_in, most_out)
@@ -51,6 +64,4 @@ def storage(model: Model, horizon: Horizon, directions: Indices | None) -> None:
     use = model.linear(charge) * in_use + model.linear(discharge) * out_use
     model.constrain("storage_power", use, upper=power)
     model.constrain("storage_energy", model.linear(energy), upper=units.energy[unit] / base)
-    model.constrain(
-        "storage_end", model.linear(energy[-later:]), lower=units.initial[chosen] / base
-    )
+    model.constrain("storage_end", model.linear(energy[-later:]), lower=units.final[chosen] / base)

@@ -142,7 +142,7 @@ def test_a_pandapower_export_keeps_its_iron_losses(small):
     export = tables(small) | {"version": 2, "internal": {"x": object()}, "svc": np.empty((0, 11))}
     export["bus"] = np.hstack([small.bus, np.ones((3, 5))])
     export["branch_g"] = np.array([0, 0.04])
-    with pytest.warns(CaseWarning, match="ratings limit current; any DC lines were lost"):
+    with pytest.warns(CaseWarning, match="ratings limit current; it may have lost DC lines"):
         case = load_case({"mpc": export})
     assert_allclose(case.bus[:, Bus.GS], [0, 5 + 1 / 0.95**2, 1])
     assert case.bus.shape == (3, 13)
