@@ -147,6 +147,7 @@ def test_a_pandapower_export_keeps_its_iron_losses(small):
     assert_allclose(case.bus[:, Bus.GS], [0, 5 + 1 / 0.95**2, 1])
     assert case.bus.shape == (3, 13)
     assert_allclose(case.fields.pop("iron_losses")[:, 1], [1 / 0.95**2, 1])
+    assert_allclose(case.fields.pop("load_shares")[:, 1:], 1)
     assert case.fields == {"flow_limit": "current"}
 
 
