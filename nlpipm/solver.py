@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nlpipm.arrays import Vector
-from nlpipm.backends.choice import choose_backend
+from nlpipm.backends.choice import choose_backend, name_of
 from nlpipm.engines.choice import choose_engine
 from nlpipm.evaluation.bounds import check_bounds
 from nlpipm.evaluation.callbacks import CallbackProblem
@@ -77,7 +77,7 @@ class Solver:
         self.backend, self._make_backend = choose_backend(
             self.options.backend, self.options.threads
         )
-        """The name of the back end that runs."""
+        """The back end that was asked for, or else the default. A result names what ran."""
         self._matrix = CondensedMatrix(self._make_backend)
         self._solved: tuple[Result, SolvedSystem] | None = None
 
@@ -99,7 +99,7 @@ class Solver:
         return replace(
             result,
             method=self._method,
-            backend=self.backend,
+            backend=name_of(self._matrix.backend, self.backend),
             approximated=approximated,
             timings=clock.timings(),
         )

@@ -11,6 +11,7 @@ import nlpipm
 ROOT = Path(__file__).parents[1]
 LAYERS = {  # from the bottom up; a layer imports only itself and those before it
     "nlpipm": [
+        "_native",
         "arrays",
         "problem result",
         "backends",

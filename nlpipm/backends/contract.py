@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 from scipy.sparse import bsr_array
 
-from nlpipm.arrays import Mask, Vector
+from nlpipm.arrays import Vector
 
 
 class Factorisation(NamedTuple):
@@ -29,10 +29,3 @@ class Backend(Protocol):
 
     def close(self) -> None:
         """Free all memory."""
-
-
-def tell_rows(backend: Backend, is_row: Mask | None) -> None:
-    """A back end with a method `expect` learns, before each analysis, which unknowns belong to
-    constraints. Their diagonal is never positive."""
-    if expect := getattr(backend, "expect", None):
-        expect(is_row)

@@ -4,9 +4,9 @@ import ctypes
 import weakref
 
 import numpy as np
-from scipy.sparse import bsr_array
+from scipy.sparse import bsr_array, csr_array
 
-from nlpipm.arrays import Vector
+from nlpipm.arrays import Vector, probe
 from nlpipm.backends import mkl
 from nlpipm.backends.contract import Factorisation
 
@@ -21,11 +21,12 @@ _ERRORS = {
 }
 
 # Positions in iparm, zero-based.
-_CUSTOM, _ORDERING, _PERTURBATION, _PERTURBED = 0, 1, 9, 13
+_CUSTOM, _ORDERING, _PERTURBATION, _SCALING, _MATCHING, _PERTURBED = 0, 1, 9, 10, 12, 13
 _FACTOR_SIZE, _PIVOTING, _NEGATIVE, _ZERO_BASED, _BLOCK_SIZE = 17, 20, 22, 34, 36
 _MINIMUM_DEGREE, _NESTED_DISSECTION = 0, 2
 _BUNCH_KAUFMAN_WITHOUT_REFINEMENT = 3
 
+_IS_SINGULAR = Factorisation(singular=True)
 _MESH_FILL = 8
 """Minimum degree is quick and suits networks and chains. More fill than this marks a mesh."""
 
@@ -83,7 +84,8 @@ class _Handle:
 
 
 class Pardiso:
-    """It pivots only within blocks and supernodes, so no other pivot may be zero."""
+    """It pivots only within blocks and supernodes. So for a matrix without blocks, a weighted
+    matching first brings large entries beside the diagonal."""
 
     def __init__(self, threads: int = 1) -> None:
         self._threads = threads
@@ -101,21 +103,27 @@ class Pardiso:
         iparm[_PIVOTING] = _BUNCH_KAUFMAN_WITHOUT_REFINEMENT
         if block > 1:
             iparm[_BLOCK_SIZE] = block
+        elif (upper.data.reshape(-1)[upper.indptr[:-1]] <= 0).any():
+            iparm[_SCALING] = iparm[_MATCHING] = 1
         # The threshold is relative to the largest entry, which a barrier makes enormous.
         iparm[_PERTURBATION] = 40
-        iparm[_FACTOR_SIZE] = -1  # asks for the count
-        self._analysed = handle.call(_ANALYSE)
+        iparm[_FACTOR_SIZE] = -1  # This asks for the count.
+        self._analysed, self._is_stale = handle.call(_ANALYSE), False
         if iparm[_FACTOR_SIZE] > _MESH_FILL * len(upper.indices):
             iparm[_ORDERING] = _NESTED_DISSECTION
             self._analysed = handle.call(_ANALYSE)
 
     def factorise(self, upper: bsr_array) -> Factorisation:
+        """The matching belongs to the values that it was made for, and is renewed if it fails."""
         handle = self._handle
         if upper.data is not handle.values:
             handle.values[:] = upper.data
-        if not (self._analysed and handle.call(_FACTORISE)):
-            return Factorisation(singular=True)
-        return Factorisation(bool(handle.iparm[_PERTURBED]), int(handle.iparm[_NEGATIVE]))
+        is_sound = self._analysed and handle.call(_FACTORISE) and not handle.iparm[_PERTURBED]
+        if self._is_stale and handle.iparm[_MATCHING] and not (is_sound and self._is_stable(upper)):
+            self._analysed = handle.call(_ANALYSE)
+            is_sound = self._analysed and handle.call(_FACTORISE) and not handle.iparm[_PERTURBED]
+        self._is_stale = True
+        return Factorisation(negative=int(handle.iparm[_NEGATIVE])) if is_sound else _IS_SINGULAR
 
     def solve(self, rhs: Vector) -> Vector:
         handle = self._handle
@@ -125,3 +133,12 @@ class Pardiso:
     def close(self) -> None:
         if self._release is not None:
             self._release()
+
+    def _is_stable(self, upper: bsr_array) -> bool:
+        """Whether a trial solve has a small backward error in every row."""
+        values, rhs = upper.data.reshape(-1), probe(upper.shape[0])
+        x, diagonal = self.solve(rhs), values[upper.indptr[:-1]]
+        half = csr_array((values, upper.indices, upper.indptr), upper.shape)
+        residual = half @ x + x @ half - diagonal * x - rhs
+        half = abs(half)
+        return bool((abs(residual) <= 1e-6 * (half @ abs(x) + abs(x) @ half + abs(rhs))).all())

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpipm.arrays import Indices, Vector
-from nlpipm.backends.contract import Backend, Factorisation, tell_rows
+from nlpipm.backends.contract import Backend, Factorisation
 from nlpipm.evaluation.clock import Clock
 from nlpipm.evaluation.coordinates import Coordinates
 from nlpipm.evaluation.iterate import Derivatives
@@ -39,7 +39,7 @@ class CondensedMatrix:
     """Owns a layout and a back end, and keeps both for as long as the shape holds."""
 
     def __init__(self, make_backend: Callable[[], Backend]) -> None:
-        self._backend = make_backend()
+        self.backend = make_backend()
         self._layout: Layout | None = None
         self._analysed = self.knows_inertia = False
         self.clock = Clock()
@@ -64,10 +64,9 @@ class CondensedMatrix:
         if not math.isfinite(layout.matrix.data.sum()):  # native code must never see a NaN
             return Factorisation(singular=True)
         if not self._analysed:
-            tell_rows(self._backend, layout.is_row)
-            run("analysis", self._backend.analyse, layout.matrix)
+            run("analysis", self.backend.analyse, layout.matrix)
             self._analysed = True
-        found = run("factorisation", self._backend.factorise, layout.matrix)
+        found = run("factorisation", self.backend.factorise, layout.matrix)
         self.knows_inertia = found.negative is not None
         if found.negative is None:
             return found
@@ -80,7 +79,7 @@ class CondensedMatrix:
         layout = self.layout
         for folded in self._folded:
             folded.ratios.add_transposed_product(rhs, rhs)
-        self._solution[:-1] = self.clock.run("solves", self._backend.solve, rhs[layout.unknown_at])
+        self._solution[:-1] = self.clock.run("solves", self.backend.solve, rhs[layout.unknown_at])
         solution = self._solution[layout.position]
         for variables, pivots, ratios in reversed(self._folded):
             solution[variables] = rhs[variables] / pivots
@@ -88,7 +87,7 @@ class CondensedMatrix:
         return solution
 
     def close(self) -> None:
-        self._backend.close()
+        self.backend.close()
         self._layout = None
 
     def _assemble(

@@ -24,8 +24,6 @@ LONGEST_CONDENSED_ROW = 32
 """A longer row would fill the matrix by more than a row of its own does."""
 MANY_PRODUCTS, SHORT_ROW = 500_000, 10
 """With this many products to place, only short rows repay being condensed."""
-DENSE_SIZE = 120
-"""Up to this size one dense block is as quick as sparsity, and allows free pivoting."""
 LARGEST_GROUP = 16
 """Larger blocks would hold mostly zeros."""
 
@@ -189,7 +187,7 @@ class Layout:
             members = np.flatnonzero(inside)
             positions = np.arange(len(members))
             self.order = max(len(members), 1)
-            self.block = self.order if self.order <= DENSE_SIZE else 1
+            self.block = 1
         self.position = np.full(self.unknowns, self.order)
         self.position[members] = positions
         self.unknown_at = np.full(self.order, self.unknowns)

@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import Any
 
 from nlpipm import Options, Result, Solver, Status
-from powerflow_models.analyses.backend_choice import with_backend
 from powerflow_models.analyses.diagnosis.infeasibility import Findings, diagnose_failure
 from powerflow_models.analyses.diagnosis.watch import watched_solve
 from powerflow_models.analyses.rounding import rounded
@@ -94,7 +93,7 @@ def solve_opf(
         hold_voltages=hold_voltages,
     )
     options |= {"method": method, "backend": backend, "tolerance": tolerance, "stop": stop}
-    with Solver(**with_backend(options, formulation.model, len(case.bus))) as solver:
+    with Solver(**options) as solver:
         opf, first = build_opf(case, formulation), None
         if warm_start is not None:
             first = load_start(warm_start, opf)

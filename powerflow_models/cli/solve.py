@@ -4,7 +4,6 @@ import time
 from argparse import ArgumentParser, Namespace
 
 from nlpipm import Iteration, Solver
-from powerflow_models.analyses.backend_choice import with_backend
 from powerflow_models.analyses.opf import solve_built
 from powerflow_models.analyses.saved_start import load_start
 from powerflow_models.cli import options
@@ -37,7 +36,6 @@ def run(arguments: Namespace) -> int:
             engine["callback"] = lambda row, _: update(_progress(row))
             update(f"reading {arguments.case}")
         case = load_case(arguments.case)
-        engine = with_backend(engine, formulation.model, len(case.bus))
         with Solver(**engine, log=arguments.log) as solver:
             began = time.perf_counter()
             opf, start = build_opf(case, formulation), None

@@ -86,8 +86,6 @@ def finished_batch(
         planned(inputs, settings.formulation) as plan,
         BatchStore.open(folder, create=True) as store,
     ):
-        if plan.base:
-            settings = settings.for_work(len(plan.base.bus), plan.total)
         keeps = {"the option solutions": str(bool(inputs.solutions))}
         is_read = inputs.multipliers or (inputs.readings and inputs.scenarios is not None)
         layout = layout_of(plan.base, inputs.multipliers) if is_read and plan.base else {}

@@ -3,10 +3,9 @@
 import time
 from collections.abc import Mapping
 from dataclasses import fields
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 from nlpipm import Solver
-from powerflow_models.analyses.backend_choice import with_backend
 from powerflow_models.analyses.opf import TOLERANCE, OpfSolution, solve_built
 from powerflow_models.case import Case
 from powerflow_models.model.carry_over import WarmStart, map_start
@@ -28,10 +27,6 @@ class Settings(NamedTuple):
         settings = cls(Formulation(**{name: engine.pop(name) for name in names}), engine, diagnose)
         settings.solver().close()  # which refuses a bad option now
         return settings
-
-    def for_work(self, buses: int, solves: int) -> Self:
-        engine = with_backend(self.engine, self.formulation.model, buses, solves)
-        return self._replace(engine=engine)
 
     def solver(self) -> Solver:
         return Solver(**self.engine)

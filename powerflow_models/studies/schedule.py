@@ -92,7 +92,7 @@ def solve_schedule(
     horizon = Horizon(network_only, series, units, ramp_rates(case, ramp), first, units.initial)
 
     saving = nullcontext() if folder is None else ScheduleStore.open(folder, create=True)
-    with settings.for_work(len(case.bus), total).solver() as solver, saving as saved:
+    with settings.solver() as solver, saving as saved:
         outline = Outline(
             name=case.name,
             base_mva=float(case.base_mva),

@@ -35,15 +35,9 @@ class Study:
         self._memory = Memory(len(self._original.bus), first)
         self._solver = self._settings.solver()
         self._last: Opf | None = None
-        self._solves = 0
         self.reset()
 
     def solve(self, *, warm: bool = True) -> OpfSolution:
-        self._solves += 1  # the work so far is the best guess at the work to come
-        settings = self._settings.for_work(len(self._original.bus), self._solves)
-        if settings.engine.get("backend") != self._settings.engine.get("backend"):
-            self._solver.close()
-            self._settings, self._solver = settings, settings.solver()
         start = self._memory.nearest(self.case) if warm else None
         opf, solution = resolve(self.case, self._settings, self._solver, start, self._last)
         if solution.success:

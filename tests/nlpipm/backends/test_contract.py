@@ -4,18 +4,22 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+import nlpipm
+from nlpipm import _native
+from nlpipm.backends import choice
 from nlpipm.backends.choice import choose_backend
+from problems import hs71
 from problems.custom_backend import Eigen
 
 RANDOM = np.random.default_rng(7)
 
 
-@pytest.fixture(params=["pardiso", "compiled", "portable", "superlu", Eigen])
+@pytest.fixture(params=[None, "pardiso", "compiled", "portable", "superlu", Eigen])
 def backend(request):
     if request.param == "pardiso":
         pytest.importorskip("pypardiso")
-    if request.param == "compiled":
-        pytest.importorskip("numba")
+    if request.param == "compiled" and not _native.IS_BUILT:
+        pytest.skip("the compiled core is not built")
     made = choose_backend(request.param, 1)[1]()
     yield made
     made.close()
@@ -77,10 +81,35 @@ def test_a_new_pattern_and_reuse_after_closing(backend):
 
 
 @pytest.mark.parametrize("block", [1, 3])
-def test_singularity_is_reported_or_shows_in_the_residual(backend, block):
-    dense, rhs = np.diag([2.0, 0.0, -1.0]), np.ones(3)
-    backend.analyse(matrix := upper(dense, block))
-    assert backend.factorise(matrix).singular or not np.allclose(dense @ backend.solve(rhs), rhs)
+def test_singularity_is_reported(backend, block):
+    backend.analyse(matrix := upper(np.diag([2.0, 0.0, -1.0]), block))
+    assert backend.factorise(matrix).singular
+
+
+def test_a_long_chain_of_zero_pivots_as_the_diagonal_changes(backend):
+    dense = saddle_point(300, 200)
+    backend.analyse(upper(dense))
+    for decades in (0, 3):
+        dense[range(300), range(300)] = 10 ** RANDOM.uniform(-decades, decades, 300)
+        assert_solves(backend, dense, upper(dense))
+
+
+def test_heavy_fill_goes_to_pardiso_and_is_named(monkeypatch):
+    pytest.importorskip("pypardiso")
+    if choice.default_backend() != "compiled":
+        pytest.skip("there is nothing to choose from")
+    assert nlpipm.solve(hs71.build()).backend == "compiled"
+    monkeypatch.setattr(choice, "HEAVY_FILL", 1)
+    assert nlpipm.solve(hs71.build()).backend == "pardiso"
+    assert nlpipm.solve(hs71.build(), backend="compiled").backend == "compiled"
+
+
+def test_without_a_compiler_the_name_compiled_warns_and_solves(monkeypatch):
+    monkeypatch.setattr(_native, "IS_BUILT", False)
+    monkeypatch.setattr(choice, "default_backend", lambda: "portable")
+    with pytest.warns(RuntimeWarning, match="C compiler"):
+        result = nlpipm.solve(hs71.build(), backend="compiled")
+    assert (result.success, result.backend) == (True, "portable")
 
 
 def test_pardiso_leaves_the_thread_count_alone():

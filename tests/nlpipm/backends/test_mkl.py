@@ -26,7 +26,7 @@ print(found.backend, found.status, round(found.x[0], 4))
 def run(code, **variables):
     return subprocess.run(
         [sys.executable, "-c", code],
-        env=os.environ | variables,
+        env=os.environ | {"NLPIPM_PURE_PYTHON": "1"} | variables,
         cwd=Path(__file__).parents[3],
         capture_output=True,
         text=True,

@@ -2,32 +2,20 @@
 
 import feral
 import numpy as np
-from scipy.sparse import bsr_array, csr_array
+from scipy.sparse import bsr_array
 
 from nlpipm.arrays import Vector
 from nlpipm.backends.contract import Factorisation
 from nlpipm.backends.triangle import unblocked
 
 
-def _lower(upper: csr_array) -> feral.CscMatrix:
-    """The rows of an upper triangle are the columns of the lower one."""
-    starts, rows = upper.indptr.astype(np.int64), upper.indices.astype(np.int64)
-    return feral.CscMatrix(upper.shape[0], starts, rows, upper.data)
-
-
-def column_counts(upper: csr_array) -> Vector:
-    """The entries in each column of the factor, in an order of minimum degree."""
-    return np.asarray(feral.analyze(_lower(upper), ordering="amd").col_counts, float)
-
-
-class Multifrontal:
-    def __init__(self, **options: object) -> None:
-        self._options = options
-
+class Feral:
     def analyse(self, upper: bsr_array) -> None:
         entries, self._slots = unblocked(upper)
-        self._matrix = _lower(entries)
-        self._solver = feral.Solver(parallel=False, **self._options)
+        # The rows of an upper triangle are the columns of the lower one.
+        starts, rows = entries.indptr.astype(np.int64), entries.indices.astype(np.int64)
+        self._matrix = feral.CscMatrix(upper.shape[0], starts, rows, entries.data)
+        self._solver = feral.Solver(parallel=False)
 
     def factorise(self, upper: bsr_array) -> Factorisation:
         self._matrix.set_values(upper.data.reshape(-1)[self._slots])
