@@ -18,6 +18,7 @@ from powerflow_models.case import Branch, Bus, BusType, Case, Gen, snapshot
 from powerflow_models.flow_solvers.continuation import Continuation, Growth
 from powerflow_models.flow_solvers.iteration import factorise
 from powerflow_models.io import CaseSource, load_case
+from powerflow_models.io.atomic import remembering_inputs
 from powerflow_models.network.elements import Network, Vector
 from powerflow_models.network.outages import Outage, emergency_ratings
 from powerflow_models.network.per_unit import build_network
@@ -42,6 +43,7 @@ class HostingCapacity(HostingResults, Solution):
         return f"<HostingCapacity of {self.case.name}: {self.message}>"
 
 
+@remembering_inputs
 def find_hosting_capacity(
     case: CaseSource,
     buses: Iterable[int] | None = None,

@@ -20,6 +20,7 @@ from powerflow_models.flow_solvers.iteration import factorise
 from powerflow_models.flow_solvers.newton_raphson import Flow
 from powerflow_models.flow_solvers.system import System
 from powerflow_models.io import CaseSource, load_case
+from powerflow_models.io.atomic import remembering_inputs
 from powerflow_models.network.elements import Network
 from powerflow_models.network.equations import sum_by_bus
 from powerflow_models.network.per_unit import build_network
@@ -40,6 +41,7 @@ class Loadability(LoadabilityResults, Solution):
         return f"<Loadability of {self.case.name}: {self.status}, factor {self.objective:.6g}>"
 
 
+@remembering_inputs
 def find_loadability(
     case: CaseSource, *, area: int | None = None, q_limits: bool = False, dc_lines: bool = True
 ) -> Loadability:

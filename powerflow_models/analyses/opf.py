@@ -4,18 +4,25 @@ import os
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from nlpipm import Options, Result, Solver, Status
+from powerflow_models.analyses.derivatives import Derivatives
 from powerflow_models.analyses.diagnosis.infeasibility import Findings, diagnose_failure
 from powerflow_models.analyses.diagnosis.watch import watched_solve
 from powerflow_models.analyses.rounding import rounded
 from powerflow_models.analyses.saved_start import load_start
 from powerflow_models.io import CaseSource, load_case
-from powerflow_models.io.atomic import remembering_inputs
+from powerflow_models.io.atomic import keeping_originals, remembering_inputs
+from powerflow_models.io.unit_tables import read_rates
 from powerflow_models.model.builder import Piece
 from powerflow_models.model.formulation import Formulation, Opf, build_opf
 from powerflow_models.model.implied_limits import is_wound
+from powerflow_models.network.elements import Vector
 from powerflow_models.network.supply import plain_cause
 from powerflow_models.output.formats import Solution
 from powerflow_models.results.opf import OpfResults
@@ -25,6 +32,39 @@ TOLERANCE = 1e-6
 
 class OpfSolution(OpfResults, Solution):
     """What `solve_opf` returns."""
+
+    def derivative(self, of: str, by: str, weights: ArrayLike | None = None) -> Vector:
+        """How a column of the results moves with one of the case, while the same limits bind.
+
+        of: such as "generators.pg" or "buses.lmp". The array has a row for each of its rows.
+        by: such as "buses.pd" or "branches.rate_a". The array has a column for each of its rows.
+        weights: one for each of `of`. This gives the derivative of their weighted sum, which takes
+            only one solve. A matrix gives several sums.
+
+        All is in the tables' own units. A derivative that does not exist is NaN, with a warning.
+        """
+        if not self.success:
+            raise ValueError(f"there are no derivatives, as the status is {self.status}")
+        return self._derivatives(of, by, weights)
+
+    def marginal_emissions(self, rates: Any) -> Vector:
+        """The t/h that one more MW of load at each bus adds, with the dispatch optimal again.
+
+        rates: in t/MWh, as a table of `generator` and `rate`, or one for each row of `generators`.
+        """
+        if np.ndim(rates) != 1 or isinstance(next(iter(rates), 0), Mapping):
+            with keeping_originals() as files:
+                rates = read_rates(rates, len(self.case.gen))
+            self._inputs += tuple(files)
+        return self.derivative("generators.pg", "buses.pd", rates)
+
+    @cached_property
+    def _derivatives(self) -> Derivatives:
+        return Derivatives(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Factors cannot be copied or sent."""
+        return {name: value for name, value in vars(self).items() if name != "_derivatives"}
 
 
 @remembering_inputs
@@ -42,6 +82,7 @@ def solve_opf(
     dc_lines: bool = True,
     soft_limits: bool | Mapping[str, float] = False,
     pieces: Sequence[Piece] = (),
+    bids: Any = None,
     taps: bool | tuple[float, float] = False,
     shifters: bool | float = False,
     shunts: bool = False,
@@ -63,6 +104,8 @@ def solve_opf(
         the first, unless the case says otherwise, as one from pandapower does.
     soft_limits: True, or prices by kind, to violate limits and shed load rather than fail.
     pieces: functions that add variables, constraints and costs to the `Model`.
+    bids: a table of `generator`, `schedule`, `up_price` and `down_price`. The objective is then
+        the cost of the moves from that schedule.
     taps, shifters: free the ratios within (low, high), and the shifts within so many degrees.
         True frees those for which the case has ranges, as `shunts` does its switched shunts.
     round_to_steps: put those on their steps and solve again. `tap_step` and `shift_step` serve
@@ -83,6 +126,7 @@ def solve_opf(
         dc_lines=dc_lines,
         soft_limits=soft_limits,
         pieces=pieces,
+        bids=bids,
         taps=taps,
         shifters=shifters,
         shunts=shunts,

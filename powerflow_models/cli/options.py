@@ -36,6 +36,11 @@ def add_model_choice(parser: ArgumentParser) -> None:
     parser.add_argument("--model", choices=MODELS, default="ac", help="the network's model (ac)")
 
 
+def add_bids(parser: ArgumentParser) -> None:
+    columns = "generator,schedule,up_price,down_price"
+    parser.add_argument("--bids", metavar="FILE", help=f"redispatch, by a CSV of {columns}")
+
+
 def add_model_options(parser: ArgumentParser) -> None:
     add_model_choice(parser)
     add = parser.add_argument
@@ -67,6 +72,7 @@ def formulation(arguments: Namespace) -> Formulation:
         flow_limit=arguments.flow_limit,
         dc_lines=arguments.dc_lines,
         soft_limits={**prices, **dict(arguments.soft_limit)},
+        bids=getattr(arguments, "bids", None),
         **chosen_controls(arguments),
     )
 

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from powerflow_models.analyses.security.secure_opf import SecureSolution, solve_secure_opf
 from powerflow_models.cli import options
 from powerflow_models.cli.contingencies import add_outage_options, outage_lines, outage_options
-from powerflow_models.cli.summary import aligned, opf_summary, section, wrapped
+from powerflow_models.cli.summary import aligned, moves, opf_summary, section, wrapped
 from powerflow_models.model.formulation import OBJECTIVES
 
 
@@ -22,6 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--objective", choices=list(OBJECTIVES), default="cost", help="what to minimise (cost)"
     )
+    options.add_bids(parser)
     options.add_dc_line_switch(parser)
     options.add_engine_options(parser)
     options.add_output_options(parser)
@@ -29,7 +30,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     options.check_outputs(arguments)
-    names = ("redispatch", "model", "objective", "dc_lines")
+    names = ("redispatch", "model", "objective", "bids", "dc_lines")
     chosen = {name: getattr(arguments, name) for name in names} | options.engine_options(arguments)
     chosen |= outage_options(arguments)
     with options.pool_progress() as progress:
@@ -64,6 +65,7 @@ def _summary(solution: SecureSolution) -> list[str]:
         *wrapped(lead),
         "",
         *aligned(facts),
+        *moves(solution),
         *(outage_lines(solution._security.outages) if solution.remaining else []),
         *([] if solution.violation else _binding(solution, unit)),
     ]

@@ -11,6 +11,7 @@ from powerflow_models.cli.control_options import add_control_options
 from powerflow_models.cli.summary import opf_summary
 from powerflow_models.cli.terminal import status_line
 from powerflow_models.io import load_case
+from powerflow_models.io.unit_tables import read_rates
 from powerflow_models.model.formulation import build_opf
 
 
@@ -18,10 +19,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_case(parser)
     options.add_engine_options(parser)
     options.add_model_options(parser)
+    options.add_bids(parser)
     add_control_options(parser)
     options.add_output_options(parser)
     parser.add_argument(
         "--warm-start", metavar="FILE", help="start from a solution saved as .json, .m or .mat"
+    )
+    parser.add_argument(
+        "--emissions", metavar="FILE", help="a CSV of generator,rate, for the marginal emissions"
     )
     parser.add_argument(
         "--log", action="store_true", help="print every iteration on standard error"
@@ -36,12 +41,17 @@ def run(arguments: Namespace) -> int:
             engine["callback"] = lambda row, _: update(_progress(row))
             update(f"reading {arguments.case}")
         case = load_case(arguments.case)
+        rates = (
+            None if arguments.emissions is None else read_rates(arguments.emissions, len(case.gen))
+        )
         with Solver(**engine, log=arguments.log) as solver:
             began = time.perf_counter()
             opf, start = build_opf(case, formulation), None
             if arguments.warm_start is not None:
                 start = load_start(arguments.warm_start, opf)
             solution = solve_built(opf, solver, warm_start=start, began=began)
+    if rates is not None and solution.success:
+        solution.buses["marginal_emissions"] = solution.marginal_emissions(rates)
     return options.deliver(solution, arguments, opf_summary)
 
 

@@ -55,8 +55,10 @@ def opf_summary(solution: OpfResults) -> list[str]:
     facts |= _state(solution)
     label, per = ("Prices", "$/MWh") if priced else ("Marginal losses", "MW/MW")
     facts[label] = _range(solution, solution.buses.lmp, 2 if priced else 4, per)
+    if np.isfinite(emissions := solution.buses.get("marginal_emissions", np.empty(0))).any():
+        facts["Marginal emissions"] = _range(solution, emissions, 4, "t/MWh")
     facts |= _controls(solution.controls)
-    lines += ["", *aligned(facts), *_binding(solution, unit)]
+    lines += ["", *aligned(facts), *moves(solution), *_binding(solution, unit)]
     return lines + section("Soft limits: this dispatch holds only if you", solution.violations)
 
 
@@ -75,6 +77,11 @@ def power_flow_summary(solution: PowerFlowResults) -> list[str]:
             facts[title] = f"{len({each.row for each in violated})}"
         lists += section(title, violated)
     return [_verdict(solution, "converged"), "", *aligned(facts), *islands, *lists]
+
+
+def moves(solution: OpfResults) -> list[str]:
+    lines = [f"{unit}: {mw:+,.2f} MW, for {cost:z,.2f} $/h" for unit, mw, cost in solution._moves()]
+    return section("Moves from the schedule, the largest first", lines)
 
 
 def aligned(facts: dict[str, str]) -> list[str]:
@@ -107,7 +114,7 @@ def _state(solution: Results) -> dict[str, str]:
 
 
 def _range(solution: Results, values: Vector, digits: int, unit: str) -> str:
-    live = np.flatnonzero(solution.buses.in_service)
+    live = np.flatnonzero(solution.buses.in_service & ~np.isnan(values))
     low, high = (
         f"{values[row]:,.{digits}f} {unit} at bus {solution.buses.bus[row]}"
         for row in (live[values[live].argmin()], live[values[live].argmax()])

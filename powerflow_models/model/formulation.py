@@ -5,18 +5,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from powerflow_models.case import Case, snapshot
 from powerflow_models.flow_solvers.newton_raphson import newton_power_flow
+from powerflow_models.io.unit_tables import Bids, read_bids
 from powerflow_models.model.builder import Model, OperatingPoint, Piece
 from powerflow_models.model.custom_pieces import add_custom_pieces
 from powerflow_models.model.implied_limits import without_implied_angle_limits
 from powerflow_models.model.nlp import OpfProblem
 from powerflow_models.model.pieces.angle_limits import angle_limits
 from powerflow_models.model.pieces.balance import power_balance
+from powerflow_models.model.pieces.bids import held_without_bids, with_bids
 from powerflow_models.model.pieces.capability_curves import capability_curves
 from powerflow_models.model.pieces.case_constraints import case_constraints
 from powerflow_models.model.pieces.controls import (
@@ -81,6 +83,8 @@ class Formulation(Controls):
     dc_lines: bool = True
     soft_limits: bool | Mapping[str, float] = False
     pieces: Sequence[Piece] = ()
+    bids: Any = None
+    """A table, which `for_case` reads."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -94,6 +98,8 @@ class Formulation(Controls):
                 raise ValueError(f"{name} must be one of {', '.join(known)}, not {value!r}")
         if self.model == "dc" and self.objective == "losses":
             raise ValueError("the DC model has no losses to minimise; use the AC model, or costs")
+        if self.bids is not None and self.objective != "cost":
+            raise ValueError("with bids the objective is the cost of the moves, not the losses")
         if self.model == "dc" and (self.taps or self.shunts or self.hold_voltages):
             raise ValueError("taps, shunts and held voltages need the AC model")
         if not isinstance(self.pieces, list | tuple) or not all(map(callable, self.pieces)):
@@ -111,6 +117,10 @@ class Formulation(Controls):
         chosen = (
             self if self.flow_limit else replace(self, flow_limit=convention(case, "flow_limit"))
         )
+        if isinstance(self.bids, Bids):
+            return chosen
+        if self.bids is not None:
+            return replace(chosen, bids=read_bids(self.bids, len(case.gen)))
         unpriced = case.gencost is None and (self.model, self.objective) == ("ac", "cost")
         if unpriced and convention(case, "objective_without_costs") == "losses":
             remedy = f"{_cost_table(case)} would give them"
@@ -119,7 +129,9 @@ class Formulation(Controls):
         return chosen
 
     def network(self, case: Case, *, costs: bool) -> Network:
-        network = build_network(case, dc_lines=self.dc_lines, costs=costs)
+        network = build_network(case, dc_lines=self.dc_lines, costs=costs and not self.bids)
+        if costs and self.bids:
+            network = with_bids(network, self.bids)
         if convention(case, "opf_references") == "first":
             buses = replace(network.buses, references=network.buses.first_references)
             network = replace(network, buses=buses)
@@ -134,6 +146,8 @@ class Formulation(Controls):
             pieces = [dc_power_balance, *NETWORK, dc_flow_limits]
         if self.frees_devices:
             pieces = [partial(device_variables, self), *pieces, partial(device_flows, limit)]
+        if self.bids:
+            pieces.append(partial(held_without_bids, self.bids))
         return pieces + [held_dispatch] * self.hold_dispatch + [held_voltages] * self.hold_voltages
 
     @property
@@ -165,7 +179,7 @@ def build_opf(
     refuse_unmodelled(case)
     formulation = formulation.for_case(case)
     priced = formulation.objective == "cost" and np.size(case.gen) > 0
-    if priced and case.gencost is None:
+    if priced and case.gencost is None and not formulation.bids:
         other = ", or minimise losses instead" * (formulation.model == "ac")
         refuse(case, "gencost", f"there is no gencost table; add {_cost_table(case, 'one')}{other}")
     network = formulation.network(case, costs=priced)

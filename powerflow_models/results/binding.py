@@ -6,7 +6,7 @@ import numpy as np
 
 from powerflow_models.case import Branch
 from powerflow_models.network.relaxations import LIMITS, equipment
-from powerflow_models.results.opf import OpfResults
+from powerflow_models.results.base import Results
 
 _SMALLEST_PRICE = 1e-3
 _NEAR = {"p.u.": 1e-4, "degrees": 1e-2}  # a limit on a power is near within 0.1% of the base
@@ -21,7 +21,7 @@ class BindingLimit(NamedTuple):
     unit: str
 
 
-def binding_limits(solution: OpfResults) -> list[BindingLimit]:
+def binding_limits(solution: Results) -> list[BindingLimit]:
     """By kind, then by price. A limit counts if it is both reached and priced."""
     case, buses, units, branches = (
         solution.case,

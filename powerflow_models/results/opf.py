@@ -10,15 +10,19 @@ import numpy as np
 from nlpipm import Iteration, Result, Status
 from powerflow_models.case import Case
 from powerflow_models.model.formulation import Opf
+from powerflow_models.model.pieces.bids import moves
 from powerflow_models.network.elements import Network, State, Vector
-from powerflow_models.network.relaxations import Diagnosis, listed
+from powerflow_models.network.relaxations import Diagnosis, equipment, listed
 from powerflow_models.results.base import Results
+from powerflow_models.results.binding import binding_limits
 from powerflow_models.results.controls import control_table, transformer_columns, with_settings
 from powerflow_models.results.equipment_tables import Columns, bus_table
 from powerflow_models.results.multipliers import Multipliers
 from powerflow_models.results.price_parts import PARTS, price_parts
 from powerflow_models.results.slacks import relaxations
 from powerflow_models.results.table import DeferringTable, Table
+
+_LEAST_MOVE = 0.005  # MW
 
 # The engine's own advice is about x0 and derivatives, which the user of a case does not give.
 ADVICE = {
@@ -133,11 +137,21 @@ class OpfResults(Results):
             served[shed.positions] -= load * (self.result.x[shed.variables] / np.abs(load))
             served *= self._network.base_mva
             columns |= {"pd": served.real, "qd": served.imag}
+        if table == "generators" and (bids := self._opf.formulation.bids):
+            columns |= moves(self._network, bids, self._state.pg)
         if table == "branches" and self._model.devices:
             columns |= transformer_columns(self._model, self.result.x)
         if table == "buses" and "shunt" in self._model.devices:
             columns["bs"] = self._network.buses.shunt.imag * self._network.base_mva
         return columns
+
+    def _moves(self) -> list[tuple[str, float, float]]:
+        """Each unit that leaves its schedule, with the MW and their cost; the largest first."""
+        if not self._opf.formulation.bids:
+            return []
+        move, cost = self.generators.move, self.generators.move_cost
+        rows = np.argsort(-np.abs(move), kind="stable")[: np.sum(np.abs(move) >= _LEAST_MOVE)]
+        return [(equipment(self.case, "gen", row), move[row], cost[row]) for row in rows.tolist()]
 
     def _message(self) -> str:
         message = ADVICE.get(self.status, self.result.message)
@@ -158,6 +172,7 @@ class OpfResults(Results):
             "backend": self.backend,
             "diagnosis": self.diagnosis and asdict(self.diagnosis),
             "violations": [asdict(violation) for violation in self.violations],
+            "binding_limits": [each._asdict() for each in binding_limits(self)],
             "controls": list(self.controls.records()),
             "constraints": {
                 name: {"value": self.value(name), "multiplier": self.multiplier(name)}

@@ -68,6 +68,8 @@ def solve_schedule(
     settings = Settings.of(options)
     if settings.formulation.changes_controls:
         raise ValueError("a schedule cannot free or hold the controls; only a single OPF can")
+    if settings.formulation.bids is not None:
+        raise ValueError("bids are for one period, so a schedule cannot take them")
     unused = ("storage", "objective_without_costs")  # a schedule needs costs
     network_only = replace(case, fields={n: v for n, v in case.fields.items() if n not in unused})
     network_only = with_idle_storage(network_only)

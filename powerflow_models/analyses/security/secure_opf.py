@@ -4,7 +4,7 @@ import math
 import time
 from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import Any, NoReturn
 
 from nlpipm import Solver
 from powerflow_models.analyses.contingencies import chosen_outages
@@ -30,6 +30,9 @@ class SecureSolution(SecureResults, OpfSolution):
     one that violates the limits least.
     """
 
+    def derivative(self, of: str, by: str, weights: Any = None) -> NoReturn:
+        raise ValueError("a secure dispatch has no derivatives; only a plain OPF has")
+
 
 @remembering_inputs
 def solve_secure_opf(
@@ -40,6 +43,7 @@ def solve_secure_opf(
     redispatch: float | None = None,
     model: str = "ac",
     objective: str = "cost",
+    bids: Any = None,
     dc_lines: bool = True,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -64,7 +68,7 @@ def solve_secure_opf(
         # A looser answer would violate its limits by more than the analysis allows.
         tolerance = min(solver.options.tolerance, TOLERANCE)
         solver.options = replace(solver.options, tolerance=tolerance, stop="kkt")
-        formulation = Formulation(model=model, objective=objective, dc_lines=dc_lines)
+        formulation = Formulation(model=model, objective=objective, bids=bids, dc_lines=dc_lines)
         opf = build_opf(case, formulation, presolve=False)
         network = opf.problem.model.network
         rating = emergency_ratings(opf.case, network, emergency)

@@ -139,9 +139,9 @@ def held_dispatch(model: Model) -> None:
     by_size = np.argsort(-units.p_max, kind="stable")
     largest = by_size[np.unique(island[by_size], return_index=True)[1]]
     free[largest[~np.isin(island[largest], island[free])]] = True
-    _hold(model, "pg", np.flatnonzero(~free), units.pg[~free], "Pg")
+    hold(model, "pg", np.flatnonzero(~free), units.pg[~free], "Pg")
     if len(lines := model.network.dc_lines):
-        _hold(model, "dc_pf", np.arange(len(lines)), lines.pf, "Pf")
+        hold(model, "dc_pf", np.arange(len(lines)), lines.pf, "Pf")
 
 
 def held_voltages(model: Model) -> None:
@@ -149,10 +149,10 @@ def held_voltages(model: Model) -> None:
     buses, units = model.network.buses, model.network.generators
     holding = np.flatnonzero(buses.regulated[units.bus] & ~units.fixed_q)[::-1]
     at, last = np.unique(units.regulated_bus[holding], return_index=True)
-    _hold(model, "vm", at, units.vm_setpoint[holding[last]], "Vg")
+    hold(model, "vm", at, units.vm_setpoint[holding[last]], "Vg")
 
 
-def _hold(model: Model, name: str, chosen: Indices, values: Vector, heading: str) -> None:
+def hold(model: Model, name: str, chosen: Indices, values: Vector, heading: str) -> None:
     block = model.variables[name]
     outside = np.abs(np.clip(values, block.lower[chosen], block.upper[chosen]) - values) > 1e-6
     if outside.any():

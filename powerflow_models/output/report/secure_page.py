@@ -44,6 +44,7 @@ def _body(solution: SecureResults) -> Iterator[Html]:
             ("Time", f"{solution.seconds:.3f} s", effort),
         ]
     )
+    yield from solution_page.moves_card(solution)
     if solution.secure:
         yield _binding(solution, unit)
     yield from outage_cards(solution._security.outages)

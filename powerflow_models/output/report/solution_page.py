@@ -102,8 +102,16 @@ def _optimum(solution: OpfResults, effort: Fact) -> Iterator[Html]:
     if solution.violations:
         note = "This dispatch holds only with these changes."
         yield changes_card("Soft limits", note, solution.violations)
+    yield from moves_card(solution)
     yield from operating_point(solution, prices, solution.violations)
     yield _binding(solution, unit)
+
+
+def moves_card(solution: OpfResults) -> Iterator[Html]:
+    moves = solution._moves()
+    if rows := [[capitalised(unit), f"{mw:+,.2f}", f"{cost:z,.2f}"] for unit, mw, cost in moves]:
+        note = "Each move from the schedule, and what the operator pays for it."
+        yield card("Redispatch", note, table(["Generator", "MW", "$/h"], rows))
 
 
 def _power_flow(solution: PowerFlowResults) -> Iterator[Html]:
