@@ -14,7 +14,7 @@ from powerflow_models.model.formulation import FLOW_LIMITS, OBJECTIVES, STARTS, 
 from powerflow_models.network.dc import MODELS
 from powerflow_models.output.formats import WRITERS, Solution, check_destination
 from powerflow_models.output.json_file import to_json
-from powerflow_models.output.solved_case import NoSolutionError
+from powerflow_models.results.solved_case import NoSolutionError
 
 
 def add_case(parser: ArgumentParser) -> None:

@@ -25,8 +25,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="FILE",
         help="loads and availability by period, as .csv or .xlsx; may be repeated",
     )
-    add("--storage", metavar="FILE", help="a table of bus, power, energy, initial and efficiencies")
+    add("--storage", metavar="FILE", help="a table of bus, power, energy and more")
     add("--ramp", type=float, metavar="SHARE", help="of its Pmax that a unit may move in an hour")
+    add("--no-ramps", dest="ramp", action="store_const", const=False, help="ignore RAMP_30")
     add("--period-hours", type=float, metavar="H", help="for a profile that has no times (1)")
     options.add_date_order(parser)
     add("--window", type=int, metavar="N", help="roll, deciding this many periods at a time")
@@ -41,17 +42,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     options.check_outputs(arguments, WRITERS)
     chosen = options.engine_options(arguments) | vars(options.formulation(arguments))
-    names = (
-        "storage",
-        "ramp",
-        "period_hours",
-        "day_first",
-        "window",
-        "look_ahead",
-        "folder",
-        "log",
-    )
-    chosen |= {name: getattr(arguments, name) for name in names}
+    names = "storage ramp period_hours day_first window look_ahead folder log"
+    chosen |= {name: getattr(arguments, name) for name in names.split()}
     with status_line(not arguments.log) as update:
         if update and arguments.window:
             chosen["progress"] = ProgressBar(update)

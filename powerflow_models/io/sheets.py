@@ -8,8 +8,10 @@ import zipfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
-from datetime import date, time, timedelta
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
 from itertools import islice
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +26,8 @@ MAX_BYTES = 64 * 2**20
 MAX_ROWS, MAX_CELLS = 1_000_000, 10_000_000
 HEADER_WITHIN = 100
 """The most rows that titles may take up."""
+_LARGEST_FACTOR = 10
+"""A bare list of numbers up to this is of load factors. A larger one may be in MW."""
 
 Row = tuple[int, list[str]]
 
@@ -130,7 +134,8 @@ def _workbook(data: bytes, path: str) -> list[Row]:
             with closing(book):
                 for sheet in book.worksheets:
                     sheet.reset_dimensions()
-                    if sheet.sheet_state == "visible" and (found := kept(_texts(sheet.values))):
+                    shown = ([_shown(cell, book.epoch) for cell in row] for row in sheet.rows)
+                    if sheet.sheet_state == "visible" and (found := kept(_filled(shown))):
                         return found
     except (CaseError, BadCell, MemoryError):
         raise
@@ -149,7 +154,7 @@ def _records(source: Any, what: str) -> Iterator[Row]:
             for row in source.itertuples(name=None)
         )
     elif isinstance(source, Mapping):
-        columns = [np.atleast_1d(np.array(column, object)) for column in source.values()]
+        columns = list(map(_column, source.values()))
         if len(set(map(len, columns))) > 1:
             raise CaseError(f"{what}: the columns differ in length")
         header, body = list(source), (row for row in zip(*columns, strict=True))
@@ -159,21 +164,40 @@ def _records(source: Any, what: str) -> Iterator[Row]:
         header = list(dict.fromkeys(name for row in source for name in row))
         body = (tuple(map(row.get, header)) for row in source)
     else:
-        header, body = ["value"], ((value,) for value in source)
+        are_factors = all(isinstance(v, Real) and float(v) <= _LARGEST_FACTOR for v in source)
+        header, body = ["load_scale" if are_factors else "value"], ((value,) for value in source)
     yield 1, [_text(name) for name in header]
     for number, row in enumerate(body, 2):
         yield number, [_text(value) for value in row]
 
 
-def _texts(records: Iterable[Iterable[Any]]) -> Iterator[Row]:
+def _filled(records: Iterable[list[str]]) -> Iterator[Row]:
     seen = 0
-    for number, values in enumerate(records, 1):
-        cells = [_text(value) for value in values]
+    for number, cells in enumerate(records, 1):
         if any(cells) or (seen := seen + len(cells) + 1) > MAX_CELLS:  # blanks take time too
             yield number, cells
 
 
+def _shown(cell: Any, epoch: datetime) -> str:
+    """A workbook's cell as its format shows it: 0.2 as 20%, and a day after zero as 24:00."""
+    value, style = cell.value, cell.number_format or ""
+    if "%" in style and type(value) in (int, float):
+        is_scaled = "%" in re.sub(r'"[^"]*"|[\\_*].', "", style)  # A quoted sign is only a label.
+        return f"{Decimal(repr(value)).scaleb(2 * is_scaled):f}%"
+    if isinstance(value, datetime) and (since := value - epoch).days < 60 and "y" not in style:
+        return _text(since - timedelta(epoch.year < 1900))  # Excel counts a 29 February 1900.
+    return _text(value)
+
+
+def _column(values: Any) -> Any:
+    """As objects, NumPy's durations in nanoseconds would turn into bare integers."""
+    is_duration = isinstance(values, np.ndarray) and values.dtype.kind == "m"
+    return np.atleast_1d(values if is_duration else np.array(values, object))
+
+
 def _text(value: Any) -> str:
+    if isinstance(value, np.timedelta64):
+        value = value.astype("timedelta64[us]").item()
     if isinstance(value, timedelta) and value == value:
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"

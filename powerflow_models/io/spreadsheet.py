@@ -4,6 +4,7 @@ import csv
 import math
 import re
 from collections.abc import Iterable, Iterator
+from decimal import Decimal
 
 SEPARATORS = ",;\t|"
 SWITCHES = {"true": 1.0, "on": 1.0, "yes": 1.0, "false": 0.0, "off": 0.0, "no": 0.0}
@@ -91,10 +92,10 @@ class Numbers:
             raise BadCell(row, f"{problem} if the {_MARK[grouped[1]]} is a decimal mark")
         if grouped and grouped[1] != self._decimal:
             text = text.replace(grouped[1], "")
-        value = float(text.replace(",", ".")) if grouped or plain else math.nan
+        value = float(text := text.replace(",", ".")) if grouped or plain else math.nan
         if not math.isfinite(value):
             raise BadCell(row, f"{heading} is {cell!r}, which is not a number")
-        return float(f"{value / 100:.15g}") if cell.endswith("%") else value
+        return float(Decimal(text).scaleb(-2)) if cell.endswith("%") else value
 
 
 def _bare(cell: str) -> str:

@@ -50,13 +50,14 @@ def read_storage(case: Case, source: Any = None) -> Storage:
         with open_table(source, "the storage table", _FIELDS, ignored=["name"]) as table:
             for record in table:
                 given = (name for name in table.columns if name != "final" or record.text(name))
-                unit = {name: record.number(name) for name in given}
-                unit = _DEFAULTS | {"discharge_power": unit["power"]} | unit
+                unit = _DEFAULTS | {name: record.number(name) for name in given}
+                if "discharge_power" not in unit:
+                    unit |= {"discharge_power": unit["power"], "has_one_rating": True}
                 if problem := _fault(unit, buses):
                     raise BadCell(record.row, problem)
                 units.append(unit)
     rows = live_rows(case)[np.array([buses[unit["bus"]] for unit in units], np.intp)]
-    units = [{"final": unit["initial"]} | unit for unit in units]
+    units = [{"final": unit["initial"], "has_final": "final" in unit} | unit for unit in units]
     column = {
         name: np.array([unit.get(name, 0.0) for unit in units], np.float64)
         for name in ("bus", "power", "discharge_power", *_COLUMNS)
@@ -114,8 +115,8 @@ def _of_case(case: Case) -> Iterator[Unit]:
 def _fault(unit: Unit, buses: dict[float, int]) -> str | None:
     if unit["bus"] not in buses:
         return f"the case has no bus {unit['bus']:.15g}"
-    for name in ("power", "discharge_power", "energy", "initial"):
-        if not 0 <= unit[name] < np.inf:
+    for name in ("power", "discharge_power", "energy", "initial", "final"):
+        if not 0 <= unit.get(name, 0) < np.inf:
             return f"{name} is {unit[name]:g}, but must be a finite number from 0"
     for name in ("initial", "final", "least"):
         if not unit.get(name, 0) <= unit["energy"]:

@@ -7,16 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from powerflow_models.case import Case
+from powerflow_models.io import save_case
 from powerflow_models.io.atomic import check_writable, keeping_originals
 from powerflow_models.output.json_file import document
-from powerflow_models.output.solved_case import solved_case
 from powerflow_models.results.base import Results
+from powerflow_models.results.solved_case import solved_case
 
 WRITERS = {
     ".json": "json_file",
     ".csv": "csv_files",
-    ".m": "solved_case",
-    ".mat": "solved_case",
+    ".m": "formats:write_case",
+    ".mat": "formats:write_case",
     ".html": "html_file",
 }
 """The module of this package whose `write(solution, path)` serves each suffix, or `module:name`."""
@@ -49,6 +50,10 @@ def save(
     target = Path(path).expanduser()
     with keeping_originals((*files, *result._inputs)):
         writer_of(target, formats)(result, target)
+
+
+def write_case(solution: Results, path: Path) -> None:
+    save_case(solved_case(solution), path)
 
 
 def check_destination(path: str | os.PathLike[str], formats: Mapping[str, str] = WRITERS) -> None:

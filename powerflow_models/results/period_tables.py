@@ -14,7 +14,7 @@ from powerflow_models.results.table import Table
 
 TABLES = ("buses", "generators", "branches", "dc_lines", "storage")
 CONSTANT = ("bus", "from_bus", "to_bus", "name", "in_service")
-"""The columns that are alike in every period."""
+"""The columns that are alike in every period, unless the profile switches equipment."""
 
 
 def period_tables(found: OpfResults, horizon: Horizon) -> dict[str, Vector]:
@@ -22,10 +22,10 @@ def period_tables(found: OpfResults, horizon: Horizon) -> dict[str, Vector]:
     count, hours, columns = len(horizon), horizon.hours[:, None], {}
     for name in TABLES[:-1]:
         for heading, values in getattr(found, name).items():
-            if heading not in CONSTANT:
+            if heading not in CONSTANT or (heading == "in_service" and horizon.series.switches):
                 # The joined costs are for the whole period, whereas prices are for an hour.
-                per_hour = hours if heading.startswith(("lmp", "mu_")) else 1.0
-                columns[f"{name}.{heading}"] = values.reshape(count, -1) / per_hour
+                values, is_price = values.reshape(count, -1), heading.startswith(("lmp", "mu_"))
+                columns[f"{name}.{heading}"] = values / hours if is_price else values
     units, (charge, discharge, energy) = horizon.storage, storage_values(found, horizon)
     gain = units.gain(charge, discharge)
     charge = np.clip(gain / units.charge_efficiency, 0, None)
@@ -79,20 +79,21 @@ def _costs(found: OpfResults, horizon: Horizon) -> Vector:
     if not found.success:
         return np.full(count, np.nan)
     network, total = model.network, np.zeros(count)
-    for costs, name in (
-        (network.active_costs, "pg"),
-        (network.reactive_costs, "qg"),
-        (network.dc_line_costs, "dc_pf"),
+    of_units = horizon.period_of("gen", network.generators.rows)
+    for costs, name, period in (
+        (network.active_costs, "pg", of_units),
+        (network.reactive_costs, "qg", of_units),
+        (network.dc_line_costs, "dc_pf", horizon.period_of("dcline", network.dc_lines.rows)),
     ):
         if costs is not None:
-            total += _unit_costs(costs, found.value(name)).reshape(count, -1).sum(axis=1)
+            total += np.bincount(period, _unit_costs(costs, found.value(name)), count)
     units = horizon.storage
     prices = np.array([units.charge_price, units.discharge_price, units.holding_price])
     total += horizon.hours * (storage_values(found, horizon) * prices[:, None]).sum(axis=(0, 2))
     if model.slacks:
         paid = found.problem.derivatives(found.result.x)[0] * found.result.x
         for kind, slack in model.slacks.items():
-            total += np.bincount(slack_periods(model, kind, count), paid[slack.variables], count)
+            total += np.bincount(slack_periods(model, kind, horizon), paid[slack.variables], count)
     return total + (found.objective - total.sum()) * horizon.hours / horizon.hours.sum()
 
 

@@ -1,19 +1,21 @@
 """The results of a schedule: tables by period, and each quantity over time."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, overload
 
 import numpy as np
 
 from nlpipm import Status
+from powerflow_models.case import Bus, Case
 from powerflow_models.network.elements import Vector
 from powerflow_models.network.relaxations import listed
 from powerflow_models.results.opf import ADVICE
 from powerflow_models.results.over_time import TimeTable
 from powerflow_models.results.schedule_records import Outline, Window
+from powerflow_models.results.solved_case import NoSolutionError, with_results
 from powerflow_models.results.table import Table
 
 
@@ -33,6 +35,11 @@ class Period:
     dc_lines: Table
     storage: Table
     """`charge` and `discharge` in MW, and the `energy` in MWh at the end of the period."""
+    _solved_case: Callable[["Period"], Case]
+
+    def to_case(self) -> Case:
+        """The case of this period with its solution. Storage counts as part of its bus's load."""
+        return self._solved_case(self)
 
     def __repr__(self) -> str:
         return f"<Period {self.label}: {self.hours:g} h at {self.objective:.8g} $/h>"
@@ -46,24 +53,27 @@ class ScheduleResults:
         outline: Outline,
         stretches: list[Window],
         seconds: float,
+        cases: Callable[[int], Case] | None = None,
     ) -> None:
+        """`cases` gives the input of each period. A folder does not keep that."""
         self._windows, self.seconds, self.windows = stretches, seconds, len(stretches)
+        self._cases, windows = cases, stretches
         self.name, self.base_mva, self.profile = outline.name, outline.base_mva, outline.profile
         self.model, self.method, self.backend = outline.model, outline.method, outline.backend
         self.equipment, self._total = outline.equipment, len(outline.labels)
         self._inputs, self._ramps = outline.files, outline.ramps
-        last = stretches[-1]
+        last = windows[-1]
         self.labels, self.hours = (
             outline.labels[: last.periods.stop],
             outline.hours[: last.periods.stop],
         )
-        self.iterations = sum(window.iterations for window in stretches)
+        self.iterations = sum(window.iterations for window in windows)
         self.status = next(
-            (s.status for s in reversed(stretches) if s.status is not Status.OPTIMAL),
+            (s.status for s in reversed(windows) if s.status is not Status.OPTIMAL),
             Status.OPTIMAL,
         )
         self.success, self.diagnosis = self.status.success, last.diagnosis
-        self.violations = tuple(change for window in stretches for change in window.violations)
+        self.violations = tuple(change for window in windows for change in window.violations)
         self.objective = float(self.array("objective") @ self.hours) if self.success else math.nan
         """In $, over all the periods."""
         self.headline = self._headline()
@@ -135,6 +145,17 @@ class ScheduleResults:
             f"{len(self.labels)} periods, objective {self.objective:.8g}>"
         )
 
+    def _solved_case(self, at: int, period: Period) -> Case:
+        if self._cases is None:
+            raise ValueError("a folder keeps no case; call solve_schedule on it again to get one")
+        if not period.status.success:
+            raise NoSolutionError(f"there is no solved case, as the status is {period.status}")
+        shed, units = (change for change in self.violations if change.period == at), period.storage
+        case = with_results(self._cases(at), period, shed, self.model == "dc")
+        is_at_bus = period.buses.bus[:, None] == units.bus
+        case.bus[:, Bus.PD] += is_at_bus @ (units.charge - units.discharge)
+        return case
+
     @staticmethod
     def _named(name: str, found: list[Mapping[str, list[float]]]) -> Vector:
         if not (parts := [each[name] for each in found if name in each]):
@@ -198,4 +219,5 @@ class _Periods(Sequence[Period]):
                 tables[table][heading] = values
         objective, losses = (float(now[name]) for name in ("objective", "losses"))
         label, hours = results.labels[period], float(results.hours[period])
-        return Period(label, hours, self._status, objective, losses, **tables)
+        solved = partial(results._solved_case, period)
+        return Period(label, hours, self._status, objective, losses, _solved_case=solved, **tables)

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
@@ -30,6 +31,7 @@ from powerflow_models.studies.schedule_store import ScheduleStore
 
 MOST_BUS_PERIODS = 1_000_000
 """In one solve, which needs about 12 GB at this size."""
+_OWN_RAMPS = "The case's RAMP_30 limits {} of {} units; --no-ramps or ramp=False lifts that."
 
 
 def solve_schedule(
@@ -51,8 +53,9 @@ def solve_schedule(
 
     profile: loads and availability by period, as a .csv or .xlsx file, a DataFrame, a dict of
         columns or a list of load factors.
-    storage: a table of bus, power, energy, initial, charge_efficiency and discharge_efficiency.
-    ramp: the share of its Pmax that a unit may move by in an hour. By default RAMP_30 applies.
+    storage: a table of bus, power, energy, initial, final and the two efficiencies.
+    ramp: the share of its Pmax that a unit may move by in an hour. By default RAMP_30 applies;
+        False or infinity lifts every ramp limit.
     pieces: functions that add variables, constraints and costs to the `ScheduleModel`.
     period_hours: the length of a period, for a profile that has no times.
     day_first: whether 01/02/2031 is in February, where the profile leaves that open.
@@ -64,6 +67,7 @@ def solve_schedule(
     The other options are those of `solve_opf`, except `objective` and `warm_start`.
     """
     case, began = snapshot(load_case(case)), time.perf_counter()
+    ramp = math.inf if ramp is False else ramp
     _check(ramp, pieces, window, look_ahead, options)
     settings = Settings.of(options)
     if settings.formulation.changes_controls:
@@ -91,7 +95,9 @@ def solve_schedule(
         units = replace(
             units, cyclic=0 * units.cyclic, final=np.where(units.cyclic, units.initial, units.final)
         )
-    horizon = Horizon(network_only, series, units, ramp_rates(case, ramp), first, units.initial)
+    rates = ramp_rates(case, ramp)
+    horizon = Horizon(network_only, series, units, rates, first, units.initial, ramp=ramp)
+    limited = np.isfinite(rates[network.generators.rows]).sum() if ramp is None else 0
 
     saving = nullcontext() if folder is None else ScheduleStore.open(folder, create=True)
     with settings.solver() as solver, saving as saved:
@@ -105,13 +111,16 @@ def solve_schedule(
             labels=series.labels,
             hours=series.hours,
             equipment=equipment_of(case, network, units),
+            ramps=_OWN_RAMPS.format(limited, len(network.generators)) if limited else "",
             files=sorted(files),
         )
         if saved:
             saved.claim(outline, _digests(horizon, settings, pieces, window, ahead))
-        engine = HorizonSolver(solver, settings.formulation, pieces, settings.diagnose)
+        deadline = began + solver.options.time_limit
+        engine = HorizonSolver(solver, settings.formulation, pieces, settings.diagnose, deadline)
         windows = _roll(engine, horizon, window, ahead, saved, progress or (lambda *_: None))
-    return ScheduleSolution(outline, windows, time.perf_counter() - began)
+    cases = partial(series.applied, network_only)
+    return ScheduleSolution(outline, windows, time.perf_counter() - began, cases)
 
 
 def load_schedule(folder: str | os.PathLike[str]) -> ScheduleSolution:
@@ -177,7 +186,7 @@ def _check(
     look_ahead: int | None,
     options: dict[str, Any],
 ) -> None:
-    if ramp is not None and not (isinstance(ramp, Real) and 0 <= ramp < math.inf):
+    if ramp is not None and not (isinstance(ramp, Real) and ramp >= 0):
         raise ValueError(f"ramp must be a share of Pmax an hour, such as 0.2, not {ramp!r}")
     if not isinstance(pieces, list | tuple) or not all(map(callable, pieces)):
         raise TypeError("pieces must be a list of functions that each take the model")

@@ -59,7 +59,7 @@ def assert_energy_balances(
         "the balance of power": np.abs(surplus),
         "the stored energy": np.abs(np.diff(energy, axis=0, prepend=[units.initial]) - gained),
         "the range of stored energy": np.maximum(-energy, energy - units.energy),
-        "the final energy": units.initial - energy[-1],
+        "the final energy": units.least_energy() - energy[-1],
         "the power": np.maximum(charge - units.charge_power, discharge - units.discharge_power),
         "charging or else discharging": np.abs(np.minimum(charge, discharge)),
     }

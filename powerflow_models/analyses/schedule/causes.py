@@ -1,24 +1,26 @@
 """Say what is at fault in a schedule by its periods, and by the rows of the user's own case."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from powerflow_models.case import Bus
-from powerflow_models.model.builder import Model
+from powerflow_models.case import Bus, Gen
 from powerflow_models.model.formulation import Formulation
 from powerflow_models.model.schedule.horizon import Horizon
-from powerflow_models.model.schedule.ramps import limited_moves
+from powerflow_models.model.schedule.ramps import Moves, limited_moves
 from powerflow_models.model.schedule.storage import working
-from powerflow_models.network.elements import Network
+from powerflow_models.network.elements import Network, Vector
 from powerflow_models.network.relaxations import LIMITS, Relaxation, equipment, listed
 from powerflow_models.network.supply import plain_cause
+from powerflow_models.results.opf import OpfResults
+from powerflow_models.results.period_tables import storage_values
 from powerflow_models.results.schedule_records import PeriodRelaxation
 
 _STORAGE = {
     "storage_power.upper": ("raise the power", "MW"),
     "storage_energy.upper": ("raise the energy", "MWh"),
-    "storage_end.lower": ("lower the final charge", "MWh"),
+    "storage_end.lower": ("lower the final energy", "MWh"),
 }
 
 
@@ -28,8 +30,9 @@ def shortfall(horizon: Horizon, network: Network, formulation: Formulation) -> s
         return None
     count, units = len(horizon), horizon.storage
     if len(network.buses.references) == count:  # one island a period, so that sums settle it
-        load, supply = network.buses.load.real, network.generators.p_max
-        suspects = np.flatnonzero(load.reshape(count, -1).sum(1) > supply.reshape(count, -1).sum(1))
+        load, running = network.buses.load.real.reshape(count, -1).sum(1), network.generators
+        supply = np.bincount(horizon.period_of("gen", running.rows), running.p_max, count)
+        suspects = np.flatnonzero(load > supply)
     else:
         suspects = np.arange(count)
     causes = {}
@@ -51,46 +54,63 @@ def named(labels: list[str]) -> str:
 
 
 def by_period(
-    changes: tuple[Relaxation, ...], model: Model, horizon: Horizon
+    changes: tuple[Relaxation, ...], found: OpfResults, horizon: Horizon
 ) -> tuple[PeriodRelaxation, ...]:
     """From changes to the joined case, and to the constraints of its model."""
-    case, base, found = horizon.case, model.network.base_mva, []
-    moves, units = limited_moves(model, horizon), working(horizon.storage)
+    case, model, placed = horizon.case, found.problem.model, list[tuple[int, Relaxation]]()
+    moves, flows = limited_moves(model, horizon), storage_values(found, horizon)
     for change in changes:
-        period: int | None = None
         if change.kind in LIMITS or change.kind == "load":
             table = LIMITS[change.kind][0] if change.kind in LIMITS else "bus"
             period, row = divmod(change.row, horizon.copies.rows(table))
             names = equipment(model.case, table, change.row), equipment(case, table, row)
-            change = replace(change, row=row, description=change.description.replace(*names))
+            text = change.description.replace(*names)
+            placed.append((period, replace(change, row=row, description=text)))
         elif change.kind.startswith("ramp."):
-            period = int(moves.period[change.row])
-            row = int(model.network.generators.rows[moves.unit[change.row]])
-            way = "up" if change.kind in ("ramp.upper", "ramp.above") else "down"
-            amount, most = change.amount * base, moves.most[change.row] * base
-            text = f"let {equipment(case, 'gen', row)} ramp {way} by {amount:.4g} MW more"
-            change = Relaxation(f"ramp_{way}", row, amount, "MW", f"{text} than its {most:.6g} MW")
+            placed.append((int(moves.period[change.row]), _of_ramp(change, moves, horizon)))
         elif change.kind in _STORAGE:
-            period, place = divmod(change.row, len(units))
-            period = len(horizon) - 1 if change.kind == "storage_end.lower" else period
-            (what, unit), row, amount = _STORAGE[change.kind], units[place], change.amount * base
-            bus = equipment(case, "bus", horizon.storage.bus_row[row])
-            text = f"{what} of storage {row + 1} at {bus} by {amount:.4g} {unit}"
-            change = Relaxation(change.kind.partition(".")[0], int(row), amount, unit, text)
+            placed += _of_storage(change, flows, horizon)
         elif change.kind.startswith("A.") and "A" in case.fields:
             period, row = divmod(change.row, case.fields["A"].shape[0])
             text = change.description.replace(f"(row {change.row + 1})", f"(row {row + 1})")
-            change = replace(change, row=row, description=text)
-        when = "" if period is None else f"in period {horizon.labels[period]}, "
-        place_in_series = None if period is None else horizon.periods[period]
-        found.append(
-            PeriodRelaxation(
-                change.kind,
-                change.row,
-                change.amount,
-                change.unit,
-                f"{when}{change}",
-                place_in_series,
-            )
-        )
-    return tuple(found)
+            placed.append((period, replace(change, row=row, description=text)))
+        else:
+            placed.append((-1, change))
+    when = [*(f"in period {label}, " for label in horizon.labels), ""]
+    places = [*horizon.periods, None]
+    return tuple(
+        PeriodRelaxation(c.kind, c.row, c.amount, c.unit, f"{when[at]}{c}", places[at])
+        for at, c in placed
+    )
+
+
+def _of_ramp(change: Relaxation, moves: Moves, horizon: Horizon) -> Relaxation:
+    case, row = horizon.case, int(moves.row[change.row])
+    way = "up" if change.kind in ("ramp.upper", "ramp.above") else "down"
+    amount, most = change.amount * case.base_mva, moves.most[change.row] * case.base_mva
+    text = f"let {equipment(case, 'gen', row)} ramp {way} by {amount:.4g} MW more"
+    text += f" than its {most:.6g} MW"
+    if most > 0:
+        raised = (horizon.ramp or case.gen[row, Gen.RAMP_30]) * (1 + amount / most)
+        text += f", as with a {'ramp' if horizon.ramp else 'RAMP_30'} of {raised:.6g}"
+    return Relaxation(f"ramp_{way}", row, amount, "MW", text)
+
+
+def _of_storage(
+    change: Relaxation, flows: Vector, horizon: Horizon
+) -> Iterator[tuple[int, Relaxation]]:
+    """Of two ratings, each one that is in use must rise by the same share."""
+    units, (what, unit) = horizon.storage, _STORAGE[change.kind]
+    period, place = divmod(change.row, len(chosen := working(units)))
+    period = len(horizon) - 1 if change.kind == "storage_end.lower" else period
+    row, shares = int(chosen[place]), {what: 1.0}
+    if unit == "MW" and not units.has_one_rating[row]:
+        names = ("raise the power for charging", "raise the discharge power")
+        ratings = units.charge_power[row], units.discharge_power[row]
+        in_use = flows[:2, period, row] > 1e-3 * flows[:2, period, row].max()
+        shares = {names[at]: ratings[at] / max(ratings) for at in np.flatnonzero(in_use)}
+    for what, share in shares.items():
+        amount = float(change.amount * horizon.case.base_mva * share)
+        bus = equipment(horizon.case, "bus", units.bus_row[row])
+        text = f"{what} of storage {row + 1} at {bus} by {amount:.4g} {unit}"
+        yield period, Relaxation(change.kind.partition(".")[0], row, amount, unit, text)

@@ -56,7 +56,7 @@ def _best_at_fixed_prices(horizon: Horizon, unit: int, prices: Vector) -> Indice
     )
     carried = np.concatenate([[horizon.energy_before[unit]], none[1:]])
     lower = np.zeros((4, count))
-    lower[2, -1] = units.final[unit]
+    lower[2, -1] = horizon.energy_after[unit]
     found = milp(
         np.concatenate([hours * prices, -hours * prices, none, none]),
         integrality=np.concatenate([none, none, none, prices < 0]),

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,12 +16,13 @@ from powerflow_models.model.carry_over import WarmStart, map_start, warm_start_o
 from powerflow_models.model.formulation import Formulation, Opf
 from powerflow_models.model.schedule.build import SchedulePiece, Ties, build_schedule
 from powerflow_models.model.schedule.horizon import Horizon
-from powerflow_models.model.schedule.storage import EITHER
+from powerflow_models.model.schedule.storage import CHARGES, DISCHARGES, EITHER
 from powerflow_models.network.elements import Indices
 from powerflow_models.results.opf import OpfResults
 from powerflow_models.results.period_tables import period_tables, storage_values
 from powerflow_models.results.schedule_records import ScheduleDiagnosis, Window
 
+_SIGNS_OF_SURPLUS = ("pg_min", "storage_energy", "ramp.")
 _MOST_ROUNDS = 3
 """Of choosing directions only where they are needed. After that, all are chosen."""
 
@@ -32,23 +33,28 @@ class HorizonSolver:
     formulation: Formulation
     pieces: Sequence[SchedulePiece]
     diagnose: bool
+    deadline: float
+    """By `time.perf_counter`, for all the solves together."""
     _last: Opf | None = None
     _custom_names: Sequence[str] = ()
     _iterations: int = 0
-    _began: float = 0.0
 
     def solve(
         self, horizon: Horizon, kept: int, warm: WarmStart | None
     ) -> tuple[Window, WarmStart]:
         """The results of the first `kept` periods, and a start for a horizon like this one."""
-        self._iterations, self._began = 0, time.perf_counter()
+        self._iterations = 0
         found = relaxed = self._attempt(horizon, None, warm, self.diagnose)
         if found.success and self._wasteful(horizon, found).any():
             found = self._exclusive(horizon, relaxed)
+        elif self._advice_wastes(horizon, found):
+            gain = horizon.storage.gain(*storage_values(found, horizon)[:2])
+            directions = np.where(gain >= 0, CHARGES, DISCHARGES)
+            found = relaxed = self._attempt(horizon, directions, None, self.diagnose)
         model, diagnosis = found.problem.model, _diagnosis(found, horizon)
         periods = horizon.periods[:kept] if found.success else horizon.periods
         columns = period_tables(found, horizon)
-        violations = by_period(found.violations, model, horizon)
+        violations = by_period(found.violations, found, horizon)
         names = self._custom_names
         window = Window(
             periods=periods,
@@ -73,17 +79,15 @@ class HorizonSolver:
         ties = Ties(horizon, self.formulation, self.pieces, directions)
         opf = self._last = build_schedule(ties, like=self._last if warm else None)
         network, self._custom_names = opf.problem.model.network, ties.custom_names
+        began, solver = time.perf_counter(), self.solver
+        solver.options = replace(solver.options, time_limit=max(self.deadline - began, 0))
         # A custom piece can bring power that the sums know nothing of.
         if not self.pieces and (proof := shortfall(horizon, network, self.formulation)):
-            asked = diagnose_failure(
-                opf, self.solver.options, proof, None, self._began, search=diagnose
-            )
+            asked = diagnose_failure(opf, solver.options, proof, None, began, search=diagnose)
             found = OpfResults(asked.opf, asked.results, 0.0, asked.diagnosis)
         else:
             start = map_start(warm, opf.problem) if warm else None
-            found = solve_built(
-                opf, self.solver, warm_start=start, diagnose=diagnose, began=self._began
-            )
+            found = solve_built(opf, solver, warm_start=start, diagnose=diagnose)
         self._iterations += found.iterations
         return found
 
@@ -114,6 +118,12 @@ class HorizonSolver:
             found = self._attempt(horizon, np.where(imposed, guess, EITHER), warm, False)
         return found
 
+    def _advice_wastes(self, horizon: Horizon, found: OpfResults) -> bool:
+        """Whether a diagnosis counts on storage to waste a surplus, which no schedule may do."""
+        changes = found.diagnosis.relaxations if found.diagnosis else ()
+        is_surplus = any(change.kind.startswith(_SIGNS_OF_SURPLUS) for change in changes)
+        return is_surplus and bool(self._wasteful(horizon, found).any())
+
     def _wasteful(self, horizon: Horizon, found: OpfResults) -> NDArray[np.bool_]:
         """An interior point leaves a trace of both. Within the tolerance, they are netted."""
         charge, discharge, _ = storage_values(found, horizon)
@@ -128,7 +138,7 @@ class HorizonSolver:
 def _diagnosis(found: OpfResults, horizon: Horizon) -> ScheduleDiagnosis | None:
     if found.diagnosis is None:
         return None
-    changes = by_period(found.diagnosis.relaxations, found.problem.model, horizon)
+    changes = by_period(found.diagnosis.relaxations, found, horizon)
     cause, proven = found.diagnosis.cause, found.diagnosis.proven
     if not proven:
         periods = sorted({change.period for change in changes if change.period is not None})

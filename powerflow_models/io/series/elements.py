@@ -8,7 +8,6 @@ import numpy as np
 from powerflow_models.case import Bus, Case, Gen
 from powerflow_models.io.labels import is_fused, labelled, live_rows
 from powerflow_models.io.series.layout import Column
-from powerflow_models.io.spreadsheet import BadCell
 from powerflow_models.network.elements import Indices, Vector
 from powerflow_models.network.validation import BusDirectory, Rows
 
@@ -54,7 +53,7 @@ class Elements:
         if words - _WORDS != {element, *numbers} or (element == "gen" and not is_own):
             return None
         if not (places := self._places.get((element, str(int(numbers[0]))))):
-            raise _refusal(column, f"names no {element} in service; write bus 5 for a bus")
+            raise column.refusal(f"names no {element} in service; write bus 5 for a bus")
         (table, row), reactive = places[0], bool(words & {"q", "mvar"})
         scaling = np.ravel(self._case.fields.get(f"{table}_scaling", ()))
         factor = scaling[row] if is_own and len(scaling) and "max" not in words else 1.0
@@ -69,7 +68,7 @@ class Elements:
         elif element.endswith("gen") and not reactive:
             kind = "generator"
         else:
-            raise _refusal(column, f"cannot apply, as the optimisation decides it for {element}s")
+            raise column.refusal(f"cannot apply, as the optimisation decides it for {element}s")
         return Found(kind, np.array([row]), factor)
 
     def refined(self, kind: str, rows: Indices, column: Column) -> Found:
@@ -79,7 +78,7 @@ class Elements:
             buses = np.reshape(case.fields.get("load_parts", ()), (-1, 3))[:, 0]
             if len(own := np.flatnonzero(buses == case.bus[rows[0], Bus.NUMBER])):
                 return Found("load" if kind == "bus" else "load_q", own)
-            raise _refusal(column, "is for a bus with no load of its own, behind a closed switch")
+            raise column.refusal("is for a bus with no load of its own, behind a closed switch")
         is_static = self._places and kind == "generator" and self._is_fixed(rows[0])
         if is_static and case.fields["gen_element"][rows[0]] in ("sgen", "storage"):
             return Found("output", rows)
@@ -87,10 +86,6 @@ class Elements:
 
     def _is_fixed(self, row: int) -> bool:
         return bool(np.ptp(self._case.gen[row, [Gen.PMIN, Gen.PMAX]]) < 1e-6)
-
-
-def _refusal(column: Column, problem: str) -> BadCell:
-    return BadCell(column.header_row, f"the column {column.heading!r} {problem}")
 
 
 def base_of(kind: str, rows: Indices, case: Case) -> float:

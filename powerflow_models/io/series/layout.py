@@ -1,15 +1,23 @@
 """Find the header and the columns of a time series, below any title."""
 
 import re
+from contextlib import suppress
+from itertools import chain, zip_longest
 from typing import NamedTuple
 
+import numpy as np
+
 from powerflow_models.io.sheets import HEADER_WITHIN, Row, Sheet, kept
-from powerflow_models.io.spreadsheet import BadCell
+from powerflow_models.io.spreadsheet import SWITCHES, BadCell, Numbers
+from powerflow_models.network.elements import Vector
 
 _NUMBER = re.compile(r"[-+(\u2212]?[\d.,'\s]*\d[.,]?([eE][-+]?\d+)?\s?[%)]?")
 _DOTTED_DATE = re.compile(r"\d+\. ?\d\d?\. ?\d+\.?")
-_MOMENT = re.compile(r"\d[:h]\d\d|\d[-/.]\w+[-/.]\d|\d.*\b\d{4}$")
-_UNIT = re.compile(r"[(\[]?([kmg]w|mvar|p\.?u\.?|%|-|h|utc)?[)\]]?", re.IGNORECASE)
+_MOMENT = re.compile(
+    r"\d[:h]\d\d|\d[-/.]\w+[-/.]\d|\d.*\b\d{4}$|^(19|20)\d\d[-/](0\d|1[0-2])$"
+    r"|^(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]*\W+(19|20)\d\d$"
+)
+_UNIT = re.compile(r"[(\[]?([kmg]?wh?|[km]var|p\.?u\.?|%|-|h|utc)?[)\]]?", re.IGNORECASE)
 _MISSING = re.compile(r"nan|n/?a|null|none|-?inf|#[a-z/0]+[!?]?", re.IGNORECASE)
 
 
@@ -18,6 +26,7 @@ class Column(NamedTuple):
     header_row: int
     rows: list[int]
     cells: list[str]
+    separator: str
 
     @property
     def words(self) -> list[str]:
@@ -25,6 +34,13 @@ class Column(NamedTuple):
         heading = re.sub(r"^Unnamed: \d+$|(?<=\d)\.0$|(?<=\b[pP])\.", "", self.heading)
         heading = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", heading)
         return re.findall(r"[^\W\d_]+|\d+|%", heading.lower())
+
+    @property
+    def numbers(self) -> Vector:
+        return numbers_of([self])[0]
+
+    def refusal(self, problem: str) -> BadCell:
+        return BadCell(self.header_row, f"the column {self.heading!r} {problem}")
 
 
 def is_number(cell: str) -> bool:
@@ -47,16 +63,34 @@ def columns_of(sheet: Sheet) -> list[Column]:
         for cell in filter(None, cells[width:]):
             raise BadCell(row, f"{cell!r} is under no heading; is a separator inside a cell?")
     rows = [row for row, _ in body]
-    columns = [
-        Column(heading, header_row, rows, [c[at] if at < len(c) else "" for _, c in body])
-        for at, heading in enumerate(headings or [""] * width)
+    table = zip_longest(headings or [""] * width, *(cells for _, cells in body), fillvalue="")
+    return [Column(c[0], header_row, rows, list(c[1:]), sheet.separator) for c in table if any(c)]
+
+
+def numbers_of(columns: list[Column]) -> list[Vector]:
+    """They are read together, as one column can show what the decimal mark of another is."""
+    for column in columns:
+        if "" in column.cells:
+            row = column.rows[column.cells.index("")]
+            raise BadCell(row, f"{column.heading or 'the value'} is empty, which leaves a gap")
+    separator = columns[0].separator
+    if separator == "," and not any("_" in "".join(column.cells) for column in columns):
+        with suppress(ValueError):  # Plain numbers are read twenty times as fast in bulk.
+            if np.isfinite(values := np.array([c.cells for c in columns], np.float64)).all():
+                return list(values)
+    cells = [list(zip(column.rows, column.cells, strict=True)) for column in columns]
+    read = Numbers(chain(*cells), separator).read
+    return [
+        np.array([read(row, column.heading or "the value", cell) for row, cell in own])
+        for column, own in zip(columns, cells, strict=True)
     ]
-    return [column for column in columns if column.heading or any(column.cells)]
 
 
 def _header(rows: list[Row]) -> tuple[Row, int]:
     """The header, and the place of the first period. Bus numbers make a header look like data."""
     at = next((at for at, (_, cells) in enumerate(rows[:HEADER_WITHIN]) if _is_data(cells)), None)
+    if at is None:  # Periods with names and whole numbers, as Jan,250, look like such headers.
+        at = next((at for at, row in enumerate(rows) if any(map(is_number, row[1]))), 0) or None
     if at is None:
         if len(rows) == 1:
             return rows[0], 1
@@ -80,7 +114,7 @@ def _header(rows: list[Row]) -> tuple[Row, int]:
 
 def _is_data(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
-    if all(map(is_number, filled)):
+    if all(map(is_number, filled)) or filled[-1].lower() in SWITCHES.keys() - {"no"}:
         return True
     numbers = [cell for cell in filled if is_number(cell)]
     is_timed = any(map(is_moment, filled[:3])) or is_number(filled[0])

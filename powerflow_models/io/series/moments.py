@@ -76,6 +76,8 @@ def _day(text: str, day_first: bool) -> datetime:
     named = [month for word in words for name, month in _MONTHS.items() if word.startswith(name)]
     if len(numbers) == 1 and len(numbers[0]) == 8:
         numbers = [numbers[0][:4], numbers[0][4:6], numbers[0][6:]]
+    if len(numbers) == (1 if named else 2) and len(year := max(numbers, key=len)) == 4:
+        numbers = [year, *(number for number in numbers if number != year), "1"]  # a whole month
     if len(numbers) != (2 if named else 3):
         raise ValueError(text)
     if named:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from powerflow_models.case import Bus, Case, Gen, snapshot
+from powerflow_models.case import Branch, Bus, Case, Gen, snapshot
 from powerflow_models.errors import CaseError
 from powerflow_models.io.series.elements import (
     LOADS,
@@ -18,11 +18,11 @@ from powerflow_models.io.series.elements import (
     set_elements,
     steady_storage,
 )
-from powerflow_models.io.series.layout import Column, columns_of
-from powerflow_models.io.series.targets import KINDS, Target, targets_of
-from powerflow_models.io.series.timeline import role_of, timeline
+from powerflow_models.io.series.layout import columns_of
+from powerflow_models.io.series.targets import KINDS, STATUSES, Target, targets_of
+from powerflow_models.io.series.timeline import Timeline, role_of
 from powerflow_models.io.sheets import Sheet, open_sheet
-from powerflow_models.io.spreadsheet import BadCell, Numbers
+from powerflow_models.io.spreadsheet import BadCell
 from powerflow_models.network.elements import Vector
 
 _MEANINGS = {
@@ -36,8 +36,11 @@ _MEANINGS = {
     "load_q": "the reactive power of {} load{s}",
     "output": "the fixed output of {} unit{s}",
     "output_q": "the reactive output of {} unit{s}",
+    "gen_status": "the status of {} generator{s}",
+    "branch_status": "the status of {} branch{es}",
 }
 _REACTIVE = ("reactive", "load_q", "output_q")
+_UNITS = dict.fromkeys(_REACTIVE, " in MVAr") | dict.fromkeys(STATUSES, "")
 _LOAD = [Bus.PD, Bus.QD]
 
 
@@ -57,23 +60,26 @@ class TimeSeries:
         counts = Counter((target.kind, target.is_factor) for target in self.targets)
         return "; ".join(
             _MEANINGS[kind].format(count, s="s" * (count > 1), es="es" * (count > 1))
-            + (" as factors" if is_factor else " in MVAr" if kind in _REACTIVE else " in MW")
+            + (" as factors" if is_factor else _UNITS.get(kind, " in MW"))
             for (kind, is_factor), count in counts.items()
         )
 
+    @property
+    def switches(self) -> bool:
+        return any(target.kind in STATUSES for target in self.targets)
+
     def warnings(self, case: Case) -> list[str]:
         """The columns that have no effect, and storage whose energy nothing follows."""
+        is_on, has_load = case.gen[:, Gen.STATUS] > 0, np.abs(case.bus[:, _LOAD]).sum(axis=1)
+        is_on[[target.rows[0] for target in self.targets if target.kind == "gen_status"]] = True
+        firsts = [(target.kind, target.rows[0], target.is_factor) for target in self.targets]
         return steady_storage(case, self.targets) + [
-            f"generator {target.rows[0] + 1} is out of service, so its availability has no effect"
-            if target.kind == "generator"
-            else f"bus {case.bus[target.rows[0], Bus.NUMBER]:.0f} has no load to be multiplied"
-            for target in self.targets
-            if (target.kind == "generator" and case.gen[target.rows[0], Gen.STATUS] <= 0)
-            or (
-                target.kind == "bus"
-                and target.is_factor
-                and not case.bus[target.rows][:, _LOAD].any()
-            )
+            f"generator {row + 1} is out of service, so its availability has no effect"
+            if kind == "generator"
+            else f"bus {case.bus[row, Bus.NUMBER]:.0f} has no load to be multiplied"
+            for kind, row, is_factor in firsts
+            if (kind == "generator" and not is_on[row])
+            or (kind == "bus" and is_factor and not has_load[row])
         ]
 
     def applied(self, case: Case, period: int) -> Case:
@@ -86,7 +92,11 @@ class TimeSeries:
         loads = now.bus[:, Bus.PD : Bus.QD + 1]
         for target in (each for each in self.targets if each.kind not in LOADS | OUTPUTS):
             rows, value = target.rows, target.values[period]
-            if target.kind == "generator":
+            if target.kind == "gen_status":
+                now.gen[rows, Gen.STATUS] = value
+            elif target.kind == "branch_status":
+                now.branch[rows, Branch.STATUS] = value
+            elif target.kind == "generator":
                 most = value * target.base(case) if target.is_factor else value
                 now.gen[rows, Gen.PMAX] = most
                 now.gen[rows, Gen.PMIN] = np.minimum(now.gen[rows, Gen.PMIN], most)
@@ -124,7 +134,7 @@ def read_time_series(
                 raise BadCell(next(sheet.rows())[0], "its periods are not those of the first table")
     targets = [target for part in parts for target in part.targets]
     if len({(target.kind, target.rows[0]) for target in targets}) < len(targets):
-        raise CaseError("two of the profile's tables give the same load or generator")
+        raise CaseError("two of the profile's tables give the same load, generator or branch")
     targets.sort(key=lambda t: (t.kind in _REACTIVE, not t.is_factor, KINDS.index(t.kind)))
     return TimeSeries(parts[0].labels, parts[0].hours, tuple(targets))
 
@@ -140,12 +150,11 @@ def _read(sheet: Sheet, case: Case, hours: float | None, day_first: bool | None)
     others = [column for role, column in zip(roles, columns, strict=True) if not role]
     if not others:
         raise BadCell(next(sheet.rows())[0], "there is no column of values, such as load_scale")
-    rows, usual = columns[0].rows, hours or _period_of(case)
-    line = timeline(times, rows, lambda column: _numbers([column], sheet)[0], usual, day_first)
-    if hours is not None and not np.allclose(line.hours, hours):
+    rows = columns[0].rows
+    labels, lengths = Timeline(times, rows, hours or _period_of(case), day_first).periods()
+    if hours is not None and not np.allclose(lengths, hours):
         raise BadCell(rows[0], f"the table's own periods are not {hours:g} h long, as was asked")
-    targets = targets_of(others, _numbers(others, sheet), case)
-    return TimeSeries(tuple(line.labels), np.round(line.hours * 3600, 3) / 3600, tuple(targets))
+    return TimeSeries(tuple(labels), np.round(lengths * 3600, 3) / 3600, targets_of(others, case))
 
 
 def _period_of(case: Case) -> float | None:
@@ -153,27 +162,3 @@ def _period_of(case: Case) -> float | None:
     given = np.ravel(case.fields.get("time_elapsed", ()))
     is_length = len(given) == 1 and given.dtype.kind in "fiu" and 0 < given[0] < 1e5
     return float(given[0]) if is_length and given[0] != 1 else None
-
-
-def _numbers(columns: list[Column], sheet: Sheet) -> list[Vector]:
-    for column in columns:
-        if "" in column.cells:
-            row = column.rows[column.cells.index("")]
-            raise BadCell(row, f"{column.heading or 'the value'} is empty, which leaves a gap")
-    if sheet.separator == "," and not any("_" in "".join(column.cells) for column in columns):
-        try:  # plain numbers are read twenty times as fast in bulk
-            values = np.array([column.cells for column in columns], np.float64)
-            if np.isfinite(values).all():
-                return list(values)
-        except ValueError:
-            pass
-    cells = (cell for column in columns for cell in _cells(column))
-    numbers = Numbers(cells, sheet.separator)
-    return [
-        np.array([numbers.read(row, c.heading or "the value", cell) for row, cell in _cells(c)])
-        for c in columns
-    ]
-
-
-def _cells(column: Column) -> list[tuple[int, str]]:
-    return list(zip(column.rows, column.cells, strict=True))

@@ -1,6 +1,6 @@
 """The lengths of periods from their times, which may follow a change of clock but have no gap."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -54,20 +54,44 @@ def spaced(
     for row, text, time in zip(rows, shown, times, strict=True):
         if (time.tzinfo is None) != (times[0].tzinfo is None):
             raise BadCell(row, f"of {text!r} and {shown[0]!r}, only one has a time zone")
+    if lengths is None and (months := _months(times)) is not None:
+        return times, months
     try:
         return times, even_steps(_hours(times), rows, shown, lengths)
     except BadCell as error:
         furthest = error
-    if lengths is None and (calendar := _by_the_calendar(times)) is not None:
-        return times, calendar
-    for name in _CLOCK_RULES if times[0].tzinfo is None and times[0].year > 1 else ():
-        with suppress(ZoneInfoNotFoundError):
-            local = _localised(times, ZoneInfo(name))
-            try:
-                return local, even_steps(_hours(local), rows, shown, lengths)
-            except BadCell as error:
-                furthest = max(furthest, error, key=lambda found: found.row)
+    if lengths is None and _are_days(times):
+        return times, np.diff(_hours([*times, times[-1] + timedelta(1)]))
+    for zone in _zones() if times[0].tzinfo is None and times[0].year > 1 else ():
+        local = _localised(times, zone)
+        try:
+            return local, even_steps(_hours(local), rows, shown, lengths)
+        except BadCell as error:
+            furthest = max(furthest, error, key=lambda found: found.row)
     raise furthest
+
+
+def through_a_change_of_clock(days: list[datetime], elapsed: Vector) -> list[datetime] | None:
+    """The clock's times at so many hours after each midnight, if one of the days has 23 or 25."""
+    for zone in _zones() if days[0].tzinfo is None and 1900 < days[0].year < 9000 else ():
+        starts = [day.replace(tzinfo=zone).astimezone(UTC) for day in days]
+        local = [time.astimezone(zone) for time in later(starts, elapsed)]
+        changes = len({time.utcoffset() for time in local}) > 1
+        fits = all(time.date() == day.date() for time, day in zip(local, days, strict=True))
+        if changes and fits and np.ptp(np.diff(_hours(local))) < _SECOND:
+            return [time.replace(tzinfo=None, fold=0) for time in local]
+    return None
+
+
+def later(times: list[datetime], hours: Vector) -> list[datetime]:
+    seconds = np.round(3600 * np.clip(hours, 0, 1e6)).tolist()
+    return [time + timedelta(seconds=s) for time, s in zip(times, seconds, strict=True)]
+
+
+def _zones() -> Iterator[ZoneInfo]:
+    for name in _CLOCK_RULES:
+        with suppress(ZoneInfoNotFoundError):
+            yield ZoneInfo(name)
 
 
 def _hours(times: Sequence[datetime]) -> Vector:
@@ -84,14 +108,21 @@ def _localised(times: Sequence[datetime], zone: ZoneInfo) -> list[datetime]:
     return local
 
 
-def _by_the_calendar(times: list[datetime]) -> Vector | None:
-    """Days and months follow each other without being of one length."""
-    if len({time.time() for time in times}) > 1:
+def _are_days(times: list[datetime]) -> bool:
+    steps = np.diff([time.toordinal() for time in times])
+    return len({time.time() for time in times}) == 1 and set(steps) == {1}
+
+
+def _months(times: list[datetime]) -> Vector | None:
+    """Months, quarters and years follow each other without being of one length. Each is named
+    for its first day, or else for its last."""
+    is_last = times[0].day > 27 and times[0].year > 1
+    edges = [time + timedelta(is_last) for time in times]
+    if len(times) < 2 or {(time.day, time.time()) for time in edges} != {(1, times[0].time())}:
         return None
-    last = times[-1]
-    if set(np.diff([time.toordinal() for time in times])) == {1}:
-        return np.diff(_hours([*times, last + timedelta(1)]))
-    months = [12 * time.year + time.month for time in times]
-    if set(np.diff(months)) == {1} and {time.day for time in times} == {1}:
-        return np.diff(_hours([*times, (last + timedelta(31)).replace(day=1)]))
-    return None
+    counts = np.array([12 * time.year + time.month - 1 for time in edges])
+    if len(steps := set(np.diff(counts).tolist())) > 1 or (step := min(steps)) not in (1, 3, 6, 12):
+        return None
+    year, month = divmod(counts[0] - step if is_last else counts[-1] + step, 12)
+    other = edges[0 if is_last else -1].replace(year, month + 1)
+    return np.diff(_hours([other, *edges] if is_last else [*edges, other]))

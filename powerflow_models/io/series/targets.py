@@ -1,30 +1,40 @@
 """What each column of values stands for: whose load or availability, in MW or as a factor."""
 
+import re
 from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
 from powerflow_models.case import Bus, Case, Gen
+from powerflow_models.io.labels import labelled
 from powerflow_models.io.series.elements import LOADS, OUTPUTS, Elements, base_of
-from powerflow_models.io.series.layout import Column
-from powerflow_models.io.spreadsheet import BadCell
+from powerflow_models.io.series.layout import Column, numbers_of
+from powerflow_models.io.spreadsheet import SWITCHES, BadCell
+from powerflow_models.io.units import conversion
 from powerflow_models.network.elements import Indices, Vector
 from powerflow_models.network.relaxations import listed
 from powerflow_models.network.validation import warn
 
-KINDS = ("system", "zone", "area", "bus", "reactive", "generator", *LOADS, *OUTPUTS)
+STATUSES = ("gen_status", "branch_status")
+KINDS = ("system", "zone", "area", "bus", "reactive", "generator", *LOADS, *OUTPUTS, *STATUSES)
 """From the widest to the narrowest, which is the order in which they apply."""
 _KIND_OF = {"zone": "zone", "area": "area", "region": "area", "bus": "bus", "node": "bus"}
-_KIND_OF |= dict.fromkeys(("qd", "q", "mvar"), "reactive")
+_KIND_OF |= dict.fromkeys(("qd", "q", "reactive", "mvar", "kvar"), "reactive")
 _KIND_OF |= dict.fromkeys(("gen", "generator", "unit", "g", "pmax"), "generator")
 _SUPPLY = {"availability", "available", "avail", "wind", "solar", "pv", "hydro", "max", "cf"}
 _LOAD = {"load", "loads", "demand", "pd", "p", "total", "system", "profile", "value", "at", "of"}
 _FACTOR = {"scale", "scaling", "factor", "factors", "multiplier", "pu", "share", "loadscale", "cf"}
-_MEGAWATTS = {"mw": 1.0, "mvar": 1.0, "kw": 1e-3, "gw": 1e3}
+_MEGAWATTS = {word: conversion(word, "MW") or 1 for word in ("w", "kw", "mw", "gw", "tw")}
+_MEGAWATTS |= {word: conversion(word, "MVAr") or 1 for word in ("kvar", "mvar")}
+_OTHER_UNITS = {"wh", "kwh", "mwh", "gwh", "twh", "kva", "mva", "kv"}
+_STATUS = re.compile(
+    r"(?<![a-z])(status|in.?service|on.?off|online|commit(ment|ted)?)(?![a-z])", re.IGNORECASE
+)
 _PERCENT = {"%", "percent", "pct"}
 _KNOWN = {*_KIND_OF, *_SUPPLY, *_LOAD, *_FACTOR, *_MEGAWATTS, *_PERCENT, "u", "in"}
-_NO_LOAD = {"price", "cost", "lmp", "temperature", "pmin", "status", "mwh", *_SUPPLY, *_KIND_OF}
+_NO_LOAD = {"price", "cost", "lmp", "temperature", "pmin", "branch", "line", *_SUPPLY, *_KIND_OF}
+_SWITCHED = dict(zip(("gen", "branch"), STATUSES, strict=True))
 _COLUMN = {"zone": Bus.ZONE, "area": Bus.AREA, "bus": Bus.NUMBER, "reactive": Bus.NUMBER}
 _USUAL_PEAK = (0.2, 3.0)
 """Of a load, as a multiple of the case's. A wider range would leave more files ambiguous."""
@@ -33,7 +43,7 @@ _USUAL_PEAK = (0.2, 3.0)
 class Target(NamedTuple):
     kind: str
     rows: Indices
-    """Of the case's generators or `load_parts`, or else of its buses."""
+    """Of the case's generators, branches or `load_parts`, or else of its buses."""
     values: Vector
     is_factor: bool | None
 
@@ -48,13 +58,24 @@ class Target(NamedTuple):
         return float(live[:, Bus.QD if self.kind == "reactive" else Bus.PD].sum())
 
 
-def targets_of(columns: list[Column], values: list[Vector], case: Case) -> list[Target]:
-    names, bare, elements = _names(case), _bare_kind(columns, values, case), Elements(case)
-    targets = []
-    for column, given in zip(columns, values, strict=True):
+def targets_of(columns: list[Column], case: Case) -> tuple[Target, ...]:
+    names, elements = _names(case, {"bus": "bus", "gen": "generator"}), Elements(case)
+    for kind, field in (("generator", "gen_id"), ("load", "load_id"), ("load", "load_name")):
+        taken, has_parts = set(names), "load_parts" in case.fields
+        for row, name in enumerate(map(_name, case.fields.get(field, ()) if has_parts else ())):
+            if name and name not in taken:
+                names[name].append((kind, row))
+    is_switch = [_STATUS.search(c.heading) and _name(c.heading) not in names for c in columns]
+    columns = [_as_digits(c) if switch else c for c, switch in zip(columns, is_switch, strict=True)]
+    values, is_alone = numbers_of(columns), sum(not switch for switch in is_switch) == 1
+    bare, targets, switched = _bare_kind(columns, values, case), [], _names(case, _SWITCHED)
+    for column, given, switch in zip(columns, values, is_switch, strict=True):
+        if switch:
+            targets.append(_status(column, given, case, switched))
+            continue
         numbers, is_factor = _in_units(column, given)
         kind, rows, factor = elements.named_by(column) or elements.refined(
-            *_subject(column, case, names, bare, len(columns) == 1), column
+            *_subject(column, case, names, bare, is_alone), column
         )
         targets.append(Target(kind, rows, numbers * factor, is_factor))
     groups: dict[str, list[int]] = defaultdict(list)
@@ -76,23 +97,20 @@ def targets_of(columns: list[Column], values: list[Vector], case: Case) -> list[
             warn("the time series", f"{remark}; so is any column whose heading lacks (factor)")
     for column, target in zip(columns, targets, strict=True):
         _check(column, target, case)
-    return targets
+    return tuple(targets)
 
 
-def _names(case: Case) -> dict[str, list[tuple[str, int]]]:
+def _name(text: object) -> str:
+    return " ".join(str(text).casefold().split())
+
+
+def _names(case: Case, kinds: dict[str, str]) -> dict[str, list[tuple[str, int]]]:
     found = defaultdict(list)
-    for kind, table in (("bus", "bus"), ("generator", "gen")):
+    for table, kind in kinds.items():
         names = np.array(case.fields.get(f"{table}_name", ()), object, ndmin=1)
         if len(names) == len(getattr(case, table)) > 0:
             for row, name in enumerate(names.reshape(len(names), -1)[:, 0]):
-                found[" ".join(str(name).casefold().split())].append((kind, row))
-    for kind, field in (("generator", "gen_id"), ("load", "load_id"), ("load", "load_name")):
-        taken = set(found)
-        for row, name in enumerate(
-            case.fields.get(field, ()) if "load_parts" in case.fields else ()
-        ):
-            if (key := " ".join(str(name).casefold().split())) not in taken:
-                found[key].append((kind, row))
+                found[_name(name)].append((kind, row))
     found.pop("", None)  # a blank is no name, and a heading may be blank too
     return found
 
@@ -117,9 +135,35 @@ def _bare_kind(columns: list[Column], values: list[Vector], case: Case) -> str:
         fits += [kind] * bool(_USUAL_PEAK[0] * base <= peak <= _USUAL_PEAK[1] * base)
     if len(fits) != 1:
         first = columns[bare[0]]
-        problem = f"the column {first.heading!r} could be a bus or an area"
-        raise BadCell(first.header_row, f"{problem}; write bus {first.heading} or area …")
+        raise first.refusal(f"could be a bus or an area; write bus {first.heading} or area …")
     return fits[0]
+
+
+def _as_digits(column: Column) -> Column:
+    return column._replace(cells=[str(SWITCHES.get(cell.lower(), cell)) for cell in column.cells])
+
+
+def _status(
+    column: Column, values: Vector, case: Case, names: dict[str, list[tuple[str, int]]]
+) -> Target:
+    for at in np.flatnonzero((values != 0) & (values != 1)):
+        problem = f"{column.heading} is {column.cells[at]!r}, not 1 (in service) or 0"
+        raise BadCell(column.rows[at], problem)
+    name = _name(_STATUS.sub("", column.heading)).strip(" _-.:()[]")
+    found, (element, _, index) = names.get(name, []), name.partition(" ")
+    # Only with pandapower's own heading is "gen 3" an index, and not a row.
+    if "gen_index" in case.fields and (element != "gen" or "in_service" in column.heading):
+        if places := labelled(case, "gen", "branch").get((element, index)):
+            return Target(_SWITCHED[places[0][0]], np.array([r for _, r in places]), values, False)
+        name *= element != "gen"
+    if not found and (match := re.fullmatch(r"(g|gen|generator|unit|branch)[\W_]*(\d{1,9})", name)):
+        table, row = "branch" if match[1] == "branch" else "gen", int(match[2]) - 1
+        if not 0 <= row < (count := len(getattr(case, table))):
+            raise column.refusal(f"is for no {table} of the case; their rows are 1 to {count}")
+        found = [(_SWITCHED[table], row)]
+    if len(found) != 1:
+        raise column.refusal("is not understood; write gen 3 status or branch 7 status, by row")
+    return Target(found[0][0], np.array([found[0][1]]), values, False)
 
 
 def _in_units(column: Column, values: Vector) -> tuple[Vector, bool | None]:
@@ -137,23 +181,22 @@ def _in_units(column: Column, values: Vector) -> tuple[Vector, bool | None]:
 def _subject(
     column: Column, case: Case, names: dict[str, list[tuple[str, int]]], bare: str, is_alone: bool
 ) -> tuple[str, Indices]:
-    def refuse(problem: str) -> BadCell:
-        return BadCell(column.header_row, f"the column {column.heading!r} {problem}")
-
-    words, every = set(column.words), np.arange(len(case.bus))
-    name = " ".join(column.heading.casefold().split())
+    words, every, refuse = set(column.words), np.arange(len(case.bus)), column.refusal
+    name = _name(column.heading)
     named = names.get(name) or names.get(name.rpartition(" (")[0], [])
-    if named and not name.isdecimal():
+    if named and not name.isdecimal() and (name in names or not words & _OTHER_UNITS):
         if len(named) > 1:
             raise refuse("is the name of several buses or generators; give its number instead")
         return named[0][0], np.array([named[0][1]])
+    if words & _OTHER_UNITS:
+        raise refuse("is not in a unit of active power; give the mean MW of each period")
     numbers = [float(word) for word in column.words if word.isdecimal()]
     unknown = {word for word in words if not word.isdecimal()} - _KNOWN
     is_unnamed = column.heading == "0" and 0 not in case.bus[:, Bus.NUMBER]
     if not words & _NO_LOAD and (is_alone or not unknown) and (is_unnamed or not numbers):
         return "system", every
     if unknown or len(numbers) != 1:
-        raise refuse("is not understood; write load_scale, bus 5, area 2 or gen 3, with any (MW)")
+        raise refuse("is not understood; write load_scale, bus 5, area 2, gen 3 or gen 3 status")
 
     kinds, number = {_KIND_OF[word] for word in words & _KIND_OF.keys()}, numbers[0]
     kind = max(kinds, key=KINDS.index, default="bus" if len(words) > 1 else bare)
@@ -203,7 +246,7 @@ def _check(column: Column, target: Target, case: Case) -> None:
     if target.is_factor or target.kind == "generator":
         for at in np.flatnonzero(target.values < 0):
             raise BadCell(column.rows[at], f"{name} is {column.cells[at]!r}, but cannot be below 0")
-    base = target.base(case)
+    base = 1.0 if target.kind in STATUSES else target.base(case)
     if target.is_factor and not np.isfinite(base):
         raise BadCell(column.header_row, f"{name} is a factor of no finite value; give it in MW")
     if not target.is_factor and target.kind in KINDS[:3] and base == 0:

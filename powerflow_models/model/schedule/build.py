@@ -35,6 +35,8 @@ class Ties:
     def __call__(self, model: Model) -> None:
         ramps(model, self.horizon)
         storage(model, self.horizon, self.directions)
+        if not self.pieces:
+            return
         view, built_in = ScheduleModel(model, self.horizon, self.formulation), _names(model)
         for piece in self.pieces:
             piece(view)
@@ -52,7 +54,7 @@ def build_schedule(ties: Ties, like: Opf | None = None) -> Opf:
     model = opf.problem.model  # the price of a soft limit is for an hour
     hours = np.ones(model.size)
     for kind, slack in model.slacks.items():
-        hours[slack.variables] = horizon.hours[slack_periods(model, kind, len(horizon))]
+        hours[slack.variables] = horizon.hours[slack_periods(model, kind, horizon)]
     for part in model.cost.linear:
         part.coefficients[:] *= hours[part.variables]
     return opf._replace(problem=OpfProblem(model))
@@ -64,12 +66,12 @@ def _names(model: Model) -> dict[str, object]:
     return {**model.variables, **model.expressions, **rows}
 
 
-def slack_periods(model: Model, kind: str, periods: int) -> Indices:
+def slack_periods(model: Model, kind: str, horizon: Horizon) -> Indices:
     """The period of each slack of one kind of the network's limits."""
     network, table = model.network, LIMITS[kind][0] if kind in LIMITS else "bus"
     owners = {"gen": network.generators, "branch": network.branches, "dcline": network.dc_lines}
-    size = len(owners.get(table, network.buses))  # type: ignore[arg-type]
-    return model.slacks[kind].positions // (size // periods)
+    rows = owners.get(table, network.buses).rows  # type: ignore[attr-defined]
+    return horizon.period_of(table, rows[model.slacks[kind].positions])
 
 
 def _repeated_constraints(case: Case, periods: int) -> dict[str, object]:

@@ -8,7 +8,7 @@ import numpy as np
 from powerflow_models.case import Case, Gen
 from powerflow_models.io.series.reader import TimeSeries
 from powerflow_models.network.copies import Copies
-from powerflow_models.network.elements import Vector
+from powerflow_models.network.elements import Indices, Vector
 from powerflow_models.network.storage import Storage
 
 
@@ -25,6 +25,8 @@ class Horizon:
     """In MWh."""
     pg_before: Vector | None = None
     """In MW, for each row of the generators. None at the start of the series."""
+    ramp: float | None = None
+    """The share of Pmax that the ramp rates come from, or None if they come from RAMP_30."""
 
     def __len__(self) -> int:
         return len(self.periods)
@@ -36,6 +38,16 @@ class Horizon:
     @property
     def labels(self) -> tuple[str, ...]:
         return self.series.labels[self.periods.start : self.periods.stop]
+
+    @property
+    def energy_after(self) -> Vector:
+        """In MWh, the least that storage holds at the end."""
+        hours = self.series.hours
+        return self.storage.least_energy(hours[: self.periods.stop].sum() / hours.sum())
+
+    def period_of(self, table: str, rows: Indices) -> Indices:
+        """Of rows of the joined case, counted within this horizon."""
+        return rows // max(self.copies.rows(table), 1)
 
     @cached_property
     def copies(self) -> Copies:
@@ -49,4 +61,4 @@ def ramp_rates(case: Case, share: float | None) -> Vector:
     if share is None:
         return np.where(half_hour > 0, 2 * half_hour, np.inf)
     limited = (p_max > np.maximum(p_min, 0)) & (p_max < np.inf)
-    return np.where(limited, share * np.where(limited, p_max, 0), np.inf)
+    return np.where(limited, share * np.where(limited, p_max, 1), np.inf)

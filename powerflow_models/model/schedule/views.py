@@ -34,6 +34,9 @@ class ScheduleModel:
     _OF_A_PERIOD = "bus_positions generator_positions branch_positions"
 
     def __init__(self, whole: Model, horizon: Horizon, formulation: Formulation) -> None:
+        if np.diff(horizon.copies.positions(whole.network, "gen") >= 0, axis=0).any():
+            problem = "custom pieces need the same units in every period"
+            raise ValueError(f"{problem}; give a unit an availability of 0, not a status")
         self._whole, self._horizon, self._formulation = whole, horizon, formulation
         self.case, self.hours, self.labels = horizon.case, horizon.hours, horizon.labels
         self.first = horizon.periods.start

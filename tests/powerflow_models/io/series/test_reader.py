@@ -1,4 +1,7 @@
+from datetime import date
+
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -28,6 +31,11 @@ def loads(series, case):
     return [series.applied(case, t).bus[:, Bus.PD].sum() for t in range(len(series))]
 
 
+def numbered(days, heading="period"):
+    rows = (f"{day},{n + 1},0.9¶" for day, count in days.items() for n in range(count))
+    return f"date,{heading},load_scale¶{''.join(rows)}"
+
+
 def stamped(*times):
     return "time,load_scale¶" + "".join(f'"{time}",0.9¶' for time in times)
 
@@ -52,6 +60,8 @@ def stamped(*times):
         "period\tdemand¶1\t236.25¶2\t252¶3\t346.5",
         "period,demand¶,GW¶1,0.23625¶2,0.252¶3,0.3465",
         "timestamp,5,7,9¶0:00,67.5,75,93.75¶1:00,72,80,100¶2:00,99,110,137.5",
+        "time,load (W)¶2300,236250000¶0000,252000000¶0100,346500000",
+        "date,hour,load¶2031-01-14,2300,.75¶2031-01-15,0,.8¶2031-01-15,100,1.1",
         "5,7,9¶.75,.75,.75¶.8,.8,.8¶1.1,1.1,1.1",
         "Year,Month,Day,Period,1¶2020,1,1,1,236.25¶2020,1,1,2,252¶2020,1,1,3,346.5",
         "date,time,area 1¶14/1/2031,23:00,.75¶15/1/2031,0:00,.8¶15/1/2031,1:00,1.1",
@@ -174,6 +184,15 @@ def test_several_tables_and_names(case9):
         ("hour,gen 4¶1,0.5", "row 1: .* 0 generators"),
         ("hour,wind¶1,0.5", "row 1: .* not understood"),
         ("hour,load¶1,30¶2,40", "row 1: the unit of 'load' is not clear"),
+        ("time,scale¶0,.9¶100,.9¶200,.9", "row 1: .* write 02:00, or head it time"),
+        ("year,scale¶1,.9¶2,.9", "row 1: .* no years such as"),
+        ("month,scale¶1,.9¶2,.9¶4,.9", "row 4: there is a gap"),
+        (numbered({"2031-01-14": 46}), "row 1: .* no change of clock"),
+        ("hour,load (kWh)¶1,300", "row 1: .* mean MW"),
+        ("hour,gen 3 status¶1,0.5", "row 2: .* not 1 .in service. or 0"),
+        ("hour,branch 10 status¶1,0", "row 1: .* rows are 1 to 9"),
+        ("hour,bus 5 status¶1,0", "row 1: .* write gen 3 status"),
+        ('hour,scale,note¶1,.9,"cold¶2,.9,¶3,.9,', "row 2: a quotation mark is left open"),
         ("hour,scale", "row 1: there are no periods"),
         ("", "empty"),
     ],
@@ -240,3 +259,74 @@ def test_times_that_are_plain_numbers_keep_their_unit(read, heading, cells, hour
 def test_factors_among_columns_of_megawatts_get_a_warning(read, kind):
     with pytest.warns(pm.CaseWarning, match=f"{kind[:5]} could be factors"):
         read(f"{kind}¶0.9,100¶0.5,110")
+
+
+@pytest.mark.parametrize(
+    ("text", "days"),
+    [
+        ("year,month,load¶2032,1,1¶2032,2,1", [31, 29]),
+        ("month,load¶Nov,1¶Dec,1¶Jan,1", [30, 31, 31]),
+        ("month,load¶6,1", [30]),
+        ("year,load¶2031,1¶2032,1", [365, 366]),
+        ("date,load¶2031,1¶2032,1", [365, 366]),
+        ("period,load¶2031-07,1¶2031-08,1¶2031-09,1", [31, 31, 30]),
+        ("month,load¶Feb 2031,1¶Mar 2031,1", [28, 31]),
+        (stamped("2031-06-30", "2031-07-31", "2031-08-31"), [30, 31, 31]),
+        (stamped("2031-01-01", "2031-04-01", "2031-07-01"), [90, 91, 92]),
+        ("month,hours,load¶1,24,1¶2,48,1", [1, 2]),
+    ],
+)
+def test_periods_of_the_calendar(read, text, days):
+    assert (read(text).hours / 24).tolist() == days
+
+
+@pytest.mark.parametrize(
+    ("days", "heading", "hours", "last"),
+    [
+        ({"2031-03-30": 46}, "period", 0.5, "2031-03-30 23:30"),
+        ({"2031-10-25": 96, "2031-10-26": 100}, "period", 0.25, "2031-10-26 23:45"),
+        ({"2031-03-09": 23, "2031-03-10": 24}, "period", 1, "2031-03-10 23:00"),
+        ({"2031-11-02": 25, "2031-11-03": 24}, "hour", 1, "2031-11-03 23:00"),
+    ],
+)
+def test_periods_numbered_through_a_change_of_clock(read, days, heading, hours, last):
+    series = read(numbered(days, heading))
+    assert (set(series.hours), series.labels[-1]) == ({hours}, last)
+    assert len(set(series.labels)) == sum(days.values())
+
+
+@pytest.mark.parametrize("epoch", ["WINDOWS_EPOCH", "MAC_EPOCH"])
+def test_a_workbook_is_read_as_it_is_shown(tmp_path, case9, epoch):
+    book = openpyxl.Workbook()
+    book.epoch = getattr(openpyxl.utils.datetime, epoch)
+    book.active.append(["date", "time", "gen 1 (%)", "gen 2", "gen 3 (%)"])
+    for hour in (23, 24):
+        book.active.append([date(2031, 1, 14), hour / 24, 0.2, 30, 40])
+        for cell, style in zip(book.active[hour - 21][1:], ["h:mm", "0%", '0"%"'], strict=False):
+            cell.number_format = style
+    book.save(tmp_path / "day.xlsx")
+    series = read_time_series(tmp_path / "day.xlsx", case9)
+    assert series.labels == ("2031-01-14 23:00", "2031-01-15 00:00")
+    assert series.applied(case9, 1).gen[:, Gen.PMAX] == pytest.approx([50, 90, 108])
+
+
+@pytest.mark.parametrize("unit", ["ns", "m"])
+@pytest.mark.parametrize("kind", [np.array, list, pd.Series])
+def test_durations_keep_their_unit(case9, unit, kind):
+    marks = kind(np.array([0, 20, 40], "m8[m]").astype(f"m8[{unit}]"))
+    assert read_time_series({"time": marks, "load": FACTORS}, case9).hours * 3 == pytest.approx(1)
+
+
+def test_a_bare_list_is_of_factors_unless_it_is_far_too_large(case9):
+    feeder = pm.load_case("case33bw")  # with 3.715 MW
+    assert loads(read_time_series([2, 4], feeder), feeder) == pytest.approx([7.43, 14.86])
+    assert loads(read_time_series([250, 300], case9), case9) == pytest.approx([250, 300])
+
+
+def test_statuses(read, case9):
+    named = case9.copy()
+    named.fields["gen_name"] = ["coal", "wind", "gas"]
+    series = read("time,Gas (on/off),branch_2_status¶00:00,on,1¶01:00,OFF,false", named)
+    now = series.applied(named, 1)
+    assert (now.gen[:, Gen.STATUS].tolist(), now.branch[1, pm.Branch.STATUS]) == ([1, 1, 0], 0)
+    assert series.meaning == "the status of 1 generator; the status of 1 branch"

@@ -1,15 +1,15 @@
 """A solution as a MATPOWER case with its result columns filled in."""
 
+from collections.abc import Iterable
 from enum import IntEnum
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from powerflow_models.case import STANDARD_WIDTH, Branch, Bus, Case, DcLine, Gen
-from powerflow_models.io import save_case
 from powerflow_models.network.dc import is_dc
 from powerflow_models.network.elements import Vector
-from powerflow_models.network.relaxations import relax
+from powerflow_models.network.relaxations import Relaxation, relax
 from powerflow_models.results.base import Results
 from powerflow_models.results.opf import OpfResults
 from powerflow_models.results.table import Table
@@ -31,21 +31,26 @@ class NoSolutionError(ValueError):
 def solved_case(solution: Results) -> Case:
     if not solution.has_dispatch:
         raise NoSolutionError(f"there is no solved case, as the status is {solution.status}")
+    case = with_results(solution.case, solution, solution.violations, is_dc(solution._network))
+    if isinstance(solution, OpfResults):
+        _set_controls(case, solution.controls)
+    return case
+
+
+def with_results(given: Case, solution: Any, violations: Iterable[Relaxation], dc: bool) -> Case:
+    """`solution` has the tables of an OPF, as a schedule's period does."""
     # Shed load is taken out, or the dispatch would not balance. The limits stay as they are.
-    shed = [change for change in solution.violations if change.kind in ("load", "switch_off")]
-    case = relax(solution.case, shed)
+    case = relax(given, [change for change in violations if change.kind in ("load", "switch_off")])
     case.bus = _filled(case.bus, "bus", Bus, solution.buses)
     case.gen = _filled(case.gen, "gen", Gen, solution.generators)
     case.branch = _filled(case.branch, "branch", Branch, solution.branches)
     off = ~solution.buses.in_service
     for column in (Bus.VM, Bus.VA):
-        case.bus[off, column] = solution.case.bus[off, column]
+        case.bus[off, column] = given.bus[off, column]
     if case.dcline is not None and solution.dc_lines.in_service.any():
         case.dcline = _filled(case.dcline, "dcline", DcLine, solution.dc_lines)
-    if not is_dc(solution._network):
+    if not dc:
         _set_voltages(case, solution)
-    if isinstance(solution, OpfResults):
-        _set_controls(case, solution.controls)
     if _SIGNS_OF_RESULTS & set(case.fields):
         _drop_earlier_results(case)
     return case
@@ -84,10 +89,6 @@ def _drop_earlier_results(case: Case) -> None:
         if isinstance(struct, dict):
             for name in names.split():
                 struct.pop(name, None)
-
-
-def write(solution: Results, path: Path) -> None:
-    save_case(solved_case(solution), path)
 
 
 def _filled(given: Vector, name: str, columns: type[IntEnum], results: Table) -> Vector:
