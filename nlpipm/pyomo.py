@@ -1,3 +1,5 @@
 """Importing this registers `SolverFactory("nlpipm")`. Needs the `pyomo` extra."""
 
-import nlpipm.interfaces.pyomo  # noqa: F401
+from nlpipm.interfaces.pyomo.names import replace_ipopt
+
+__all__ = ["replace_ipopt"]

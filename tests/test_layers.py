@@ -26,7 +26,7 @@ LAYERS = {  # from the bottom up; a layer imports only itself and those before i
         "checking",
         "interfaces",
         "testing",
-        "__init__ __main__ casadi ipopt jax pyomo quadratic",
+        "__init__ __main__ casadi cvxpy ipopt jax pyomo quadratic",
     ],
     "powerflow_models": [
         "case errors pools",

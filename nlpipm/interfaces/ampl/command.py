@@ -11,8 +11,6 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from nlpipm.interfaces.ipopt_form.options import IpoptOptions
-
 USAGE = """\
 usage: nlpipm STUB [-AMPL] [NAME=VALUE ...]
 
@@ -50,7 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _solve(path: Path, words: list[str]) -> None:
-    from nlpipm.interfaces.ampl.solving import solve_file  # CasADi is slow to load, and optional
+    from nlpipm.interfaces.ampl.solving import FileSolver  # CasADi is slow to load, and optional
 
     # Doubled, the backslashes of a Windows path survive the splitting.
     inherited = shlex.split(os.environ.get("nlpipm_options", "").replace("\\", "\\\\"))  # noqa: SIM112
@@ -58,10 +56,10 @@ def _solve(path: Path, words: list[str]) -> None:
     given.pop("wantsol", None)  # the file is always written
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        options = IpoptOptions({"print_level": 5} | given)
+        (solver := FileSolver()).set_options(given)
     for warning in caught:
         print(f"nlpipm: {warning.message}", file=sys.stderr)
-    solve_file(path, options, partial(_name, path.with_suffix(".col")))
+    solver.solve(path, partial(_name, path.with_suffix(".col")))
 
 
 def _options(words: list[str]) -> dict[str, str]:

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -28,24 +29,37 @@ _Segments = dict[str, list[_Segment]]
 
 
 class NlFile:
-    """The first objective is the one that counts. `name_of` names a variable in an error."""
+    """The first objective is the one that counts. `name_of` names a variable in an error.
 
-    def __init__(self, path: Path, exact: bool, name_of: Callable[[int], str]) -> None:
+    It shares the model of an `earlier` file that differs only in its start, limits or suffixes.
+    """
+
+    model: NlModel
+    _functions: object
+
+    def __init__(
+        self, path: Path, exact: bool, name_of: Callable[[int], str], earlier: Self | None = None
+    ) -> None:
         if (length := path.stat().st_size) > MOST_BYTES:
             raise Unsupported(f"a file of {length / 2**30:.0f} GiB: {path}")
         try:
             segments = self._read(path.read_bytes())
             self._require_continuous(segments)
             expressions, definitions = self._expressions(segments), self._definitions(segments)
-            groups, shared = gather(expressions, definitions, self._size)
+            self._functions = exact, self._size, [segments[letter] for letter in "COVJG"]
+            if earlier and earlier._functions != self._functions:
+                earlier = None
+            terms = None if earlier else gather(expressions, definitions, self._size)
             self._require_whole(segments)
             self.limits = Limits(*self._limits("b", segments), *self._limits("r", segments))
             self._require_no_integers(name_of)
             self.x0 = self._spread("x", segments["x"], self._size, 0.0)
             self.duals = self._spread("d", segments["d"], self._count, 0.0)
             self._suffixes = self._read_suffixes(segments)
-            linear = self._linear(segments)
-            self.model = NlModel(self._size, self._count, linear, groups, shared, exact)
+            if terms:
+                self.model = NlModel(self._size, self._count, self._linear(segments), *terms, exact)
+            elif earlier:
+                self.model = earlier.model
         except Unsupported:
             raise
         except (ValueError, IndexError, OverflowError) as error:

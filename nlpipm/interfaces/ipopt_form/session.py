@@ -50,14 +50,16 @@ class Session:
     ) -> None:
         self._options, self._watcher = options, watcher
         self._solver = Solver(**options.engine, callback=self._watch if watcher else None)
-        self.change_model(model, scaling)
+        self._model, self._scaling = model, self._with_factor(scaling)
+        self._problem: EngineProblem | None = None
+        self._posed = b""
 
     def change_model(self, model: Model, scaling: Scaling) -> None:
         """The analysis is still kept, if the new model has the same patterns."""
-        factor = scaling.objective * self._options.objective_factor
-        self._model, self._scaling = model, scaling._replace(objective=factor)
-        self._problem: EngineProblem | None = None
-        self._posed = b""
+        scaling = self._with_factor(scaling)
+        pairs: Any = zip(scaling, self._scaling, strict=True)
+        if model is not self._model or not all(np.array_equal(*pair) for pair in pairs):
+            self._model, self._scaling, self._problem = model, scaling, None
 
     def solve(self, x0: Vector, limits: Limits, duals: Duals | None = None) -> Answer:
         """With `duals`, the start is warm."""
@@ -89,6 +91,9 @@ class Session:
 
     def close(self) -> None:
         self._solver.close()
+
+    def _with_factor(self, scaling: Scaling) -> Scaling:
+        return scaling._replace(objective=scaling.objective * self._options.objective_factor)
 
     def _answer(self, x0: Vector, limits: Limits, duals: Duals | None) -> Answer:
         problem = self._problem

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 
 from nlpipm import check_derivatives, solve
-from nlpipm.jax import build_problem
+from nlpipm.jax import build_problem, build_solution
 from problems import hs71
 
 
@@ -93,3 +93,52 @@ nlpipm.solve(nlpipm.Problem(x0=[1], objective=lambda x: x @ x))
 print([name for name in ("jax", "hypothesis", "scipy.optimize") if name in sys.modules])
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
+
+
+@pytest.fixture(scope="module")
+def nearest():
+    """The point of a line that is nearest to (p, 1), while x[0] is under 3 and p under 9."""
+    return build_solution(
+        x0=[0, 0],
+        objective=lambda x, p: (x[0] - p) ** 2 + (x[1] - 1) ** 2,
+        equalities=lambda x, p: x[0] + p * x[1] - 1,
+        inequalities=lambda x, p: p - 9 + x[1] ** 2,
+        upper=[3, np.inf],
+    )
+
+
+def by_formula(p):
+    along = (2 * p - 1) / (1 + p**2)
+    return jnp.array([p - along, 1 - p * along])
+
+
+@pytest.mark.parametrize(
+    "transform",
+    [jax.jacfwd, lambda f: jax.jit(jax.grad(lambda p: f(p) @ f(p / 2)))],
+    ids=["forward", "reverse"],
+)
+def test_a_solution_under_the_transformations(nearest, transform):
+    points = jnp.array([-1.0, 0.5, 2.0])
+    found, expected = (jax.vmap(transform(f))(points) for f in (nearest, by_formula))
+    np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+def test_a_tree_of_parameters_in_float64():
+    clipped = build_solution(
+        x0=np.zeros(2), objective=lambda x, p: jnp.sum((x - p["a"] @ p["b"]) ** 2), upper=5
+    )
+    with jax.enable_x64(True):
+        p = {"a": jnp.array([[1.0, 0.1], [9.0, 0.0]]), "b": jnp.array([1.0, 1e-9])}
+        value, slopes = jax.value_and_grad(lambda p: clipped(p).sum())(p)
+    np.testing.assert_allclose(np.array(value), 6, atol=1e-7)
+    np.testing.assert_allclose(slopes["b"], [1, 0.1], atol=1e-9)
+
+
+def test_no_silent_number(nearest):
+    with pytest.warns(RuntimeWarning, match="is NaN"):
+        found = np.array(
+            jax.vmap(jax.value_and_grad(lambda p: nearest(p)[0]))(jnp.array([2.0, 10]))
+        )
+    np.testing.assert_allclose(found, [[1.4, np.nan], [1.08, np.nan]], atol=1e-5)
+    with pytest.raises(NotImplementedError, match="first derivative"):
+        jax.hessian(nearest)(2.0)

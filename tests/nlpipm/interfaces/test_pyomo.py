@@ -1,3 +1,4 @@
+import copy
 import math
 import tempfile
 
@@ -8,8 +9,14 @@ pytest.importorskip("pyomo")
 
 import pyomo.environ as pyo
 from pyomo import dae, kernel
+from pyomo.contrib.parmest.utils import ipopt_solve_with_stats
+from pyomo.contrib.sensitivity_toolbox.sens import sensitivity_calculation
+from pyomo.version import version_info
 
-import nlpipm.pyomo  # noqa: F401
+import nlpipm.pyomo
+from nlpipm.backends.superlu import SuperLu
+from nlpipm.interfaces.ampl import reader
+from nlpipm.interfaces.ampl.model import NlModel
 from problems import every_side
 
 
@@ -142,3 +149,76 @@ def test_a_negative_scaling_factor_turns_the_objective_over(sense, expected):
     m.scaling_factor[m.cost] = -3
     assert solve(m, options={"nlp_scaling_method": "user-scaling"}) == "optimal"
     assert m.x.value == pytest.approx(expected)
+
+
+def nearest_point_on_a_line():
+    """At p = 2 it is (1.4, -0.2), with the slopes (1.08, -0.44) by p."""
+    m = pyo.ConcreteModel()
+    m.x, m.y, m.p = pyo.Var(initialize=1), pyo.Var(initialize=1), pyo.Param(default=2, mutable=True)
+    m.distance = pyo.Objective(expr=(m.x - m.p) ** 2 + (m.y - 1) ** 2)
+    m.line = pyo.Constraint(expr=m.x + m.p * m.y == 1)
+    return m
+
+
+def test_pyomo_s_sensitivity_toolbox_gets_a_first_order_update():
+    m = nearest_point_on_a_line()
+    with nlpipm.pyomo.replace_ipopt():
+        m = sensitivity_calculation("sipopt", m, [m.p], [2.1])
+    assert (m.sens_sol_state_1[m.x], m.sens_sol_state_1[m.y]) == pytest.approx((1.508, -0.244))
+    m.x.value = 9
+    with pytest.warns(RuntimeWarning, match="is NaN"):
+        solve(m, options={"run_sens": "yes", "max_iter": 0})
+    assert math.isnan(m.sens_sol_state_1[m.x])
+    m.sens_state_1[m.x] = 2
+    for model in (m, nearest_point_on_a_line()):
+        with pytest.raises(ValueError, match="sens_init_constr"):
+            solve(model, options={"run_sens": "yes"})
+
+
+def test_parmest_reads_the_output_file():
+    solver = pyo.SolverFactory("nlpipm")
+    _, is_solved, iterations, _, shift = ipopt_solve_with_stats(every_side.for_pyomo(), solver)
+    assert is_solved and f", {iterations} iterations" in solver._log and shift == "-"
+
+
+def test_a_second_solve_keeps_the_derivatives_and_the_analysis(monkeypatch):
+    analyses, models = [], []
+
+    class Counting(SuperLu):
+        def analyse(self, matrix):
+            analyses.append(matrix)
+            return super().analyse(matrix)
+
+    monkeypatch.setattr(reader, "NlModel", lambda *given: models.append(1) or NlModel(*given))
+    m, solver = (
+        nearest_point_on_a_line(),
+        pyo.SolverFactory("nlpipm", options={"backend": Counting}),
+    )
+    for p, limit, x, built in [(2, 1, 1.4, 1), (2, 9, 3, 1), (1, 4, 2, 2)]:
+        m.p, m.line = p, m.x + m.p * m.y == limit
+        solver.solve(m)
+        assert (m.x.value, len(models), len(analyses)) == (pytest.approx(x), built, 1)
+    assert isinstance(copy.deepcopy(solver._files), type(solver._files))
+
+
+@pytest.mark.skipif(version_info < (6, 10, 1), reason="needs the newer interface")
+def test_the_newer_interface_and_the_replacement_of_ipopt():
+    from pyomo.contrib.solver.common.factory import SolverFactory
+
+    def classes():
+        older = map(pyo.SolverFactory.get_class, ("ipopt", "ipopt_v2"))
+        return [*older, SolverFactory.get_class("ipopt"), "ipopt_sens" in pyo.SolverFactory]
+
+    before = classes()
+    with nlpipm.pyomo.replace_ipopt():
+        older = [pyo.SolverFactory(name) for name in ("ipopt", "ipopt_v2", "nlpipm_v2")]
+        newer = [SolverFactory(name) for name in ("ipopt", "nlpipm")]
+    assert classes() == before
+    for solver in older + newer:
+        assert solver.available()
+        results = solver.solve(m := every_side.for_pyomo())
+        assert_solved(m)
+    assert f", {results.extra_info.iteration_count} iterations" in results.solver_log
+    assert solver.solve(nearest_point_on_a_line()).incumbent_objective == pytest.approx(1.8)
+    late = solver.solve(m, time_limit=1e-9, raise_exception_on_nonoptimal_result=False)
+    assert late.termination_condition.name == "maxTimeLimit"

@@ -4,25 +4,24 @@ import io
 import sys
 import time
 from contextlib import redirect_stdout
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TextIO
 
 from nlpipm.interfaces.extras import needs_extra
-from nlpipm.interfaces.ipopt_form.options import IpoptOptions
 
 with needs_extra("pyomo"):
     import casadi  # noqa: F401
     from pyomo.common.collections import Bunch
     from pyomo.common.gc_manager import PauseGC
     from pyomo.common.tempfiles import TempfileManager
-    from pyomo.opt import ProblemFormat, ResultsFormat, SolverFactory
+    from pyomo.opt import ProblemFormat, ResultsFormat
     from pyomo.opt.solver import SystemCallSolver
 
-    from nlpipm.interfaces.ampl.solving import solve_file
+    from nlpipm.interfaces.ampl.solving import FileSolver
 
 
-@SolverFactory.register("nlpipm", doc="The nlpipm interior-point solver")
 class PyomoSolver(SystemCallSolver):
     """Pyomo writes the model and loads the answer just as it does for Ipopt."""
 
@@ -33,7 +32,7 @@ class PyomoSolver(SystemCallSolver):
         self._valid_result_formats = {ProblemFormat.nl: [ResultsFormat.sol]}
         self.set_problem_format(ProblemFormat.nl)
         self._capabilities = Bunch(linear=True, quadratic_objective=True, quadratic_constraint=True)
-        self._warned: set[str] = set()
+        self._files = FileSolver()
 
     def solve(self, *models: Any, **keywords: Any) -> Any:
         self._model: Any = models[0] if models else None
@@ -52,12 +51,11 @@ class PyomoSolver(SystemCallSolver):
 
     def _execute_command(self, command: Bunch) -> tuple[int, str]:
         began = time.time()
-        given = {"print_level": 5} | ({"max_wall_time": self._timelimit} if self._timelimit else {})
-        given |= {name.removeprefix("OF_"): value for name, value in self.options.items()}
+        given = ({"max_wall_time": self._timelimit} if self._timelimit else {}) | dict(self.options)
         given.pop("solver", None)  # SolverFactory sets it
-        options = IpoptOptions(given, self._warned)
-        with redirect_stdout(_Log(sys.stdout if self._tee else None)) as log:
-            solve_file(Path(command.cmd[1]), options, self._name_of)
+        self._files.set_options(given)
+        with redirect_stdout(Log([sys.stdout] if self._tee else [])) as log:
+            self._files.solve(Path(command.cmd[1]), self._name_of)
         self._last_solve_time = time.time() - began
         return 0, log.getvalue()
 
@@ -76,15 +74,24 @@ class PyomoSolver(SystemCallSolver):
         return ResultsFormat.sol
 
     def _get_version(self) -> tuple[int, ...]:
-        return (*(int(part) for part in version("nlpipm").split(".")[:3] if part.isdigit()), 0)
+        return (*own_version(), 0)
+
+    def has_linear_solver(self, linear_solver: str) -> bool:
+        """None of Ipopt's is here."""
+        return False
 
 
-class _Log(io.StringIO):
-    def __init__(self, echo: TextIO | None) -> None:
+@cache
+def own_version() -> tuple[int, ...]:
+    return tuple(int(part) for part in version("nlpipm").split(".")[:3] if part.isdigit())
+
+
+class Log(io.StringIO):
+    def __init__(self, echoes: list[TextIO]) -> None:
         super().__init__()
-        self._echo = echo
+        self._echoes = echoes
 
     def write(self, text: str) -> int:
-        if self._echo is not None:
-            print(text, end="", file=self._echo, flush=True)
+        for echo in self._echoes:
+            print(text, end="", file=echo, flush=True)
         return super().write(text)

@@ -1,0 +1,1 @@
+"""Problems written in JAX, and their solutions as JAX functions. Needs the `jax` extra."""

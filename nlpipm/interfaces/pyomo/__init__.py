@@ -1,0 +1,1 @@
+"""Pyomo's two solver interfaces. Needs the `pyomo` extra."""
