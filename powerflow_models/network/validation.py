@@ -84,7 +84,8 @@ def refuse(case: Case, name: str, problem: str) -> NoReturn:
 def warn(place: str, remark: str) -> None:
     """Say what was ignored or assumed. Python shows each wording once."""
     level, frame = 2, sys._getframe(1)
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("powerflow_models"):
+    ours = ("powerflow_models", "contextlib")
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(ours):
         level, frame = level + 1, frame.f_back  # so that the warning names the user's own line
     warnings.warn(f"{place}: {remark}", CaseWarning, stacklevel=level)
 

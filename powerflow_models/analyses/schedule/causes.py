@@ -18,9 +18,9 @@ from powerflow_models.results.period_tables import storage_values
 from powerflow_models.results.schedule_records import PeriodRelaxation
 
 _STORAGE = {
-    "storage_power.upper": ("raise the power", "MW"),
-    "storage_energy.upper": ("raise the energy", "MWh"),
-    "storage_end.lower": ("lower the final energy", "MWh"),
+    "storage_power.upper": ("storage_power", "raise the power", "MW"),
+    "storage_energy.upper": ("storage_energy", "raise the energy", "MWh"),
+    "storage_final.lower": ("storage_end", "lower the final energy", "MWh"),
 }
 
 
@@ -100,9 +100,9 @@ def _of_storage(
     change: Relaxation, flows: Vector, horizon: Horizon
 ) -> Iterator[tuple[int, Relaxation]]:
     """Of two ratings, each one that is in use must rise by the same share."""
-    units, (what, unit) = horizon.storage, _STORAGE[change.kind]
+    units, (kind, what, unit) = horizon.storage, _STORAGE[change.kind]
     period, place = divmod(change.row, len(chosen := working(units)))
-    period = len(horizon) - 1 if change.kind == "storage_end.lower" else period
+    period = len(horizon) - 1 if kind == "storage_end" else period
     row, shares = int(chosen[place]), {what: 1.0}
     if unit == "MW" and not units.has_one_rating[row]:
         names = ("raise the power for charging", "raise the discharge power")
@@ -113,4 +113,4 @@ def _of_storage(
         amount = float(change.amount * horizon.case.base_mva * share)
         bus = equipment(horizon.case, "bus", units.bus_row[row])
         text = f"{what} of storage {row + 1} at {bus} by {amount:.4g} {unit}"
-        yield period, Relaxation(change.kind.partition(".")[0], row, amount, unit, text)
+        yield period, Relaxation(kind, row, amount, unit, text)

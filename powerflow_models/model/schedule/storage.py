@@ -64,9 +64,8 @@ def storage(model: Model, horizon: Horizon, directions: Indices | None) -> None:
     use = model.linear(charge) * in_use + model.linear(discharge) * out_use
     model.constrain("storage_power", use, upper=power)
     model.constrain("storage_energy", model.linear(energy), upper=units.energy[unit] / base)
-    # A diagnosis may lower only a final energy that the table gives, as no other can be changed.
-    end, least = energy[-later:], horizon.energy_after[chosen] / base
+    end, least = model.linear(energy[-later:]), horizon.energy_after[chosen] / base
     is_given = (units.has_final[chosen] > 0) & (horizon.periods.stop == len(horizon.series))
-    model.constrain("storage_end", model.linear(end), lower=np.where(is_given, least, -np.inf))
-    rows = model.add_inequalities("storage_kept", least[~is_given])
-    rows.add_linear(np.arange(len(rows)), end[~is_given], -1.0)
+    model.constrain("storage_final", end, lower=np.where(is_given, least, -np.inf))
+    model.constrain("storage_end", end, lower=np.where(is_given, -np.inf, least))
+    model.sides["storage_end"].clear()  # No input sets this alone, so a diagnosis must keep it.
