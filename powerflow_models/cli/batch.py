@@ -7,6 +7,7 @@ from pathlib import Path
 
 from powerflow_models.cli import options
 from powerflow_models.cli.control_options import add_control_options
+from powerflow_models.cli.summary import tabulated
 from powerflow_models.cli.terminal import show
 from powerflow_models.studies.batch import finished_batch
 from powerflow_models.studies.batch_store import SUMMARY, BatchStore
@@ -80,7 +81,5 @@ def _table(store: BatchStore) -> list[str]:
         cells.append(
             (row.scenario[:_NAME_WIDTH], row.status, objective, str(row.iterations), row.reason)
         )
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    layout = "{:<%d}  {:<%d}  {:>%d}  {:>%d}  {}" % tuple(widths[:4])  # noqa: UP031
-    lines = [layout.format(*line).rstrip() for line in cells]
+    lines = tabulated(cells, "<<>><")
     return [*lines, f"and {hidden:,} more"] if hidden else lines

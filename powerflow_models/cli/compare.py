@@ -10,6 +10,7 @@ from typing import Any
 from powerflow_models.analyses.engine_comparison import compare_engines
 from powerflow_models.cli import options
 from powerflow_models.cli.control_options import add_control_options
+from powerflow_models.cli.summary import tabulated
 from powerflow_models.cli.terminal import show, status_line
 from powerflow_models.io import load_case
 from powerflow_models.io.atomic import check_writable
@@ -59,14 +60,7 @@ def _page_writer(path: Path) -> Callable[[Comparison], None]:
 
 
 def _summary(comparison: Comparison) -> list[str]:
-    rows = comparison.table()
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [
-        "  ".join(
-            f"{cell:{side}{width}}" for cell, side, width in zip(row, "<<>>>", widths, strict=True)
-        )
-        for row in rows
-    ]
+    lines = tabulated(comparison.table(), "<<>>>")
     return [comparison.name, "", *lines, "", *comparison.failures, comparison.conditions]
 
 

@@ -7,6 +7,7 @@ from powerflow_models.cli import options
 from powerflow_models.cli.contingencies import add_outage_options, outage_lines, outage_options
 from powerflow_models.cli.summary import aligned, moves, opf_summary, section, wrapped
 from powerflow_models.model.formulation import OBJECTIVES
+from powerflow_models.results.facts import MEASURES
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -42,12 +43,12 @@ def _summary(solution: SecureSolution) -> list[str]:
     if not solution.has_dispatch:
         return [*opf_summary(solution), "", "No outage was studied."]
     verdict = "secure" if solution.secure else "not secure"
-    unit, digits = ("$/h", 2) if solution.minimised == "cost" else ("MW", 4)
+    measure = MEASURES[solution.minimised]
     share = solution.premium / abs(solution.plain_objective or float("inf"))
     facts = {
-        solution.minimised.capitalize(): f"{solution.objective:,.{digits}f} {unit}",
-        "Without outages": f"{solution.plain_objective:,.{digits}f} {unit}",
-        "Premium": f"{solution.premium:z,.{digits}f} {unit} ({share:z.2%})",
+        solution.minimised.capitalize(): measure.shown(solution.objective),
+        "Without outages": measure.shown(solution.plain_objective),
+        "Premium": f"{measure.shown(solution.premium)} ({share:z.2%})",
     }
     if solution.violation:
         facts["Sum of violations"] = (
@@ -67,7 +68,7 @@ def _summary(solution: SecureSolution) -> list[str]:
         *aligned(facts),
         *moves(solution),
         *(outage_lines(solution._security.outages) if solution.remaining else []),
-        *([] if solution.violation else _binding(solution, unit)),
+        *([] if solution.violation else _binding(solution, measure.unit)),
     ]
 
 

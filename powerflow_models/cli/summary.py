@@ -5,22 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from powerflow_models.network.dc import is_dc
-from powerflow_models.network.elements import Vector
 from powerflow_models.results.base import Results
-from powerflow_models.results.binding import binding_limits
+from powerflow_models.results.binding import binding_groups
+from powerflow_models.results.facts import MEASURES, facts_of
 from powerflow_models.results.opf import ADVICE, OpfResults
 from powerflow_models.results.power_flow import PowerFlowResults
 from powerflow_models.results.table import Table
 
 _MOST_LISTED = 10
-_GROUPS = {
-    "flow": "flow",
-    "angle": "angle",
-    "vm": "voltage",
-    "pg": "active power",
-    "qg": "reactive power",
-}
 _CONTROLS = {
     "tap": ("Taps", ""),
     "shift": ("Phase shifts", " degrees"),
@@ -47,17 +39,7 @@ def opf_summary(solution: OpfResults) -> list[str]:
         lines += ["", *wrapped(ADVICE.get(solution.status, solution.result.message))]
     if not solution.success:
         return lines
-    priced = solution.minimised == "cost"
-    unit = "$/h" if priced else "MW"
-    facts = {
-        "Cost" if priced else "Objective": f"{solution.objective:,.{2 if priced else 4}f} {unit}"
-    }
-    facts |= _state(solution)
-    label, per = ("Prices", "$/MWh") if priced else ("Marginal losses", "MW/MW")
-    facts[label] = _range(solution, solution.buses.lmp, 2 if priced else 4, per)
-    if np.isfinite(emissions := solution.buses.get("marginal_emissions", np.empty(0))).any():
-        facts["Marginal emissions"] = _range(solution, emissions, 4, "t/MWh")
-    facts |= _controls(solution.controls)
+    facts, unit = _facts(solution) | _controls(solution.controls), MEASURES[solution.minimised].unit
     lines += ["", *aligned(facts), *moves(solution), *_binding(solution, unit)]
     return lines + section("Soft limits: this dispatch holds only if you", solution.violations)
 
@@ -66,7 +48,7 @@ def power_flow_summary(solution: PowerFlowResults) -> list[str]:
     islands = section("Islands", solution.islands if len(solution.islands) > 1 else ())
     if not solution.success:
         return [_verdict(solution), "", *wrapped(solution.message), *islands]
-    facts, lists = _state(solution), []
+    facts, lists = _facts(solution), []
     if solution.q_limits:
         facts["Units held at a reactive limit"] = (
             f"{np.count_nonzero(solution.generators.at_q_limit)}"
@@ -85,8 +67,14 @@ def moves(solution: OpfResults) -> list[str]:
 
 
 def aligned(facts: dict[str, str]) -> list[str]:
-    width = max(map(len, facts))
-    return [f"{label:{width}}  {value}" for label, value in facts.items()]
+    return tabulated(list(facts.items()), "<<")
+
+
+def tabulated(rows: Sequence[Sequence[str]], sides: str) -> list[str]:
+    """`sides` has < or > for each column."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    layout = "  ".join(f"{{:{side}{width}}}" for side, width in zip(sides, widths, strict=True))
+    return [layout.format(*row).rstrip() for row in rows]
 
 
 def _verdict(solution: Results, word: str = "") -> str:
@@ -96,30 +84,14 @@ def _verdict(solution: Results, word: str = "") -> str:
     )
 
 
-def _state(solution: Results) -> dict[str, str]:
-    units, buses, lines = solution.generators, solution.buses, solution.dc_lines
-    facts = {
-        "Generation": f"{units.pg.sum():,.2f} MW, {units.qg.sum():,.2f} MVAr",
-        "Load": f"{buses.pd.sum():,.2f} MW, {buses.qd.sum():,.2f} MVAr",
-        "Losses": f"{solution.losses:,.2f} MW",
-        "Voltages": _range(solution, buses.vm, 3, "p.u."),
-    }
-    if is_dc(solution._network):
-        facts = {name: facts[name].partition(", ")[0] for name in ("Generation", "Load", "Losses")}
+def _facts(solution: Results) -> dict[str, str]:
+    facts = {label: fact.line or fact.figure for label, fact in facts_of(solution).items()}
+    lines = solution.dc_lines
     if len(lines.pf):
         modelled = int(lines.in_service.sum())
         hint = " (--no-dc-lines leaves them out)" if modelled else ""
         facts["DC lines"] = f"{modelled} of {len(lines.pf)} modelled{hint}"
     return facts
-
-
-def _range(solution: Results, values: Vector, digits: int, unit: str) -> str:
-    live = np.flatnonzero(solution.buses.in_service & ~np.isnan(values))
-    low, high = (
-        f"{values[row]:,.{digits}f} {unit} at bus {solution.buses.bus[row]}"
-        for row in (live[values[live].argmin()], live[values[live].argmax()])
-    )
-    return f"{low} to {high}"
 
 
 def _controls(controls: Table) -> dict[str, str]:
@@ -133,15 +105,13 @@ def _controls(controls: Table) -> dict[str, str]:
 
 
 def _binding(solution: OpfResults, unit: str) -> list[str]:
-    """Prices in different units cannot be ranked together, so each group shows its own dearest."""
-    limits, counts, lines = binding_limits(solution), [], []
-    for prefix, group in _GROUPS.items():
-        members = sorted((m for m in limits if m.kind.startswith(prefix)), key=lambda m: -m.price)
-        counts += [f"{len(members)} {group}"] if members else []
-        lines += [
-            f"  {limit.description}: {limit.price:,.3f} {unit} per {limit.unit.removesuffix('s')}"
-            for limit in members[: 5 if prefix == "flow" else 2]
-        ]
+    groups = binding_groups(solution)
+    counts = [f"{len(members)} {name}" for name, members in groups.items()]
+    lines = [
+        f"  {limit.description}: {limit.price:,.3f} {unit} per {limit.unit.removesuffix('s')}"
+        for name, members in groups.items()
+        for limit in members[: 5 if name == "flow" else 2]
+    ]
     dearest = ". The dearest of each kind:" if lines else ""
     return ["", f"Binding limits: {', '.join(counts) or 'none'}{dearest}", *lines]
 

@@ -60,7 +60,7 @@ def read_outages(source: Any, case: Case) -> list[Outage]:
                 (branches if kind == "branch" else units).append(row)
             if not branches and not units:
                 raise BadCell(record.row, "it names no branch and no generator; rows count from 1")
-            name = record.text("name")
+            name = record.text("name").replace("\xa0", " ")
             key = unicodedata.normalize("NFKC", name).casefold().rstrip(". ") or record.row
             earlier = found.get(key, Outage(name=name))
             found[key] = Outage(

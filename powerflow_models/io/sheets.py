@@ -40,6 +40,8 @@ class Sheet:
     separator: str = ","
     has_header: bool = False
     """Whether the first row is known to be the header."""
+    remark: str = ""
+    """What any error adds."""
 
     def rows(self) -> Iterator[Row]:
         """Those that are not blank, each with the number that a spreadsheet shows beside it."""
@@ -71,7 +73,7 @@ def open_sheet(source: Any, what: str, *, is_long: bool = False) -> Iterator[She
     """
     source = read_if_file(source)
     is_file = isinstance(source, Contents)
-    shown = source.name if is_file else what
+    shown, remark = source.name if is_file else what, ""
     try:
         if is_file:
             sheet = _of_file(shown, source.data, is_long)
@@ -79,14 +81,15 @@ def open_sheet(source: Any, what: str, *, is_long: bool = False) -> Iterator[She
             sheet = Sheet(shown, kept(_records(source, what)), ",", True)
         if not next(sheet.rows(), None):
             raise CaseError(f"{shown}: the table is empty")
+        remark = sheet.remark
         yield sheet
     except BadCell as error:
-        raise CaseError(f"{shown}, row {error.row}: {error}") from None
+        raise CaseError(f"{shown}, row {error.row}: {error}{remark}") from None
 
 
 def _of_file(path: str, data: bytes, is_long: bool) -> Sheet:
     if data.startswith(b"PK\x03\x04"):
-        return Sheet(path, _workbook(data, path))
+        return _workbook(data, path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise CaseError(f"{path}: this is an old or encrypted Excel file; save it as .xlsx or .csv")
     text = decode(data, path, "a CSV file")
@@ -119,7 +122,7 @@ def _separator(text: str) -> str:
     return ","
 
 
-def _workbook(data: bytes, path: str) -> list[Row]:
+def _workbook(data: bytes, path: str) -> Sheet:
     """The first sheet that shows anything."""
     try:
         import openpyxl
@@ -136,12 +139,13 @@ def _workbook(data: bytes, path: str) -> list[Row]:
                     sheet.reset_dimensions()
                     shown = ([_shown(cell, book.epoch) for cell in row] for row in sheet.rows)
                     if sheet.sheet_state == "visible" and (found := kept(_filled(shown))):
-                        return found
+                        remark = f" (of its sheets, only the first, {sheet.title!r}, is read)"
+                        return Sheet(path, found, remark=remark * (len(book.worksheets) > 1))
     except (CaseError, BadCell, MemoryError):
         raise
     except Exception as error:  # a damaged archive fails in ways without number
         raise CaseError(f"{path}: this is not a readable .xlsx workbook ({error})") from None
-    return []
+    return Sheet(path, [])
 
 
 def _records(source: Any, what: str) -> Iterator[Row]:

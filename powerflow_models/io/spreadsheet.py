@@ -32,7 +32,7 @@ def rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
             if len(taken) > 1 and _swallows_rows(taken, len(cells), separator):
                 raise BadCell(number, "a quotation mark is left open, and takes in the next rows")
             taken.clear()
-            if any(cells := [cell.strip() for cell in cells]):
+            if any(cells := [cell.strip() for cell in cells]) and not cells[0].startswith("```"):
                 yield number, cells
     except csv.Error as error:
         raise BadCell(number + 1, f"{error}; is a quotation mark left open?") from None

@@ -48,6 +48,8 @@ def read_storage(case: Case, source: Any = None) -> Storage:
         units.append(unit)
     if source is not None:
         with open_table(source, "the storage table", _FIELDS, ignored=["name"]) as table:
+            if not any(table):
+                warn(table.sheet.name, "there is no storage below the header")
             for record in table:
                 given = (name for name in table.columns if name != "final" or record.text(name))
                 unit = _DEFAULTS | {name: record.number(name) for name in given}

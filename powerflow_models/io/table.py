@@ -88,6 +88,8 @@ class Table:
                         "the row has more cells than the header; is a separator inside a cell?"
                     )
                     raise BadCell(row, f"{cell!r} is under no heading, so {problem}")
+            if cells[0].casefold().rstrip(":") in ("total", "sum"):
+                warn(f"{self.sheet.name}, row {row}", f"{cells[0]!r} is read like any other row")
             if named:
                 yield Record(self, row, named, len(cells))
 
@@ -104,7 +106,7 @@ class Table:
         joined = [f"{name} ({unit})" if unit.strip("-[]()") else name for name, unit in pairs]
         changed = [_column(new, fields) for new in joined if new not in self._cells]
         fits = (c and c.factor and c.field.unit not in (TEXT, WHOLE) for c in changed)
-        if changed and all(fits) and not any(re.search(r"(?<![\w^])\d", cell) for cell in below):
+        if below and all(fits) and not any(re.search(r"(?<![\w^])\d", cell) for cell in below):
             self._cells, self._last_of_header = joined, row
 
     def _match(self, fields: Sequence[Field], ignored: set[str], strict: bool) -> None:

@@ -31,9 +31,8 @@ from powerflow_models.model.pieces.controls import (
 from powerflow_models.model.pieces.dc_flows import dc_flow_limits, dc_power_balance
 from powerflow_models.model.pieces.dc_lines import dc_line_costs, dc_lines
 from powerflow_models.model.pieces.dispatchable_loads import dispatchable_loads
-from powerflow_models.model.pieces.flow_limits import apparent_power_limits
+from powerflow_models.model.pieces.flow_limits import flow_limits
 from powerflow_models.model.pieces.losses import minimum_losses
-from powerflow_models.model.pieces.other_flow_limits import active_power_limits, current_limits
 from powerflow_models.model.pieces.piecewise_costs import piecewise_costs
 from powerflow_models.model.pieces.polynomial_costs import polynomial_costs
 from powerflow_models.model.pieces.soft_limits import DEFAULT_PRICES, per_unit_prices, soft_limits
@@ -61,9 +60,7 @@ NETWORK: list[Piece] = [
     case_constraints,
 ]
 FLOW_LIMITS: dict[str, Piece] = {
-    "apparent": apparent_power_limits,
-    "active": active_power_limits,
-    "current": current_limits,
+    kind: partial(flow_limits, kind) for kind in ("apparent", "active", "current")
 }
 OBJECTIVES: dict[str, list[Piece]] = {
     "cost": [polynomial_costs, piecewise_costs, dc_line_costs],

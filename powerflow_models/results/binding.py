@@ -8,6 +8,8 @@ from powerflow_models.case import Branch
 from powerflow_models.network.relaxations import LIMITS, equipment
 from powerflow_models.results.base import Results
 
+_GROUPS = {"flow": "flow", "angle": "angle", "vm": "voltage"}
+_GROUPS |= {"pg": "active power", "qg": "reactive power"}
 _SMALLEST_PRICE = 1e-3
 _NEAR = {"p.u.": 1e-4, "degrees": 1e-2}  # a limit on a power is near within 0.1% of the base
 
@@ -21,14 +23,17 @@ class BindingLimit(NamedTuple):
     unit: str
 
 
+def binding_groups(solution: Results) -> dict[str, list[BindingLimit]]:
+    """Each with its dearest first. Prices in different units cannot be ranked together."""
+    limits = sorted(binding_limits(solution), key=lambda limit: -limit.price)
+    groups = {name: [m for m in limits if m.kind.startswith(k)] for k, name in _GROUPS.items()}
+    return {name: group for name, group in groups.items() if group}
+
+
 def binding_limits(solution: Results) -> list[BindingLimit]:
     """By kind, then by price. A limit counts if it is both reached and priced."""
-    case, buses, units, branches = (
-        solution.case,
-        solution.buses,
-        solution.generators,
-        solution.branches,
-    )
+    case, buses, branches = solution.case, solution.buses, solution.branches
+    units = solution.generators
     order = buses.bus.argsort()
     va_from, va_to = buses.va[
         order[buses.bus.searchsorted([branches.from_bus, branches.to_bus], sorter=order)]

@@ -107,7 +107,7 @@ def _of_cases(sources: Sequence[CaseSource], formulation: Formulation) -> Plan:
     ]
 
     def contents(case: Path | Case) -> str:
-        if isinstance(case, Case) or formulation.pieces:
+        if isinstance(case, Case) or formulation.pieces or formulation.bids is not None:
             try:
                 return case_digest(load_case(case), formulation)
             except ValueError as error:

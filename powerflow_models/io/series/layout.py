@@ -100,7 +100,9 @@ def _header(rows: list[Row]) -> tuple[Row, int]:
         at -= 1
     if at and _heads(above := rows[at - 1][1], cells):
         if at > 1 and all(map(_UNIT.fullmatch, above)) and _heads(rows[at - 2][1], cells):
-            joined = [" ".join(pair).strip() for pair in zip(rows[at - 2][1], above, strict=False)]
+            joined = [
+                " ".join(pair).strip() for pair in zip_longest(rows[at - 2][1], above, fillvalue="")
+            ]
             return (rows[at - 2][0], joined), at
         return rows[at - 1], at
     number, cells = rows[at]

@@ -7,6 +7,11 @@ import numpy as np
 from nlpipm.arrays import Mask
 from powerflow_models.model.branch_state import BranchState
 from powerflow_models.model.builder import Model
+from powerflow_models.model.end_functions import (
+    EndFunction,
+    half_squared_active_power,
+    half_squared_current,
+)
 from powerflow_models.network.elements import Indices, Network, Vector
 
 
@@ -14,18 +19,24 @@ def rated_branches(network: Network) -> Indices:
     return np.flatnonzero(network.branches.rating < np.inf)
 
 
-def apparent_power_limits(model: Model) -> None:
-    """(|S|^2 - r^2) / 2r is smooth, and near the limit it is the overload |S| - r."""
+def flow_limits(kind: str, model: Model) -> None:
+    """(|S|^2 - r^2) / 2r is smooth, and near the limit it is the overload |S| - r.
+
+    For a limit on the current, r is the MVA that it carries at a voltage of 1 p.u.
+    """
     rated = rated_branches(model.network)
     rating = np.tile(model.network.branches.rating[rated], 2)
     rows = model.add_inequalities("flow", -0.5 * rating)
     rows.screen(0.5 * rating)
-    if len(rated):
+    if len(rated) and kind == "apparent":
         rows.add_term(_SquaredApparentPower(model.branches.select(rated), rating))
+    elif len(rated):
+        half_square = half_squared_current if kind == "current" else half_squared_active_power
+        rows.add_term(EndFunction(model.branches.select(rated), half_square, 1 / rating))
 
 
 class _SquaredApparentPower:
-    """|S|^2 / 2r"""
+    """|S|^2 / 2r. As an `EndFunction`, it would slow a whole solve by 4% or more."""
 
     def __init__(self, state: BranchState, rating: Vector) -> None:
         self._state, self._inverse_rating = state, 1.0 / rating

@@ -158,8 +158,8 @@ class OutageStates:
         self.references = wanted
         self.imbalances = self._add("imbalance", self.references, start, -np.inf, np.inf)
         sharings = [system.balancing for system in self._systems]
-        duties = np.array([sharing.references[sharing.duty] for sharing in sharings])
-        self._imbalance = np.take_along_axis(self.imbalances, duties, axis=1)
+        slacks = np.array([sharing.references[sharing.duty] for sharing in sharings])
+        self._imbalance = np.take_along_axis(self.imbalances, slacks, axis=1)
         self._share = np.array([sharing.share for sharing in sharings]) * self._active
         self.p = np.broadcast_to(self._base.p, self._active.shape)
 

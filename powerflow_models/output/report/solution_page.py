@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from powerflow_models.network.elements import Vector
 from powerflow_models.network.relaxations import LIMITS, Relaxation
 from powerflow_models.output.report import convergence_charts as convergence
 from powerflow_models.output.report.markup import (
@@ -20,19 +19,16 @@ from powerflow_models.output.report.markup import (
 from powerflow_models.output.report.network_chart import Colouring, network_figure
 from powerflow_models.output.report.operating_charts import dispatch_figure, voltage_figure
 from powerflow_models.results.base import Results
-from powerflow_models.results.binding import BindingLimit, binding_limits
+from powerflow_models.results.binding import BindingLimit, binding_groups
+from powerflow_models.results.facts import MEASURES, facts_of, span
 from powerflow_models.results.opf import OpfResults
 from powerflow_models.results.power_flow import PowerFlowResults
 
-Fact = tuple[str, str, str]
+Tile = tuple[str, str, str]
 
-_GROUPS = {
-    "flow": "Branch flow",
-    "angle": "Angle difference",
-    "vm": "Voltage",
-    "pg": "Active power",
-    "qg": "Reactive power",
-}
+_TITLES = {"flow": "Branch flow", "angle": "Angle difference", "Voltages": "Voltage"}
+_TITLES |= {"Prices": "Price", "Marginal losses": "Marginal loss"}
+"""Where the page's words differ from the terminal's."""
 _FIND_BUS = Html(
     '<form id="find-bus"><input name="bus" type="number" required placeholder="Find a bus"'
     ' aria-label="Find a bus by its number"></form>'
@@ -59,7 +55,7 @@ def _opf(solution: OpfResults) -> Iterator[Html]:
             yield changes_card(
                 "Diagnosis", "Together, these changes make the case solvable.", changes
             )
-        yield tiles([_size(solution), _load(solution), effort])
+        yield _tiles(solution, effort, "Load")
         if changes:
             note = "This is the point of least violation, not a solution. "
             yield from operating_point(solution, _by_voltage(solution), changes, note)
@@ -69,7 +65,7 @@ def _opf(solution: OpfResults) -> Iterator[Html]:
         yield from _optimum(solution, effort)
     else:
         yield heading(kind, name, _status(solution), "bad", solution.message)
-        yield tiles([_size(solution), _load(solution), effort])
+        yield _tiles(solution, effort, "Load")
     if history := solution.history:
         yield card(
             "Convergence",
@@ -81,30 +77,16 @@ def _opf(solution: OpfResults) -> Iterator[Html]:
         )
 
 
-def _optimum(solution: OpfResults, effort: Fact) -> Iterator[Html]:
-    if solution.minimised == "cost":
-        label, unit, digits = "Cost", "$/h", 2
-        prices = Colouring("Price", "$/MWh", solution.buses.lmp)
-    else:
-        label, unit, digits = "Objective", "MW", 4
-        prices = Colouring("Marginal loss", "MW/MW", solution.buses.lmp)
-    penalties = ", with penalties" if solution.violations else ""
-    objective = f"{solution.objective:,.{digits}f} {unit}"
-    yield tiles(
-        [
-            (label, objective, f"{solution.minimised} minimised{penalties}"),
-            _load(solution),
-            _losses(solution),
-            (prices.title, _span(solution, prices.values, digits), prices.unit),
-            effort,
-        ]
-    )
+def _optimum(solution: OpfResults, effort: Tile) -> Iterator[Html]:
+    measure = MEASURES[solution.minimised]
+    prices = Colouring(_TITLES[measure.price_label], measure.price_unit, solution.buses.lmp)
+    yield _tiles(solution, effort, measure.label, "Load", "Losses", measure.price_label)
     if solution.violations:
         note = "This dispatch holds only with these changes."
         yield changes_card("Soft limits", note, solution.violations)
     yield from moves_card(solution)
     yield from operating_point(solution, prices, solution.violations)
-    yield _binding(solution, unit)
+    yield _binding(solution, measure.unit)
 
 
 def moves_card(solution: OpfResults) -> Iterator[Html]:
@@ -121,13 +103,12 @@ def _power_flow(solution: PowerFlowResults) -> Iterator[Html]:
     yield heading(kind, solution.case.name, verdict, tone, solution.message)
     effort = "Iterations", str(solution.iterations), f"{solution.seconds:.3f} s"
     if solution.success:
-        voltages = "Voltage", _span(solution, solution.buses.vm, 3), "p.u."
-        yield tiles([_load(solution), _losses(solution), voltages, effort])
+        yield _tiles(solution, effort, "Load", "Losses", "Voltages")
         if violated := solution.violations:
             yield changes_card("Limits violated", "The furthest first.", violated, "Limit")
         yield from operating_point(solution, _by_voltage(solution))
     else:
-        yield tiles([_size(solution), _load(solution), effort])
+        yield _tiles(solution, effort, "Load")
     if len(solution.islands) > 1:
         rows = [[capitalised(str(each)), f"{each.generation:,.1f} MW"] for each in solution.islands]
         yield card("Islands", "No AC branch joins these.", table(["Island", "Generation"], rows))
@@ -143,25 +124,20 @@ def operating_point(
         _FIND_BUS,
         chart("network", network_figure(solution, colouring, changes)),
     )
-    voltages, units = f"{_span(solution, solution.buses.vm, 3)} p.u.", solution.generators
+    voltages, units = span(solution, solution.buses.vm, 3, "p.u.").figure, solution.generators
     output = f"{units.pg.sum():,.1f} MW and {units.qg.sum():,.1f} MVAr in all."
     yield side_by_side(
-        card("Voltage profile", voltages, chart("voltages", voltage_figure(solution))),
+        card("Voltage profile", f"{voltages} p.u.", chart("voltages", voltage_figure(solution))),
         card("Dispatch", output, chart("dispatch", dispatch_figure(solution))),
     )
 
 
 def _binding(solution: OpfResults, unit: str) -> Html:
-    """Prices in different units cannot be ranked together, so each group has its own table."""
-    limits = sorted(binding_limits(solution), key=lambda limit: -limit.price)
-    tables = [
-        table(
-            [f"{title} ({len(group):,})", f"{unit} per {group[0].unit.removesuffix('s')}"],
-            [[_limit(solution, limit), bar(limit.price, group[0].price)] for limit in group],
-        )
-        for prefix, title in _GROUPS.items()
-        if (group := [limit for limit in limits if limit.kind.startswith(prefix)])
-    ]
+    tables = []
+    for name, group in binding_groups(solution).items():
+        title, per = _TITLES.get(name, name.capitalize()), group[0].unit.removesuffix("s")
+        rows = [[_limit(solution, limit), bar(limit.price, group[0].price)] for limit in group]
+        tables.append(table([f"{title} ({len(group):,})", f"{unit} per {per}"], rows))
     note = "Ranked by shadow price: how far the objective falls as a limit eases by one unit."
     return card("Binding limits", note if tables else "No limit binds.", side_by_side(*tables))
 
@@ -184,29 +160,19 @@ def changes_card(
     return card(title, note, table([what, "Amount"], rows))
 
 
-def _size(solution: Results) -> Fact:
-    branches, units = solution.branches.in_service.sum(), solution.generators.in_service.sum()
-    others = f"branches: {branches:,}, generators: {units:,}"
-    return "Buses in service", f"{solution.buses.in_service.sum():,}", others
-
-
-def _load(solution: Results) -> Fact:
-    return "Load", f"{solution.buses.pd.sum():,.1f} MW", f"{solution.buses.qd.sum():,.1f} MVAr"
-
-
-def _losses(solution: Results) -> Fact:
-    generation = solution.generators.pg.clip(min=0).sum()
-    share = f"{solution.losses / generation:.2%} of generation" if generation else ""
-    return "Losses", f"{solution.losses:,.2f} MW", share
+def _tiles(solution: Results, effort: Tile, *labels: str) -> Html:
+    """Those of the facts that this model has. Without a solution, the size stands for the rest."""
+    facts = facts_of(solution)
+    shown = [(_TITLES.get(label, label), *facts[label][:2]) for label in labels if label in facts]
+    if not solution.success:
+        branches, units = solution.branches.in_service.sum(), solution.generators.in_service.sum()
+        others = f"branches: {branches:,}, generators: {units:,}"
+        shown.insert(0, ("Buses in service", f"{solution.buses.in_service.sum():,}", others))
+    return tiles([*shown, effort])
 
 
 def _by_voltage(solution: Results) -> Colouring:
     return Colouring("Voltage", "p.u.", solution.buses.vm)
-
-
-def _span(solution: Results, values: Vector, digits: int) -> str:
-    live = values[solution.buses.in_service]
-    return f"{live.min():z,.{digits}f} to {live.max():z,.{digits}f}"
 
 
 def _status(solution: Results) -> str:

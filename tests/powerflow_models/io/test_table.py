@@ -173,3 +173,15 @@ def test_an_outage_list_is_read_under_everyday_headings_or_names_what_it_skips()
     assert outages([{"line": 3, "units": 2}]) == outages([{"trafo": 3, "gen": 2}]) == [[2, 1]]
     with pytest.warns(pm.CaseWarning, match="ignored: 'breaker'"):
         assert outages([{"branch": 3, "breaker": 2}]) == [[2]]
+
+
+def test_what_spreadsheets_add_around_a_table(tmp_path):
+    (path := tmp_path / "list.csv").write_text("```\nname,branch\n,-\na,2\nTotal,2\n```\n")
+    with pytest.warns(pm.CaseWarning, match="row 5: 'Total' is read like any other row"):
+        assert outages(path) == [[1], [1]]
+    book = openpyxl.Workbook()
+    book.active.append(["Read me first"])
+    book.create_sheet("data").append(["branch"])
+    book.save(path := tmp_path / "list.xlsx")
+    with pytest.raises(pm.CaseError, match=r"no header .* only the first, 'Sheet', is read"):
+        outages(path)
