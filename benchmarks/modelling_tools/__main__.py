@@ -12,6 +12,7 @@ import sys
 import sysconfig
 import warnings
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -102,7 +103,7 @@ def timed(steps: int, parts: list[str]) -> str:
 
 
 def main() -> None:
-    every = ["agreement", "shipped", "casadi", "pyomo", "controller"]
+    every = ["agreement", "shipped", "casadi", "pyomo", "controller", "controllers", "gradients"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=every, default=every)
     parser.add_argument("--ipopt-env", type=Path, metavar="DIR", help="if ipopt is not on PATH")
@@ -116,8 +117,10 @@ def main() -> None:
         parser.error("the ipopt program is not on PATH; give --ipopt-env")
     warnings.simplefilter("ignore")
     sections = [part() for part in (agreement, shipped) if part.__name__ in arguments.parts]
-    if set(every[2:]) & set(arguments.parts):
+    if set(every[2:5]) & set(arguments.parts):
         sections.append(timed(arguments.steps, arguments.parts))
+    for part in (part for part in every[5:] if part in arguments.parts):
+        sections.append(getattr(import_module(f"benchmarks.modelling_tools.{part}"), part)())
     title = f"# The modelling tools\n\n`python -m benchmarks.modelling_tools` on {hardware()}."
     publish_page("modelling-tools", "\n\n".join([title, *sections]) + "\n", arguments.write)
 

@@ -14,6 +14,8 @@ from benchmarks.modelling_tools.shipped import iterations_in
 from benchmarks.racing import Run
 
 QUIET: dict[str, Any] = {"print_time": False, "ipopt.print_level": 0, "ipopt.sb": "yes"}
+WARM: dict[str, Any] = {"ipopt.warm_start_init_point": "yes", "ipopt.mu_init": 1e-5}
+WARM |= {f"ipopt.warm_start_{name}_push": 1e-8 for name in ("bound", "mult_bound")}
 HORIZON, MOVES = 20, 200
 
 
@@ -88,12 +90,10 @@ def large_in_pyomo(solver: str, steps: int) -> Callable[[], Run]:
 
 def controller(solver: str, is_warm: bool) -> Callable[[], Run]:
     """Each move starts from the last plan and, if warm, its multipliers. The plant is disturbed."""
-    pushes = {f"ipopt.warm_start_{name}_push": 1e-8 for name in ("bound", "mult_bound")}
-    warm = {"ipopt.warm_start_init_point": "yes", "ipopt.mu_init": 1e-5} | pushes
 
     def once(moves: int) -> Run:
         began, noise = time.perf_counter(), np.random.default_rng(0).normal(0, 0.01, (moves, 2))
-        built = _nlpsol(solver, _steering(HORIZON, 2), warm if is_warm else {})
+        built = _nlpsol(solver, _steering(HORIZON, 2), WARM if is_warm else {})
         state, arguments = np.array([1.0, 0.0]), _limits(HORIZON)
         solved, cost, iterations = True, 0.0, 0
         for disturbance in noise:

@@ -81,9 +81,10 @@ class CvxpySolver(NLPsolver):
         kept.model.forget()
         # The last multipliers hold only if the user's variables are where that solve left them.
         starts = _parts(data["x0"], problem.variables())
-        is_warm = warm_start and all(
-            np.allclose(start, kept.values.get(key, start)) for key, start in starts.items()
-        )
+        # CVXPY's auxiliary variables are new each time, and are compared only if no others remain.
+        pairs = [(start, kept.values[key]) for key, start in starts.items() if key in kept.values]
+        pairs = pairs or list(zip(starts.values(), kept.values.values(), strict=False))
+        is_warm = warm_start and all(np.allclose(*pair) for pair in pairs)
         limits = Limits(*(np.array(data[name], float) for name in ("lb", "ub", "cl", "cu")))
         with redirect_stderr(sys.stdout):
             answer = kept.session.solve(data["x0"] * 1.0, limits, kept.duals if is_warm else None)

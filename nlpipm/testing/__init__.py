@@ -2,6 +2,7 @@
 
 from nlpipm.testing.assertions import assert_kkt
 from nlpipm.testing.examples import Example
+from nlpipm.testing.sensitivity import assert_solution_derivatives
 
 try:
     from nlpipm.testing.strategies import (
@@ -22,6 +23,7 @@ __all__ = [
     "Restated",
     "assert_kkt",
     "assert_same_answer",
+    "assert_solution_derivatives",
     "infeasible_qps",
     "nonconvex_nlps",
     "planted_qps",

@@ -57,3 +57,24 @@ def test_the_portfolio_agrees_with_slsqp():
 def test_each_example_runs(main, capsys):
     main()
     assert capsys.readouterr().out.startswith("optimal")
+
+
+def test_the_controller_brings_the_masses_to_rest_as_with_ipopt():
+    ca = pytest.importorskip("casadi")
+    from nlpipm.casadi import nlpsol
+    from problems import closed_loop
+
+    nlp, limits = closed_loop.plan(3, 15)
+    ours, theirs = (
+        [state for state, _ in closed_loop.run(build("s", "ipopt", nlp), limits, 3, 40)]
+        for build in (nlpsol, ca.nlpsol)
+    )
+    assert_allclose(ours, theirs, atol=1e-4)
+    assert np.linalg.norm(ours[-1]) < 0.2 * np.linalg.norm(ours[0])
+
+
+def test_the_costs_are_learned_from_the_dispatch():
+    pytest.importorskip("asdex")
+    from problems import learning
+
+    assert_allclose(learning.learn(), learning.TRUE_COSTS, atol=1e-3)
