@@ -83,8 +83,10 @@ class SolvedSystem:
     def _product(self, left: Any, right: Any) -> tuple[Vector, Vector]:
         """-left S right, and the size of the noise in each of its entries."""
         null = self._null_vector()
-        generic = self._unscaled(probe(len(self._places)))
-        sizes, count = np.abs(left @ generic), right.shape[1]
+        count, sizes = right.shape[1], np.zeros(left.shape[0])
+        if null is not None or self._weak is None or self._weak.any():  # only they need the sizes
+            generic = self._unscaled(probe(len(self._places)))
+            sizes = np.abs(left @ generic)
         found, lengths = np.empty((left.shape[0], count)), np.empty(count)
         for j in range(count):
             column = right @ (np.arange(count) == j).astype(float)
@@ -167,7 +169,8 @@ class SolvedSystem:
         """A generic vector of the exact matrix's null space, if it has one. It is what remains of
         a random error after refinement."""
         if self._null is None:
-            self._null, zero = probe(len(self._places)), np.zeros(len(self._places))
+            zero = np.zeros(len(self._places))
+            self._null = np.random.default_rng(0).uniform(-1, 1, len(zero))
             for _ in range(MAX_REFINEMENTS):
                 if largest(self._null) > UNCLEAR:
                     self._null = self._refined(self._null, zero)

@@ -90,7 +90,12 @@ class Derivative(ca.Callback):
         # What is not wanted is left out, as it may not exist where the rest does.
         is_wanted = np.repeat([each is not None for each in results], sizes)
         wanted = aslinearoperator(sparse.diags_array(1.0 * is_wanted))
-        if self._is_reverse:
+        size = len(arrays[0])
+        if self._is_reverse and not seeds[size:].any():
+            # Most often only x is used, which leads both the outputs and the unknowns.
+            of = np.pad(seeds[:size], [(0, conditions.shape[0] - size), (0, 0)])
+            found = session.derivative(conditions @ wanted, of.T).T
+        elif self._is_reverse:
             found = session.derivative(conditions @ wanted, (by_unknowns.T @ seeds).T).T
             found += direct.T @ seeds
         else:

@@ -88,7 +88,7 @@ class EngineProblem:
         y = self.sides.merged(np.concatenate([found.lam, found.pi])) * self._row_factors
         return Duals(*(part / self._factor for part in (y, found.z_lower, found.z_upper)))
 
-    def from_engine(self, y: Vector) -> sparse.csr_array:
+    def from_engine(self, y: Vector) -> sparse.csc_array:
         """The matrix that takes the engine's (x, lam, pi, z_lower, z_upper) to the unknowns of
         `Session.derivative`. An equality counts as the side on which its multiplier y presses."""
         size, sides = len(self.x0), self.sides
@@ -100,7 +100,7 @@ class EngineProblem:
         )
         signs = np.concatenate([sides.sign * self._side_factors, np.repeat([-1.0, 1.0], size)])
         entries = np.concatenate([np.ones(size), signs / self._factor])
-        return sparse.csr_array((entries, (rows, np.arange(len(rows)))))
+        return sparse.csc_array((entries, rows, np.arange(len(rows) + 1)))
 
     def warm_start(self, duals: Duals) -> Result:
         """The start and its multipliers, as if an earlier solve had found them."""
