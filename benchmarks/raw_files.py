@@ -38,7 +38,7 @@ def stored_imbalance(case: pm.Case) -> float:
     network = build_network(case, costs=False)
     buses, units, ends = network.buses, network.generators, BranchEnds.of(network.branches)
     flows = ends.flows(buses.vm, polar(buses.vm, buses.va))
-    sent = Injections(ends, buses.shunt).power(buses.vm, flows) + buses.load_at(buses.vm)
+    sent = Injections(ends, buses.shunt).power(flows) + buses.load_at(buses.vm)
     given = sum_by_bus(units.bus, units.pg + 1j * units.qg, len(buses))
     return float(np.abs((sent - given).view(np.float64)).max() * case.base_mva)
 

@@ -120,9 +120,7 @@ class Derivatives:
             slopes = np.outer([1, 0, 0], (1 - 2 * end) * branches.susceptance * (not reactive))
         else:
             flows = BranchEnds.of(branches).flows(state.vm, polar(state.vm, state.va))
-            power, mutual, by_own, by_other = (part.reshape(2, -1)[end] for part in flows)
-            by_vm = [(2 * power - mutual) * by_own, mutual * by_other][:: 1 - 2 * end]
-            both = np.array([(1 - 2 * end) * 1j * mutual, *by_vm])
+            both = flows.slopes().reshape(4, 2, -1)[[1, 3, 2] if end else [0, 2, 3], end]
             slopes = both.imag if reactive else both.real
         slopes, every = slopes * self._base, np.arange(len(branches))
         buses = np.array([branches.from_bus, branches.to_bus])

@@ -36,17 +36,17 @@ class Circuit:
     def power(self, va: Vector, vm: Vector) -> Complex:
         """The last answer is kept: a root is looked at again by whatever comes next."""
         if (point := va.tobytes() + vm.tobytes()) != self._last[0]:
-            self._last = point, self._injections.power(vm, self.ends.flows(vm, polar(vm, va)))
+            self._last = point, self._injections.power(self.ends.flows(vm, polar(vm, va)))
         return self._last[1]
 
     def derivatives(self, va: Vector, vm: Vector) -> Vector:
-        return self._injections.jacobian(vm, self.ends.flows(vm, polar(vm, va))).view(np.float64)
+        return self._injections.jacobian(self.ends.flows(vm, polar(vm, va))).view(np.float64)
 
     def carried(self, va: Vector, vm: Vector) -> Vector:
         """What the rating of each branch limits, at the end where it is larger."""
         flows, limit = self.ends.flows(vm, polar(vm, va)), self._network.flow_limit
         size = np.abs(flows.power.real if limit == "active" else flows.power)
-        return (size * flows.inverse_vm if limit == "current" else size).reshape(2, -1).max(axis=0)
+        return (size * flows.inverses[0] if limit == "current" else size).reshape(2, -1).max(axis=0)
 
 
 class DcCircuit(Circuit):

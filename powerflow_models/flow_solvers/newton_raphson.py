@@ -14,7 +14,7 @@ from powerflow_models.flow_solvers.reactive_limits import Converge, within_limit
 from powerflow_models.flow_solvers.system import System
 from powerflow_models.network.dc import is_dc
 from powerflow_models.network.elements import Network, State, Vector
-from powerflow_models.network.least_current import FIRM, least_current
+from powerflow_models.network.least_current import FIRM, LeastCurrent
 
 TOLERANCE = 1e-8
 MAX_ITERATIONS = 30
@@ -125,10 +125,9 @@ def _starts(system: System) -> list[Vector]:
             np.log(network.branches.tap),
             np.where(system.controlled | references, FIRM, 0.0),
         )
-        log_vm = least_current(network.branches, log_tap.real, firm, np.log(system.setpoint))
-        va = least_current(
-            network.branches, log_tap.imag, np.where(references, FIRM, 0.0), buses.va, _fed(system)
-        )
+        least = LeastCurrent(network.branches, count)
+        log_vm = least.solve(log_tap.real, firm, np.log(system.setpoint))
+        va = least.solve(log_tap.imag, np.where(references, FIRM, 0.0), buses.va, _fed(system))
         starts.append((np.where(references, buses.va, va), np.exp(log_vm)))
     return [_point(system, va, vm) for va, vm in starts]
 

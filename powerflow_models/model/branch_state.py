@@ -1,6 +1,8 @@
 """The branch flows at the model's present point, computed once for all the terms that use them."""
 
+from copy import copy
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -10,9 +12,17 @@ from powerflow_models.network.elements import Indices, Vector
 from powerflow_models.network.equations import BranchEnds, Flows, polar
 
 
+def place(variables: Indices) -> Indices | slice:
+    """A slice if they are consecutive, which reads them without a copy."""
+    if len(variables) and not np.count_nonzero(variables[1:] - variables[:-1] - 1):
+        return slice(int(variables[0]), int(variables[-1]) + 1)
+    return variables
+
+
 class BranchState:
     def __init__(self, ends: BranchEnds, va: Indices, vm: Indices) -> None:
         self.ends, self.va, self.vm = ends, va, vm
+        self._vm_place, self._va_place = place(vm), place(va)
         self._x: Vector | None = None
 
     def select(self, branches: Indices) -> "BranchState":
@@ -36,9 +46,11 @@ class BranchState:
     def hessian_pattern(self) -> Pattern:
         return Pattern(*self.ends.hessian_pattern(self.va, self.vm))
 
-    def on_pattern(self, hessian: Vector) -> Vector:
-        """What `ends.hessian` gave, in the order of `hessian_pattern`."""
-        return hessian
+    @cached_property
+    def hessian_entries(self) -> Indices:
+        """Where in the pattern each branch's entries lie, and then each end's own magnitude."""
+        first = 8 * self.ends.branches
+        return np.concatenate([np.arange(first), first + self.ends.bus])
 
     def flows(self, x: Vector) -> Flows:
         """The problem hands every term one and the same array for one point."""
@@ -47,8 +59,8 @@ class BranchState:
         return self._flows
 
     def _evaluate(self, x: Vector) -> Flows:
-        vm = x[self.vm]
-        return self.ends.flows(vm, polar(vm, x[self.va]))
+        vm = x[self._vm_place]
+        return self.ends.flows(vm, polar(vm, x[self._va_place]))
 
 
 def _ends_of(state: BranchState, branches: Indices) -> Indices:
@@ -60,19 +72,53 @@ class _SomeBranches(BranchState):
     whichever limits the solver leaves out."""
 
     def __init__(self, whole: BranchState, branches: Indices) -> None:
-        super().__init__(whole.ends.select(branches), whole.va, whole.vm)
-        self._whole, self._branches = whole, branches
+        self.ends, self.va, self.vm = whole.ends.select(branches), whole.va, whole.vm
+        self._whole, self._branches, self._x = whole, branches, None
         self._chosen_ends = _ends_of(whole, branches)
         self.hessian_pattern = whole.hessian_pattern
 
     def select(self, branches: Indices) -> BranchState:
         return self._whole.select(self._branches[branches])
 
-    def on_pattern(self, hessian: Vector) -> Vector:
-        values, buses = np.zeros(len(self.hessian_pattern.rows)), len(self.vm)
-        values[:-buses].reshape(8, -1)[:, self._branches] = hessian[:-buses].reshape(8, -1)
-        values[-buses:] = hessian[-buses:]
-        return values
+    @cached_property
+    def hessian_entries(self) -> Indices:
+        count = self._whole.ends.branches
+        own = self._branches + count * np.arange(8)[:, None]
+        return np.concatenate([own.ravel(), 8 * count + self.ends.bus])
 
     def _evaluate(self, x: Vector) -> Flows:
-        return Flows._make([part[self._chosen_ends] for part in self._whole.flows(x)])
+        whole = self._whole.flows(x)
+        return Flows(self.ends, whole.vm, whole.mutual.take(self._chosen_ends))
+
+
+class EndTerm:
+    """What the terms with a row for each branch end share. `factor` multiplies the rows."""
+
+    def __init__(self, state: BranchState, factor: Vector) -> None:
+        self._state, self._factor = state, factor
+        self.jacobian_pattern = state.jacobian_pattern()
+        self.hessian_pattern = state.hessian_pattern
+
+    def narrowed(self, wanted: Mask) -> tuple[Self, Indices]:
+        part, (state, ends) = copy(self), self._state.narrowed(wanted)
+        EndTerm.__init__(part, state, self._factor[ends])
+        return part, ends
+
+    def hessian(self, x: Vector, weights: Vector) -> Vector:
+        self.add_hessian(x, weights, total := np.zeros(len(self.hessian_pattern.rows)))
+        return total
+
+    def add_hessian(self, x: Vector, weights: Vector, total: Vector) -> None:
+        """It touches only the entries of its own branches, which are often few."""
+        ends, flows = self._state.ends, self._state.flows(x)
+        aa, ai, aj, ij, ii, jj = self._curvatures(flows, weights * self._factor).reshape(6, 2, -1)
+        values, own = np.empty(10 * ends.branches), flows.inverses[0]
+        by_angle = ai - aj[::-1]
+        by_angle[1] *= -1.0  # The angle turns the two ends of a branch in opposite ways.
+        ends.write_hessian(flows, aa[0] + aa[1], by_angle, ij[0] + ij[1], values)
+        np.multiply((ii + jj[::-1]).ravel(), own * own, out=values[8 * ends.branches :])
+        np.add.at(total, self._state.hessian_entries, values)
+
+    def _curvatures(self, flows: Flows, weights: Vector) -> Vector:
+        """The weighted second derivatives, in the order of `end_functions.Expansion`."""
+        raise NotImplementedError

@@ -58,7 +58,7 @@ class Rows:
 
         `limit` is how far below zero a row lies when nothing presses on it, such as a rating.
         """
-        sizes = np.broadcast_to(np.asarray(limit, np.float64), len(self))
+        sizes = np.full(len(self), limit, np.float64)
         self.limit = np.where(sizes > 0, sizes, np.inf)
 
     def __len__(self) -> int:

@@ -5,13 +5,12 @@ and T has (1, 1), so each derivative is a small multiple of one of the two.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
-from nlpipm.arrays import Mask
-from powerflow_models.model.branch_state import BranchState
-from powerflow_models.network.elements import Indices, Vector
+from powerflow_models.model.branch_state import BranchState, EndTerm
+from powerflow_models.network.elements import Vector
 from powerflow_models.network.equations import Flows
 
 
@@ -55,7 +54,7 @@ def half_squared_active_power(flows: Flows) -> Expansion:
 
 
 def half_squared_current(flows: Flows) -> Expansion:
-    current, mutual = flows.power * flows.inverse_vm, flows.mutual * flows.inverse_vm
+    current, mutual = flows.power * flows.inverses[0], flows.mutual * flows.inverses[0]
     own = current - mutual
     cross, by_i, by_j = own.conj() * mutual, current.conj() * own, current.conj() * mutual
     turn, real = -cross.imag, cross.real
@@ -63,20 +62,14 @@ def half_squared_current(flows: Flows) -> Expansion:
     return Expansion(value, turn, by_i.real, by_j.real, -real, turn, turn, real, ii, jj)
 
 
-class EndFunction:
+class EndFunction(EndTerm):
     """A `Term`: factor * function at all the from ends, then all the to ends."""
 
     def __init__(
         self, state: BranchState, function: Callable[[Flows], Expansion], factor: Vector | float
     ) -> None:
-        self._state, self._function, self._factor = state, function, factor
-        self.jacobian_pattern = state.jacobian_pattern()
-        self.hessian_pattern = state.hessian_pattern
-
-    def narrowed(self, wanted: Mask) -> tuple[Self, Indices]:
-        state, ends = self._state.narrowed(wanted)
-        factor = np.broadcast_to(self._factor, len(wanted))[ends]
-        return type(self)(state, self._function, factor), ends
+        super().__init__(state, np.full(len(state.ends.bus), factor))
+        self._function = function
 
     def values(self, x: Vector) -> Vector:
         return self._factor * self._function(self._state.flows(x)).value
@@ -84,14 +77,8 @@ class EndFunction:
     def jacobian(self, x: Vector) -> Vector:
         flows = self._state.flows(x)
         f = self._function(flows)
-        entries = np.array([f.a, -f.a, f.i * flows.inverse_vm, f.j * flows.inverse_other_vm])
+        entries = np.array([f.a, -f.a, f.i * flows.inverses[0], f.j * flows.inverses[1]])
         return (entries * self._factor).ravel()
 
-    def hessian(self, x: Vector, weights: Vector) -> Vector:
-        ends, flows = self._state.ends, self._state.flows(x)
-        f = Expansion(*np.array(self._function(flows)) * (weights * self._factor))
-        by_bus = np.zeros(len(self._state.vm))
-        np.add.at(by_bus, ends.bus, f.ii)
-        np.add.at(by_bus, ends.other_bus, f.jj)
-        by_bus /= x[self._state.vm] ** 2
-        return self._state.on_pattern(ends.hessian(flows, f.aa, f.ai, f.aj, f.ij, by_bus))
+    def _curvatures(self, flows: Flows, weights: Vector) -> Vector:
+        return np.array(self._function(flows)[4:]) * weights

@@ -14,7 +14,7 @@ from powerflow_models.network.elements import Network, Vector
 def without_implied_angle_limits(network: Network) -> Network:
     """For hard limits on apparent power. Under AC they bound the angle only up to whole turns."""
     buses, branches = network.buses, network.branches
-    if not (branches.angle_max < np.inf).any() or buses.vm_min.min() <= 0:
+    if not np.count_nonzero(branches.angle_max < np.inf) or buses.vm_min.min() <= 0:
         return network
     shift, widest = np.angle(branches.tap), _widest_angles(network)
     lean = replace(

@@ -8,6 +8,7 @@ import numpy as np
 
 from nlpipm import Structure
 from nlpipm.problem import joined
+from powerflow_models.model.branch_state import EndTerm
 from powerflow_models.model.builder import Model
 from powerflow_models.model.stack import Stack
 from powerflow_models.network.elements import Indices, Vector
@@ -19,8 +20,8 @@ class _SameArray:
     _key = b""
 
     def __call__(self, x: Vector) -> Vector:
-        if (key := x.tobytes()) != self._key:
-            self._x, self._key = np.array(x, np.float64), key
+        if (key := np.asarray(x, np.float64).tobytes()) != self._key:
+            self._x, self._key = np.frombuffer(key), key
         return self._x
 
 
@@ -35,15 +36,17 @@ class OpfProblem:
         self._g = Stack(model.equalities)
         self._h = self._narrow_h = Stack(model.inequalities, self._g.count)
         self._f = Stack({"cost": model.cost})
+        self._constant = np.concatenate([self._g.constant, self._h.constant])
         self.rows = self._g.spans | self._h.spans
         self._gradient_columns = joined(self._f.patterns).columns
         terms = [term for stack in (self._f, self._g, self._h) for _, term in stack.terms]
         patterns = {id(term.hessian_pattern): term.hessian_pattern for term in terms}
+        self._hessian_pattern = joined(patterns.values())
         self.structure = Structure(
             equalities=self._g.count,
             inequalities=self._h.count,
             jacobian=joined(self._g.patterns + self._h.patterns),
-            hessian=joined(patterns.values()),
+            hessian=self._hessian_pattern,
             groups=self._groups(),
             defined_outside_bounds=True,
             x_scale=1.0,  # all is per unit
@@ -64,30 +67,38 @@ class OpfProblem:
 
     def values(self, x: Vector) -> tuple[float, Vector]:
         x = self._same_array(x)
-        cost, constraints = np.empty(1), np.empty(self._g.count + self._h.count)
-        self._f.write_values(x, cost)
-        self._g.write_values(x, constraints)
-        self._h.write_values(x, constraints)
-        return float(cost[0]), constraints
+        cost, constraints = self._f.constant.copy(), self._constant.copy()
+        self._f.add_values(x, cost)
+        self._g.add_values(x, constraints)
+        self._h.add_values(x, constraints)
+        return cost.item(), constraints
 
     def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
         x = self._same_array(x)
-        gradient = np.zeros(len(x))
-        np.add.at(gradient, self._gradient_columns, np.concatenate(self._f.jacobian(x)))
+        slopes = np.concatenate(self._f.jacobian(x))
+        gradient = np.bincount(self._gradient_columns, slopes, len(x)).astype(float, copy=False)
         return gradient, np.concatenate(self._g.jacobian(x) + self._narrow_h.jacobian(x))
 
     def hessian(self, x: Vector, objective_weight: float, multipliers: Vector) -> Vector:
         x = self._same_array(x)
-        sums: dict[int, Vector] = {}
+        total = np.empty(len(self._hessian_pattern.rows))
+        parts: dict[int, Vector] = {}
+        end = 0
         for stack, weights in (
             (self._f, np.array([objective_weight])),
             (self._g, multipliers),
             (self._narrow_h, multipliers),
         ):
             for span, term in stack.terms:
-                key, values = id(term.hessian_pattern), term.hessian(x, weights[span])
-                sums[key] = sums[key] + values if key in sums else values
-        return np.concatenate([np.empty(0), *sums.values()])
+                if (part := parts.get(key := id(term.hessian_pattern))) is None:
+                    values = term.hessian(x, weights[span])
+                    part = parts[key] = total[end : (end := end + len(values))]
+                    part[:] = values
+                elif isinstance(term, EndTerm):
+                    term.add_hessian(x, weights[span], part)
+                else:
+                    part += term.hessian(x, weights[span])
+        return total
 
     def _limit_sizes(self) -> Vector:
         sizes = np.empty(self._g.count + self._h.count)

@@ -4,7 +4,7 @@ import numpy as np
 
 from powerflow_models.model.builder import OperatingPoint
 from powerflow_models.network.elements import Network, Vector
-from powerflow_models.network.least_current import FIRM, least_current
+from powerflow_models.network.least_current import FIRM, LeastCurrent
 
 _VOLTAGE_ANCHOR = 10.0
 """The admittance that ties each voltage to its usual value: weak beside a branch."""
@@ -13,17 +13,18 @@ _VOLTAGE_ANCHOR = 10.0
 def smooth_start(network: Network) -> OperatingPoint:
     """A flat start would drive huge flows through taps and phase shifters."""
     buses, units, branches = network.buses, network.generators, network.branches
-    log_tap = np.log(branches.tap)
+    least, shift = LeastCurrent(branches, len(buses)), np.angle(branches.tap)
+    log_ratio = np.log(np.abs(branches.tap))
 
     usual = _within(buses.vm_min, buses.vm_max, 0.7, 1.0)  # optima lie high, where losses are low
     anchors = np.full(len(buses), _VOLTAGE_ANCHOR)
-    vm = np.exp(least_current(branches, log_tap.real, anchors, np.log(np.maximum(usual, 0.1))))
+    vm = np.exp(least.solve(log_ratio, anchors, np.log(np.maximum(usual, 0.1))))
 
     held = buses.va[buses.references]
-    if log_tap.imag.any() or len(held) > 1:
+    if np.count_nonzero(shift) or len(held) > 1:
         anchors = np.zeros(len(buses))
         anchors[buses.references] = FIRM
-        va = least_current(branches, log_tap.imag, anchors, buses.va)
+        va = least.solve(shift, anchors, buses.va)
     else:
         va = np.full(len(buses), held[0])
     return OperatingPoint(

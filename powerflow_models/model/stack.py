@@ -25,13 +25,12 @@ class Stack:
                 self.terms.append((span, term))
                 patterns.append((term.jacobian_pattern.rows + row, term.jacobian_pattern.columns))
             for part in block.linear:
-                if len(part.rows) and part.rows.view(np.uintp).max() >= len(block):
+                if np.count_nonzero(part.rows.view(np.uintp) >= len(block)):
                     raise ValueError(f"{name} has {len(block)} rows, but a term lies outside them")
                 linear.append(Linear(part.rows + row, part.variables, part.coefficients))
             row += len(block)
         self.count = row - first_row
-        self._rows = slice(first_row, row)
-        self._constant = np.concatenate([np.empty(0), *(b.constant for b in blocks.values())])
+        self.constant = np.concatenate([np.empty(0), *(b.constant for b in blocks.values())])
         self._linear = joined(part[:2] for part in linear)
         self._coefficients = np.concatenate([np.empty(0), *(part.coefficients for part in linear)])
         self.patterns = [self._linear, *patterns]
@@ -56,12 +55,13 @@ class Stack:
         part.patterns = [Pattern(rows[part._entries], columns[part._entries])]
         return part
 
-    def write_values(self, x: Vector, out: Vector) -> None:
-        out[self._rows] = self._constant
+    def add_values(self, x: Vector, out: Vector) -> None:
+        """All but the `constant`."""
         if len(self._coefficients):
             np.add.at(out, self._linear.rows, self._coefficients * x[self._linear.columns])
         for span, term in self.terms:
-            out[span] += term.values(x)
+            rows = out[span]
+            rows += term.values(x)
 
     def jacobian(self, x: Vector) -> list[Vector]:
         parts = [self._coefficients, *[term.jacobian(x) for _, term in self.terms]]

@@ -8,23 +8,50 @@ and every derivative is a multiple of T or of the first term. Arrays over ends h
 ends, then all the to ends.
 """
 
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from powerflow_models.network.elements import Branches, Complex, Indices, VaryingLoad, Vector
 
+_FEW_BUSES = 250
+"""From this many, a tangent of the half angle saves more than its further calls to NumPy cost."""
 
-class Flows(NamedTuple):
-    """The state of each end at one set of voltages."""
 
-    power: Complex
-    mutual: Complex
-    """T"""
-    inverse_vm: Vector
-    """1 / |V_i|"""
-    inverse_other_vm: Vector
-    """1 / |V_j|"""
+class Flows:
+    """The state of each end at one set of voltages. Most points need only a part of it, so each
+    part is worked out when it is first read."""
+
+    _power: Complex | None = None
+    _inverses: tuple[Vector, Vector] | None = None
+    by_bus: tuple[Complex, Complex] | None = None
+    """Kept for `Injections`."""
+
+    def __init__(self, ends: "BranchEnds", vm: Vector, mutual: Complex) -> None:
+        """`mutual` is T."""
+        self.ends, self.vm, self.mutual = ends, vm, mutual
+
+    @property
+    def power(self) -> Complex:
+        if self._power is None:
+            vm = self.vm[self.ends.bus]
+            vm *= vm
+            self._power = self.ends.own * vm
+            self._power += self.mutual
+        return self._power
+
+    @property
+    def inverses(self) -> tuple[Vector, Vector]:
+        """1 / |V_i| and 1 / |V_j|"""
+        if self._inverses is None:
+            own, count = np.reciprocal(self.vm[self.ends.bus]), self.ends.branches
+            self._inverses = own, np.concatenate([own[count:], own[:count]])
+        return self._inverses
+
+    def slopes(self) -> Complex:
+        """Of S, in four rows: by the angles of buses i and j, and by their magnitudes."""
+        turn, (own, other) = 1j * self.mutual, self.inverses
+        return np.array([turn, -turn, (2 * self.power - self.mutual) * own, self.mutual * other])
 
 
 class BranchEnds:
@@ -40,7 +67,7 @@ class BranchEnds:
         own = series - 0.5j * branches.charging
         own = np.concatenate([own / (tap.real**2 + tap.imag**2), own])
         mutual = np.concatenate([-series / tap, -series / tap.conj()])
-        if (loops := branches.from_bus == branches.to_bus).any():
+        if np.count_nonzero(loops := branches.from_bus == branches.to_bus):
             # With both ends at one bus, T depends on |V_i| alone, like the first term.
             loops = np.tile(loops, 2)
             own, mutual = own + mutual * loops, mutual * ~loops
@@ -51,16 +78,13 @@ class BranchEnds:
         return type(self)(self.bus[ends], self.own[ends], self.mutual[ends])
 
     def flows(self, vm: Vector, voltage: Complex) -> Flows:
-        mutual = voltage[self.bus]
-        mutual *= voltage.conj()[self.other_bus]
+        mutual = voltage.take(self.bus)
+        mutual *= voltage.conj().take(self.other_bus)
         mutual *= self.mutual
-        own_vm, inverse = vm[self.bus], 1.0 / vm
-        power = self.own * (own_vm * own_vm)
-        power += mutual
-        return Flows(power, mutual, inverse[self.bus], inverse[self.other_bus])
+        return Flows(self, vm, mutual)
 
     def hessian_pattern(self, va: Indices, vm: Indices) -> tuple[Indices, Indices]:
-        """The rows and columns of `hessian`, given the variables of each bus."""
+        """The rows and columns of a Hessian, given the variables of each bus."""
         buses = self.bus.reshape(2, -1)
         local = np.concatenate([va[buses], vm[buses]])  # angle from, angle to, vm from, vm to
         return (
@@ -68,34 +92,22 @@ class BranchEnds:
             np.concatenate([local[_HESSIAN_COLUMNS].ravel(), vm]),
         )
 
-    def hessian(
-        self,
-        flows: Flows,
-        angle_angle: Vector,
-        angle_vm: Vector,
-        angle_other_vm: Vector,
-        vm_other_vm: Vector,
-        by_bus: Vector,
-    ) -> Vector:
-        """Lay out the second derivatives of a sum of functions, one for each end.
+    def write_hessian(
+        self, flows: Flows, angle_angle: Vector, angle_vm: Vector, vm_vm: Vector, out: Vector
+    ) -> None:
+        """Lay out the second derivatives of a function of each branch, in the first part of `out`.
 
-        "Angle" is the angle of bus i less that of bus j. Each mixed derivative comes multiplied
-        by its magnitudes, which is how it falls out of the complex form. `by_bus` holds the plain
-        second derivatives by each bus's magnitude.
+        "Angle" is the from bus's less the to bus's. `angle_vm` is by that and the from bus's
+        magnitude, and then, as a second row, the to bus's; `vm_vm` is by both magnitudes. Each
+        comes multiplied by its magnitudes, which is how it falls out of the complex form. The rest
+        of the pattern is for the second derivatives by one magnitude.
         """
-        count = self.branches
-        f, t = slice(count), slice(count, None)
-        inverse = flows.inverse_vm.reshape(2, count)
-        values = np.empty(8 * count + len(by_bus))
-        entries = values[: 8 * count].reshape(8, count)
-        entries[:2] = angle_angle[f] + angle_angle[t]
-        np.subtract(angle_vm[f], angle_other_vm[t], out=entries[2])
-        np.subtract(angle_other_vm[f], angle_vm[t], out=entries[3])
-        entries[2:4] *= inverse
+        inverse = flows.inverses[0].reshape(2, -1)
+        entries = out[: 8 * self.branches].reshape(8, -1)
+        entries[:2] = angle_angle
+        np.multiply(angle_vm, inverse, out=entries[2:4])
         np.negative(entries[1:4], out=entries[4:7])
-        entries[7] = (vm_other_vm[f] + vm_other_vm[t]) * inverse[0] * inverse[1]
-        values[8 * count :] = by_bus
-        return values
+        np.multiply(vm_vm, inverse[0] * inverse[1], out=entries[7])
 
 
 _HESSIAN_ROWS = np.array([0, 1, 0, 0, 0, 1, 1, 2])
@@ -103,8 +115,13 @@ _HESSIAN_COLUMNS = np.array([0, 1, 2, 3, 1, 2, 3, 3])
 
 
 def polar(vm: Vector, va: Vector) -> Complex:
+    if len(vm) < _FEW_BUSES:
+        return vm * np.exp(1j * va)
+    tangent = np.tan(0.5 * va)
+    scale = vm / (0.5 + 0.5 * tangent * tangent)
     voltage = np.empty(len(vm), np.complex128)
-    voltage.real, voltage.imag = vm * np.cos(va), vm * np.sin(va)
+    np.subtract(scale, vm, out=voltage.real)
+    np.multiply(scale, tangent, out=voltage.imag)
     return voltage
 
 
@@ -126,12 +143,19 @@ class Injections:
         if varying:
             self.own += varying.admittance
 
-    def power(self, vm: Vector, flows: Flows) -> Complex:
-        total = self.own * (vm * vm)
+    def power(self, flows: Flows) -> Complex:
+        total = self._parts(flows)[1]
         if self._varying:
-            total += self._varying.current * (vm - 1) - self._varying.admittance
-        np.add.at(total, self.ends.bus, flows.mutual)
+            return total + self._varying.current * (flows.vm - 1) - self._varying.admittance
         return total
+
+    def _parts(self, flows: Flows) -> tuple[Complex, Complex]:
+        """The term in |V_i|^2, and its sum with every T. The Jacobian takes them up again."""
+        if flows.by_bus is None:
+            own = self.own * np.square(flows.vm)
+            np.add.at(total := own.copy(), self.ends.bus, flows.mutual)
+            flows.by_bus = own, total
+        return flows.by_bus
 
     def jacobian_pattern(self, va: Indices, vm: Indices) -> tuple[Indices, Indices]:
         """The bus and the variable of each entry of `jacobian`."""
@@ -141,11 +165,14 @@ class Injections:
             np.concatenate([va, vm, va[ends.other_bus], vm[ends.other_bus]]),
         )
 
-    def jacobian(self, vm: Vector, flows: Flows) -> Complex:
-        mutual = sum_by_bus(self.ends.bus, flows.mutual, len(vm))
-        by_own_vm = self.own * (2 * vm) + mutual * (1.0 / vm)
+    def jacobian(self, flows: Flows) -> Complex:
+        own, total = self._parts(flows)
+        buses, ends = len(own), len(flows.mutual)
+        entries = np.empty(2 * (buses + ends), np.complex128)
+        np.multiply(total - own, 1j, out=entries[:buses])
+        by_vm = np.multiply(total + own, np.reciprocal(flows.vm), out=entries[buses : 2 * buses])
         if self._varying:
-            by_own_vm += self._varying.current
-        return np.concatenate(
-            [1j * mutual, by_own_vm, -1j * flows.mutual, flows.mutual * flows.inverse_other_vm]
-        )
+            by_vm += self._varying.current
+        np.multiply(flows.mutual, -1j, out=entries[2 * buses : 2 * buses + ends])
+        np.multiply(flows.mutual, flows.inverses[1], out=entries[2 * buses + ends :])
+        return entries

@@ -66,8 +66,10 @@ class _Layout:
         self.directory = BusDirectory(buses)
         self.buses = buses.take((buses.columns[Bus.TYPE] != 4).nonzero()[0])
         validation.check_buses(self.buses)
-        self._position = np.full(len(buses), -1)
-        self._position[self.buses.index] = np.arange(len(self.buses))
+        self._has_isolated, self._position = len(self.buses) < len(buses), buses.index
+        if self._has_isolated:
+            self._position = np.full(len(buses), -1)
+            self._position[self.buses.index] = np.arange(len(self.buses))
 
     def positions(self, equipment: Rows, column: int) -> Indices:
         """Of the buses that a column names, with -1 for one out of service."""
@@ -76,11 +78,12 @@ class _Layout:
     def in_service(self, equipment: Rows, status: int, *ends: int) -> tuple[Rows, list[Indices]]:
         """The rows in service, and for each end the positions of its buses."""
         switch = equipment.columns[status]
-        equipment.require(switch == switch, "the status is {}", switch)
+        if not equipment.is_finite:
+            equipment.require(switch == switch, "the status is {}", switch)
         # MATPOWER takes a negative status as off for a unit, but as on for a branch.
         live = switch != 0 if equipment.name == "branch" else switch > 0
         buses = [self.positions(equipment, end) for end in ends]
-        for bus in buses:
+        for bus in buses if self._has_isolated else ():
             live &= bus >= 0
         chosen = live.nonzero()[0]
         return equipment.take(chosen), [bus[chosen] for bus in buses]
@@ -175,6 +178,8 @@ def _islands(count: int, first: Indices, second: Indices) -> Indices:
 
 def _references(declared: Indices, island: Indices, generators: Generators) -> Indices:
     """An island without a reference gets the bus of its largest unit, or else its first bus."""
+    if len(declared) and not np.count_nonzero(island):
+        return declared
     covered = np.zeros(island.max() + 1, dtype=bool)
     covered[island[declared]] = True
     if covered.all():
@@ -298,7 +303,7 @@ def _costs(rows: Rows, base: float) -> Costs:
     needed = np.where(piecewise, 2 * count, count)
     problem = f"n is {{}}, which needs {{}} values after it, but the row has {len(data)}"
     rows.require(needed <= len(data), problem, count, needed)
-    if not np.isfinite(data).all():
+    if not rows.is_finite:
         data = np.where(np.arange(len(data))[:, None] < needed, data, 0)
         rows.require(np.isfinite(data).all(axis=0), "the cost holds {}", data.sum(axis=0))
 
@@ -306,7 +311,7 @@ def _costs(rows: Rows, base: float) -> Costs:
     polynomial = _polynomials(data, terms, base)
     rows.require(np.isfinite(polynomial).all(axis=1), "n is {}, too high a degree", count)
     owner, slope, intercept = _NO_INDICES, _NO_VALUES, _NO_VALUES
-    if piecewise.any():
+    if np.count_nonzero(piecewise):
         owner, slope, intercept = _segments(rows, data, piecewise.nonzero()[0])
     return Costs(
         polynomial=polynomial,

@@ -147,17 +147,20 @@ class Rows:
     """Where each row is in the table."""
     columns: Table
     """A transposed copy, so that each column is contiguous and later edits cannot reach it."""
+    is_finite: bool = False
+    """Whether every value is known to be finite, which spares most of the checks."""
 
     @classmethod
     def of(cls, case: Case, name: str, value: Any) -> "Rows":
         """All the rows of a table, whose shape is checked."""
-        width = len(COLUMN_NAMES.get(name, COLUMN_NAMES["gencost"]).split())
+        width = COLUMN_NAMES.get(name, COLUMN_NAMES["gencost"]).count(" ") + 1
         if not isinstance(value, np.ndarray) or value.ndim != 2 or value.dtype.kind not in "fiu":
             refuse(case, name, f"{name} must be a 2-D array of real numbers")
         if value.shape[1] < width:
             refuse(case, name, f"{name} has {value.shape[1]} columns but needs {width}")
         columns = np.array(value.T, dtype=np.float64, order="C")
-        return cls(case, name, value, np.arange(len(value)), columns)
+        is_finite = np.count_nonzero(np.isfinite(columns)) == columns.size
+        return cls(case, name, value, np.arange(len(value)), columns, bool(is_finite))
 
     @classmethod
     def of_field(cls, case: Case, name: str) -> "Rows | None":
@@ -172,7 +175,7 @@ class Rows:
         if len(chosen) == len(self.index):
             return self
         columns = self.columns.take(chosen, axis=1)
-        return Rows(self.case, self.name, self.table, self.index[chosen], columns)
+        return Rows(self.case, self.name, self.table, self.index[chosen], columns, self.is_finite)
 
     def require(self, valid: NDArray[np.bool_] | np.bool_, problem: str, *values: Vector) -> None:
         """Refuse the first row that is not valid. Its `values` fill the braces in `problem`."""
@@ -187,7 +190,7 @@ class Rows:
         return row.astype(np.intp) - 1
 
     def require_finite(self, *columns: int) -> None:
-        if np.isfinite(self.columns).all():
+        if self.is_finite:
             return
         for column in columns:
             values = self.columns[column]
@@ -196,7 +199,7 @@ class Rows:
 
     def assume(self, defaults: Mapping[int, float], meaning: str = "{}") -> None:
         """Fill each gap (NaN) in these columns, with a warning. The case stays as it is."""
-        if not np.isnan(self.columns).any():
+        if self.is_finite or not np.isnan(self.columns).any():
             return
         for column, value in defaults.items():
             if len(gaps := np.flatnonzero(np.isnan(self.columns[column]))):
@@ -208,7 +211,9 @@ class Rows:
         """Two columns must leave room for a finite value."""
         low, high = self.columns[lower], self.columns[upper]
         # Clipping to the finite numbers also catches Inf to Inf; a NaN fails any comparison.
-        valid = np.maximum(low, -1e308) <= np.minimum(high, 1e308)
+        valid = (
+            low <= high if self.is_finite else np.maximum(low, -1e308) <= np.minimum(high, 1e308)
+        )
         if np.count_nonzero(valid) != len(valid):
             first, second = f"{self.label(lower)} {{}}", f"{self.label(upper)} {{}}"
             self.require(~(low > high), f"{first} is above {second}", low, high)
@@ -247,21 +252,29 @@ def checked_base(case: Case) -> float:
     return float(base)
 
 
+_FEW_ROWS = 200
+"""Up to this many, a search for each bus is quicker than arithmetic on the numbers."""
+
+
 class BusDirectory:
     """Checks the numbers and types of all buses, then finds a bus's row from its number."""
 
     def __init__(self, buses: Rows) -> None:
         number, kind = buses.columns[Bus.NUMBER], buses.columns[Bus.TYPE]
         # Zero is allowed because pandapower counts from it.
-        whole = np.floor(number).clip(0, 2.0**53) == number
+        whole = np.minimum(np.abs(np.floor(number)), 2.0**53) == number
         buses.require(whole, "the bus number {} is not a whole number from 0 to 2^53", number)
-        buses.require(np.floor(kind).clip(1, 4) == kind, "type {} is not 1, 2, 3 or 4", kind)
+        buses.require(
+            (np.abs(kind - 2.5) <= 1.5) & (np.floor(kind) == kind),
+            "type {} is not 1, 2, 3 or 4",
+            kind,
+        )
         if not len(buses):
             refuse(buses.case, "bus", "the bus table has no rows")
         self._order = number.argsort(kind="stable")
         self._sorted = number[self._order]
         repeated = self._sorted[1:] == self._sorted[:-1]
-        if repeated.any():
+        if np.count_nonzero(repeated):
             first, second = self._order[repeated.argmax() :][:2]
             problem = f"the bus number {_show(number[first])} is already used by row {first + 1}"
             buses.refuse(second, problem)
@@ -269,7 +282,7 @@ class BusDirectory:
 
     def rows_of(self, equipment: Rows, column: int) -> Indices:
         number = equipment.columns[column]
-        if self._consecutive:
+        if self._consecutive and len(number) > _FEW_ROWS:
             # fmax and fmin keep NaN and Inf out of the cast; the comparison below refuses them.
             inside = np.fmin(np.fmax(number, self._sorted[0]), self._sorted[-1])
             rank = (inside - self._sorted[0]).astype(np.intp)

@@ -9,7 +9,7 @@ from powerflow_models.network.elements import Indices, Network
 def limited_branches(network: Network) -> tuple[Indices, Indices]:
     """The branches of the rows `angle_min` and of the rows `angle_max`."""
     branches = network.branches
-    return np.flatnonzero(branches.angle_min > -np.inf), np.flatnonzero(branches.angle_max < np.inf)
+    return (branches.angle_min > -np.inf).nonzero()[0], (branches.angle_max < np.inf).nonzero()[0]
 
 
 def angle_limits(model: Model) -> None:
@@ -20,7 +20,7 @@ def angle_limits(model: Model) -> None:
         ("angle_max", above, 1.0, branches.angle_max),
     ):
         rows = model.add_inequalities(name, -sign * limit[chosen])
-        rows.screen(sign * limit[chosen])
         if len(chosen):
+            rows.screen(-rows.constant)
             ends = np.array([branches.from_bus[chosen], branches.to_bus[chosen]])
             rows.add_linear(np.arange(len(chosen)), model.va[ends], [[sign], [-sign]])

@@ -20,7 +20,7 @@ class _NetworkDraw:
     """The power that the branches and shunts draw from each bus."""
 
     def __init__(self, model: Model) -> None:
-        self._state, self._vm = model.branches, model.vm
+        self._state = model.branches
         own = model.network.buses
         self._injections = Injections(model.branches.ends, own.shunt, own.varying_load)
         buses, variables = self._injections.jacobian_pattern(model.va, model.vm)
@@ -30,14 +30,20 @@ class _NetworkDraw:
         self.hessian_pattern = model.branches.hessian_pattern
 
     def values(self, x: Vector) -> Vector:
-        return self._injections.power(x[self._vm], self._state.flows(x)).view(np.float64)
+        return self._injections.power(self._state.flows(x)).view(np.float64)
 
     def jacobian(self, x: Vector) -> Vector:
-        return self._injections.jacobian(x[self._vm], self._state.flows(x)).view(np.float64)
+        return self._injections.jacobian(self._state.flows(x)).view(np.float64)
 
     def hessian(self, x: Vector, weights: Vector) -> Vector:
         ends, flows = self._state.ends, self._state.flows(x)
         weight = np.ascontiguousarray(weights).view(np.complex128).conj()
-        mutual = weight[ends.bus] * flows.mutual
-        by_angle, by_bus = -mutual.imag, 2 * (weight * self._injections.own).real
-        return ends.hessian(flows, -mutual.real, by_angle, by_angle, mutual.real, by_bus)
+        mutual = weight.take(ends.bus)
+        mutual *= flows.mutual
+        # The angle turns the two ends of a branch in opposite ways.
+        both = mutual[: ends.branches].conj()
+        both += mutual[ends.branches :]
+        values = np.empty(len(self.hessian_pattern.rows))
+        ends.write_hessian(flows, -both.real, both.imag, both.real, values)
+        np.multiply((weight * self._injections.own).real, 2.0, out=values[8 * ends.branches :])
+        return values

@@ -1,11 +1,8 @@
 """Limits on the flow at both ends of each rated branch: all the from ends, then the to ends."""
 
-from typing import Self
-
 import numpy as np
 
-from nlpipm.arrays import Mask
-from powerflow_models.model.branch_state import BranchState
+from powerflow_models.model.branch_state import EndTerm
 from powerflow_models.model.builder import Model
 from powerflow_models.model.end_functions import (
     EndFunction,
@@ -13,10 +10,11 @@ from powerflow_models.model.end_functions import (
     half_squared_current,
 )
 from powerflow_models.network.elements import Indices, Network, Vector
+from powerflow_models.network.equations import Flows
 
 
 def rated_branches(network: Network) -> Indices:
-    return np.flatnonzero(network.branches.rating < np.inf)
+    return (network.branches.rating < np.inf).nonzero()[0]
 
 
 def flow_limits(kind: str, model: Model) -> None:
@@ -25,60 +23,46 @@ def flow_limits(kind: str, model: Model) -> None:
     For a limit on the current, r is the MVA that it carries at a voltage of 1 p.u.
     """
     rated = rated_branches(model.network)
-    rating = np.tile(model.network.branches.rating[rated], 2)
+    rating = model.network.branches.rating[rated]
+    rating = np.concatenate([rating, rating])
     rows = model.add_inequalities("flow", -0.5 * rating)
+    if not len(rated):
+        return
     rows.screen(0.5 * rating)
-    if len(rated) and kind == "apparent":
-        rows.add_term(_SquaredApparentPower(model.branches.select(rated), rating))
-    elif len(rated):
+    if kind == "apparent":
+        rows.add_term(_SquaredApparentPower(model.branches.select(rated), 0.5 / rating))
+    else:
         half_square = half_squared_current if kind == "current" else half_squared_active_power
         rows.add_term(EndFunction(model.branches.select(rated), half_square, 1 / rating))
 
 
-class _SquaredApparentPower:
-    """|S|^2 / 2r. As an `EndFunction`, it would slow a whole solve by 4% or more."""
-
-    def __init__(self, state: BranchState, rating: Vector) -> None:
-        self._state, self._inverse_rating = state, 1.0 / rating
-        self.jacobian_pattern = state.jacobian_pattern()
-        self.hessian_pattern = state.hessian_pattern
-
-    def narrowed(self, wanted: Mask) -> tuple[Self, Indices]:
-        state, ends = self._state.narrowed(wanted)
-        return type(self)(state, 1.0 / self._inverse_rating[ends]), ends
+class _SquaredApparentPower(EndTerm):
+    """|S|^2 times the factor. As an `EndFunction`, it would slow a whole solve by 4% or more."""
 
     def values(self, x: Vector) -> Vector:
         power = self._state.flows(x).power
-        return (power.real**2 + power.imag**2) * (0.5 * self._inverse_rating)
+        return (power.conj() * power).real * self._factor
 
     def jacobian(self, x: Vector) -> Vector:
         flows = self._state.flows(x)
-        cross = flows.power.conj() * flows.mutual
-        squared = flows.power.real**2 + flows.power.imag**2
-        entries = np.array(
-            [
-                -cross.imag,
-                cross.imag,
-                (2 * squared - cross.real) * flows.inverse_vm,
-                cross.real * flows.inverse_other_vm,
-            ]
+        weight = flows.power.conj() * (self._factor + self._factor)
+        cross = weight * flows.mutual
+        whole, (own, other) = (weight * flows.power).real, flows.inverses
+        by_angle, by_other = cross.imag, cross.real
+        return np.concatenate(
+            [-by_angle, by_angle, (whole + whole - by_other) * own, by_other * other]
         )
-        entries *= self._inverse_rating
-        return entries.ravel()
 
-    def hessian(self, x: Vector, weights: Vector) -> Vector:
-        # With A = S - T, |S|^2 = |A|^2 + 2 Re(conj(A) T) + |T|^2. Those three have the degrees
-        # (4, 0), (3, 1) and (2, 2) in the two magnitudes, and only the second has an angle.
-        ends, flows = self._state.ends, self._state.flows(x)
-        weights = weights * self._inverse_rating
-        own_part = flows.power - flows.mutual
-        cross = own_part.conj() * flows.mutual
-        real, by_angle = cross.real * weights, -cross.imag * weights
-        own = (own_part.real**2 + own_part.imag**2) * weights
-        mutual = (flows.mutual.real**2 + flows.mutual.imag**2) * weights
-        by_bus = np.zeros(len(self._state.vm))
-        np.add.at(by_bus, ends.bus, 6 * (own + real) + mutual)
-        np.add.at(by_bus, ends.other_bus, mutual)
-        by_bus /= x[self._state.vm] ** 2
-        parts = -real, 3 * by_angle, by_angle, 3 * real + 2 * mutual, by_bus
-        return self._state.on_pattern(ends.hessian(flows, *parts))
+    def _curvatures(self, flows: Flows, weights: Vector) -> Vector:
+        own, mutual = flows.power - flows.mutual, flows.mutual
+        products = np.array([own, own, mutual]).conj() * np.array([own, mutual, mutual])
+        parts = np.concatenate([products.real, products.imag[1:2]]) * weights
+        return _CURVATURES.dot(parts)
+
+
+# With S = A + T, |S|^2 = |A|^2 + 2 Re(conj(A) T) + |T|^2. Those three have the degrees (4, 0),
+# (3, 1) and (2, 2) in the two magnitudes, and only the second has an angle. The columns are for
+# |A|^2, Re(conj(A) T), |T|^2 and Im(conj(A) T).
+_CURVATURES = np.array(
+    [[0, -2, 0, 0], [0, 0, 0, -6], [0, 0, 0, -2], [0, 6, 4, 0], [12, 12, 2, 0], [0, 0, 2, 0]], float
+)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from nlpipm import Pattern
+from powerflow_models.model.branch_state import place
 from powerflow_models.model.builder import Model
 from powerflow_models.network.elements import Indices, Vector
 
@@ -14,16 +15,11 @@ def polynomial_costs(model: Model) -> None:
             model.cost.add_term(Polynomial(variables, costs.polynomial))
 
 
-def _derivative(by_power: Vector) -> Vector:
-    if len(by_power) == 1:
-        return np.zeros_like(by_power)
-    return by_power[1:] * np.arange(1, len(by_power))[:, None]
-
-
-def _horner(by_power: Vector, x: Vector) -> Vector:
+def _horner(by_power: list[Vector], x: Vector) -> Vector:
     total = by_power[-1]
     for coefficient in by_power[-2::-1]:
-        total = total * x + coefficient
+        total = total * x
+        total += coefficient
     return total
 
 
@@ -31,18 +27,20 @@ class Polynomial:
     """The sum of one polynomial a variable; column k of `coefficients` is for the power k."""
 
     def __init__(self, variables: Indices, coefficients: Vector) -> None:
-        self._variables = variables
-        self._value = np.ascontiguousarray(coefficients.T)
-        self._slope = _derivative(self._value)
-        self._curvature = _derivative(self._slope)
+        """There are at least three columns."""
+        constant, *self._rest = np.ascontiguousarray(coefficients.T)
+        self._place, self._constant = place(variables), constant.sum(keepdims=True)
+        self._slope = [power * each for power, each in enumerate(self._rest, 1)]
+        self._curvature = [power * each for power, each in enumerate(self._slope[1:], 1)]
         self.jacobian_pattern = Pattern(np.zeros(len(variables), np.intp), variables)
         self.hessian_pattern = Pattern(variables, variables)
 
     def values(self, x: Vector) -> Vector:
-        return _horner(self._value, x[self._variables]).sum(keepdims=True)
+        x = x[self._place]
+        return self._constant + _horner(self._rest, x).dot(x)
 
     def jacobian(self, x: Vector) -> Vector:
-        return _horner(self._slope, x[self._variables])
+        return _horner(self._slope, x[self._place])
 
     def hessian(self, x: Vector, weights: Vector) -> Vector:
-        return weights[0] * _horner(self._curvature, x[self._variables])
+        return weights * _horner(self._curvature, x[self._place])

@@ -176,6 +176,5 @@ def _end_powers(flow: Flow, chosen: Indices) -> tuple[Complex, Indices, Complex]
     if isinstance(branches := flow.system.network.branches, DcBranches):
         sent, slope = branches.flows(va)[chosen], np.tile(branches.susceptance[chosen], 2)
         return np.concatenate([sent, -sent]) + 0j, columns, np.outer([1 + 0j, -1, 0, 0], slope)
-    power, mutual, inverse, other_inverse = ends.flows(vm, polar(vm, va))
-    slopes = [1j * mutual, -1j * mutual, (2 * power - mutual) * inverse, mutual * other_inverse]
-    return power, columns, np.array(slopes)
+    flows = ends.flows(vm, polar(vm, va))
+    return flows.power, columns, flows.slopes()
