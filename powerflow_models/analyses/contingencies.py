@@ -12,11 +12,14 @@ from powerflow_models.flow_solvers.newton_raphson import Flow
 from powerflow_models.io import CaseSource, load_case
 from powerflow_models.io.atomic import remembering_inputs
 from powerflow_models.io.outage_file import read_outages
+from powerflow_models.io.unit_tables import with_weights
 from powerflow_models.network.conventions import name_placeholders, with_nominal_ratings
 from powerflow_models.network.elements import Indices, Network
+from powerflow_models.network.outage_rules import selected
 from powerflow_models.network.outages import Outage, emergency_ratings, every_outage
 from powerflow_models.network.relaxations import listed
 from powerflow_models.network.validation import place_of, warn
+from powerflow_models.network.violations import SLIGHT, UNMET
 from powerflow_models.output.formats import Solution
 from powerflow_models.pools.choice import check_resources
 from powerflow_models.pools.contract import Progress
@@ -39,7 +42,10 @@ class ContingencyAnalysis(ContingencyResults, Solution):
         case = _case_at(self.case, outage, flow)
         if not flow.status.success:
             return PowerFlowSolution(case, flow, 0.0, self.q_limits, distributed_slack=True)
-        return solve_power_flow(case, model=self.model, dc_lines=bool(len(self._network.dc_lines)))
+        options: dict[str, Any] = {"dc_lines": bool(len(self._network.dc_lines))}
+        if any((flow.readings().get(kind, np.zeros(1)) > SLIGHT).any() for kind in UNMET):
+            options |= {"response": "governor", "q_limits": False}
+        return solve_power_flow(case, model=self.model, **options)
 
     def __repr__(self) -> str:
         return f"<ContingencyAnalysis of {self.case.name}: {self.message}>"
@@ -50,6 +56,9 @@ def analyse_contingencies(
     case: CaseSource,
     outages: Any = None,
     *,
+    only: Any = None,
+    response: str = "proportional",
+    weights: Any = None,
     emergency: float | None = None,
     model: str = "ac",
     q_limits: bool = True,
@@ -62,6 +71,10 @@ def analyse_contingencies(
 
     outages: a file, DataFrame or list of dicts with `branch` and `generator`, rows of the case
         from 1. By default, each branch and each generator in service.
+    only: rules that an outage must all meet, such as "lines,connected,kv>=220".
+    response: "proportional" shares an imbalance by Pmax - Pmin, whatever the limits. "governor"
+        shares it by participation factors, and stops each unit at its limits.
+    weights: a table of `generator` and `weight`, which says who responds and how much.
     emergency: what a branch may carry after an outage, as a multiple of rateA; by default rateC.
     q_limits: if False, voltages are held, and reactive power beyond a limit is a violation.
     workers: how many processes; by default one a core, if the work is long enough.
@@ -69,12 +82,12 @@ def analyse_contingencies(
     progress: called with the number of outages that are done, and their total.
     """
     check_resources(workers, scheduler)
-    case = with_nominal_ratings(load_case(case))
+    case = with_weights(with_nominal_ratings(load_case(case)), weights)
     began = time.perf_counter()
-    network = flow_network(case, model, dc_lines)
+    network = flow_network(case, model, dc_lines, response)
     case, q_limits = snapshot(case), bool(q_limits) and model == "ac"
     sweep = Sweep(network, emergency_ratings(case, network, emergency), q_limits)
-    chosen, base = chosen_outages(outages, case, network), sweep.flows.base
+    chosen, base = chosen_outages(outages, only, case, network), sweep.flows.base
     analysis = ContingencyAnalysis(case, base, 0.0, q_limits, distributed_slack=True)
     chosen = chosen if analysis.success else []
     found = sweep.findings(chosen, workers=workers, scheduler=scheduler, progress=progress)
@@ -84,12 +97,12 @@ def analyse_contingencies(
     return analysis
 
 
-def chosen_outages(source: Any, case: Case, network: Network) -> list[Outage]:
-    """Those of a file or a table, or without one every single outage."""
+def chosen_outages(source: Any, only: Any, case: Case, network: Network) -> list[Outage]:
+    """Those of a file or a table, or without one every single outage, that meet the rules."""
     name_placeholders(case, network)
     if source is None:
-        return every_outage(network)
-    outages = read_outages(source, case)
+        return selected(every_outage(network), only, case, network)
+    outages = selected(read_outages(source, case), only, case, network)
     idle = [each.described(case) for each in outages if not any(map(len, each.positions(network)))]
     if idle:
         warn(

@@ -12,7 +12,7 @@ from powerflow_models.flow_solvers.newton_raphson import Flow
 from powerflow_models.network.elements import Network, Vector
 from powerflow_models.network.outages import Outage
 from powerflow_models.network.relaxations import listed
-from powerflow_models.network.violations import SLIGHT, Limits
+from powerflow_models.network.violations import Limits
 from powerflow_models.pools.contract import ATTEMPTS, Progress
 from powerflow_models.pools.spread import spread
 from powerflow_models.results.outages import Finding
@@ -32,7 +32,6 @@ class Sweep:
     network: Network
     rating: Vector
     q_limits: bool
-    slight: float = SLIGHT
 
     @cached_property
     def flows(self) -> OutageFlows:
@@ -83,7 +82,7 @@ class Sweep:
             reason = f"the power flow does not converge: {failure(flow)}"
             return found._replace(reason="; ".join(filter(None, (found.reason, reason))))
         readings = flow.readings()
-        excesses = self.limits.violated(readings, self.slight)
+        excesses = self.limits.violated(readings)
         return found._replace(
             status="islanded" if found.reason else "violated" if len(excesses.which) else "secure",
             solved=True,

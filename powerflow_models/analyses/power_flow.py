@@ -3,6 +3,7 @@
 import math
 import time
 from numbers import Integral, Real
+from typing import Any
 
 from powerflow_models.case import Bus, BusType, Case, Gen, snapshot
 from powerflow_models.flow_solvers.bus_types import Slack
@@ -14,10 +15,12 @@ from powerflow_models.flow_solvers.newton_raphson import (
 )
 from powerflow_models.io import CaseSource, load_case
 from powerflow_models.io.atomic import remembering_inputs
+from powerflow_models.io.unit_tables import with_weights
 from powerflow_models.network.conventions import name_placeholders, uncrossed, with_flow_q_limits
 from powerflow_models.network.dc import modelled
 from powerflow_models.network.elements import Network
 from powerflow_models.network.per_unit import build_network
+from powerflow_models.network.response import responding
 from powerflow_models.network.validation import convention, place_of, warn
 from powerflow_models.output.formats import Solution
 from powerflow_models.results.power_flow import PowerFlowResults
@@ -37,8 +40,10 @@ def solve_power_flow(
     case: CaseSource,
     *,
     model: str = "ac",
-    q_limits: bool = False,
+    q_limits: bool | None = None,
     distributed_slack: bool = False,
+    response: str = "proportional",
+    weights: Any = None,
     tolerance: float = TOLERANCE,
     max_iterations: int = MAX_ITERATIONS,
     dc_lines: bool = True,
@@ -47,6 +52,9 @@ def solve_power_flow(
 
     q_limits: let a voltage go where holding it would take a unit beyond its reactive range.
     distributed_slack: share the imbalance among the units, in proportion to Pmax - Pmin.
+    response: "governor" shares it by participation factors, and stops each unit at its limits.
+        It turns on `distributed_slack`, and by default `q_limits`.
+    weights: a table of `generator` and `weight`, by which to distribute the slack instead.
     tolerance: the largest mismatch, in p.u.
     max_iterations: of each Newton solve; every change of the units at a limit begins another.
     """
@@ -54,13 +62,16 @@ def solve_power_flow(
         raise ValueError(f"tolerance must be a number above 0, not {tolerance!r}")
     if not isinstance(max_iterations, Integral) or max_iterations < 0:
         raise ValueError(f"max_iterations must be a whole number from 0, not {max_iterations!r}")
-    case = load_case(case)
+    case = with_weights(load_case(case), weights)
     began = time.perf_counter()
+    is_governed = response == "governor"
+    q_limits = is_governed and model == "ac" if q_limits is None else q_limits
+    distributed_slack = distributed_slack or is_governed or weights is not None
     q_limits = q_limits or (model == "ac" and convention(case, "flow_q_rule") == "limited")
     distributed_slack = distributed_slack or convention(case, "flow_slack") == "distributed"
     unused = [("bus", Bus.VMIN, Bus.VMAX)] + [("gen", Gen.QMIN, Gen.QMAX)] * (not q_limits)
     unused += [("gen", Gen.PMIN, Gen.PMAX)] * (not distributed_slack)
-    network = flow_network(uncrossed(case, unused), model, dc_lines)
+    network = flow_network(uncrossed(case, unused), model, dc_lines, response)
     if q_limits and model == "dc":
         warn(place_of(case), "the DC model has no reactive power, so its limits are ignored")
     q_limits, distributed = bool(q_limits) and model == "ac", bool(distributed_slack)
@@ -74,8 +85,9 @@ def solve_power_flow(
     return PowerFlowSolution(snapshot(case), flow, seconds, q_limits, distributed)
 
 
-def flow_network(case: Case, model: str, dc_lines: bool) -> Network:
-    return modelled(build_network(with_flow_q_limits(case), dc_lines=dc_lines, costs=False), model)
+def flow_network(case: Case, model: str, dc_lines: bool, response: str = "proportional") -> Network:
+    network = build_network(with_flow_q_limits(case), dc_lines=dc_lines, costs=False)
+    return responding(modelled(network, model), case, response)
 
 
 def _name_assumed_slack(case: Case, flow: Flow) -> None:

@@ -5,7 +5,8 @@ from typing import Any
 
 from powerflow_models.analyses.contingencies import ContingencyAnalysis, analyse_contingencies
 from powerflow_models.cli import options
-from powerflow_models.cli.summary import aligned, section, wrapped
+from powerflow_models.cli.summary import aligned, remark, section, wrapped
+from powerflow_models.network.outage_rules import RULES
 from powerflow_models.results.outages import OutageResults
 
 _MOST_SHOWN = 10
@@ -28,6 +29,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def add_outage_options(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--outages", metavar="FILE", help="a CSV of branch,generator rows from 1 (each in turn)")
+    add("--only", metavar="RULES", help=f"the outages that meet all of some rules: {RULES}")
+    options.add_response(parser)
     add(
         "--emergency",
         type=float,
@@ -38,7 +41,7 @@ def add_outage_options(parser: ArgumentParser) -> None:
 
 
 def outage_options(arguments: Namespace) -> dict[str, Any]:
-    names = ("outages", "emergency", "workers", "scheduler")
+    names = ("outages", "only", "response", "weights", "emergency", "workers", "scheduler")
     return {name: getattr(arguments, name) for name in names}
 
 
@@ -91,4 +94,4 @@ def outage_lines(results: OutageResults) -> list[str]:
             lines += [f"      {part}" for part in table.message[at].split("; ")]
         if len(chosen) > _MOST_SHOWN:
             lines.append(f"  and {len(chosen) - _MOST_SHOWN:,} more, which --json lists")
-    return lines
+    return lines + remark(results.advice())

@@ -12,6 +12,7 @@ from powerflow_models.cli.control_options import chosen_controls
 from powerflow_models.cli.terminal import ProgressBar, complain, show, status_line
 from powerflow_models.model.formulation import FLOW_LIMITS, OBJECTIVES, STARTS, Formulation
 from powerflow_models.network.dc import MODELS
+from powerflow_models.network.response import RESPONSES
 from powerflow_models.output.formats import WRITERS, Solution, check_destination
 from powerflow_models.output.json_file import to_json
 from powerflow_models.results.solved_case import NoSolutionError
@@ -34,6 +35,13 @@ def add_dc_line_switch(parser: ArgumentParser) -> None:
 
 def add_model_choice(parser: ArgumentParser) -> None:
     parser.add_argument("--model", choices=MODELS, default="ac", help="the network's model (ac)")
+
+
+def add_response(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    rule = "governor: units stop at their limits, and then let their voltage go (proportional)"
+    add("--response", choices=RESPONSES, default="proportional", help=rule)
+    add("--weights", metavar="FILE", help="who shares an imbalance, as a CSV of generator,weight")
 
 
 def add_bids(parser: ArgumentParser) -> None:

@@ -18,6 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         action="store_true",
         help="share the imbalance among the units, in proportion to Pmax - Pmin",
     )
+    options.add_response(parser)
     add("--tol", type=float, default=TOLERANCE, help="the largest mismatch in p.u. (%(default)s)")
     add("--max-iterations", type=int, default=MAX_ITERATIONS, metavar="N", help="(%(default)s)")
     options.add_dc_line_switch(parser)
@@ -29,7 +30,9 @@ def run(arguments: Namespace) -> int:
     solution = solve_power_flow(
         arguments.case,
         model=arguments.model,
-        q_limits=arguments.q_limits,
+        q_limits=arguments.q_limits or None,
+        response=arguments.response,
+        weights=arguments.weights,
         distributed_slack=arguments.distributed_slack,
         tolerance=arguments.tol,
         max_iterations=arguments.max_iterations,

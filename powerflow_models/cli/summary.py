@@ -24,6 +24,7 @@ _BEYOND = {
     ("angle",): "Branches outside their angle limits",
     ("pg", "qg"): "Generators outside their limits",
     ("dc_",): "DC lines outside their limits",
+    ("shortfall", "surplus"): "Islands that their units cannot balance",
 }
 
 
@@ -58,7 +59,18 @@ def power_flow_summary(solution: PowerFlowResults) -> list[str]:
         if violated or kinds[0] in ("flow", "pg") or (kinds[0], solution.model) == ("vm", "ac"):
             facts[title] = f"{len({each.row for each in violated})}"
         lists += section(title, violated)
-    return [_verdict(solution, "converged"), "", *aligned(facts), *islands, *lists]
+    return [
+        _verdict(solution, "converged"),
+        "",
+        *aligned(facts),
+        *islands,
+        *lists,
+        *remark(solution._advice),
+    ]
+
+
+def remark(text: str) -> list[str]:
+    return ["", *wrapped(text.strip())] if text else []
 
 
 def moves(solution: OpfResults) -> list[str]:

@@ -4,8 +4,6 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from powerflow_models.flow_solvers.bus_types import Mask, Slack, balancing, producers
 from powerflow_models.flow_solvers.factors import Factors
@@ -20,6 +18,7 @@ from powerflow_models.flow_solvers.newton_raphson import (
 from powerflow_models.flow_solvers.system import System
 from powerflow_models.network.elements import Indices, Network, Vector
 from powerflow_models.network.outages import Outage
+from powerflow_models.network.topology import Topology
 from powerflow_models.network.violations import SLIGHT
 
 _MOST_CHANGED_ROWS = 120
@@ -45,10 +44,14 @@ class OutageFlows:
         if flow.status.success or not system.side.any():
             return flow
         # The limits of the base case may be the wrong ones, with no root to show it.
-        return self._solved(system.at_limits(np.zeros_like(system.side)), flow.iterations)
+        return self._solved(system.holding_all(), flow.iterations)
 
     def _solved(self, system: System, spent: int) -> Flow:
         system.hold(x := self.base.x.copy())
+        if system.governors:  # whose shares at no imbalance say little of those at a large one
+            lost = self._intact.balancing.active & ~system.balancing.active
+            island = self.network.buses.island[system.sources.bus[lost]]
+            np.add.at(system.imbalances(x), island, system.sources.p[lost])
         return settle(system, x, TOLERANCE, _Reuse(self._factors), self._q_limits, spent)
 
     @cached_property
@@ -89,12 +92,12 @@ class OutageFlows:
         return replace(system, regulated=regulated, side=side)
 
     def _struck(self, branches: Indices, units: Indices) -> System:
-        system, part = self._intact, self.network.buses.island
+        system, part = self._intact, self._topology.parts(branches)
         if len(branches):
             system = replace(system, circuit=system.circuit.without(branches))
-            count, part = self._parts(system.circuit.closed)
-            if count == self.network.buses.island.max() + 1 and not len(units):
-                return system
+        if part is None and not len(units):
+            return system
+        part = self.network.buses.island if part is None else part
         present = system.balancing.active.copy()
         present[units] = False
         kept = self._kept(part, present)
@@ -106,18 +109,8 @@ class OutageFlows:
         return self._regulating(replace(system, balancing=sharing, target=target))
 
     @cached_property
-    def _graph(self) -> tuple[Indices, Indices]:
-        """The branches in the order of their from bus, and where each bus's begin."""
-        first = self.network.branches.from_bus
-        order = np.argsort(first)
-        return order, first[order].searchsorted(np.arange(len(self.network.buses) + 1))
-
-    def _parts(self, closed: Mask) -> tuple[int, Indices]:
-        branches, (order, starts) = self.network.branches, self._graph
-        far = np.where(closed, branches.to_bus, branches.from_bus)[order]
-        shape = (len(starts) - 1,) * 2
-        graph = sparse.csr_array((np.ones(len(far)), far, starts), shape)
-        return connected_components(graph, directed=False)
+    def _topology(self) -> Topology:
+        return Topology(self.network)
 
     def _kept(self, part: Indices, present: Mask) -> Mask:
         """The parts with an external grid, or else each island's part that supplies most load."""

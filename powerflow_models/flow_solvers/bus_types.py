@@ -68,6 +68,8 @@ class Balancing:
     """The imbalance that each source helps to make up."""
     share: Vector
     """How much of it."""
+    governed: Indices
+    """The units that stop at their limits, and leave their share to the others."""
 
     @property
     def held_angles(self) -> Indices:
@@ -114,7 +116,10 @@ def balancing(network: Network, sources: Sources, present: Mask, slack: Slack) -
     holding[duty[slacks]] = True
     active = present & energised[sources.bus]
     active[count:] = np.tile(active[count:].reshape(2, -1).all(axis=0), 2)
-    return Balancing(np.concatenate([references, further]), holding, energised, active, duty, share)
+    stops = (share[:count] != 0) & (network.governors is not None)
+    stops[slacks] = False
+    references = np.concatenate([references, further])
+    return Balancing(references, holding, energised, active, duty, share, np.flatnonzero(stops))
 
 
 def _own_slacks(network: Network, slack: Slack) -> Indices:

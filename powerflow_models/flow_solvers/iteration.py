@@ -56,20 +56,22 @@ def newton(system: System, x: Vector, tolerance: float, max_iterations: int) -> 
             return Ending(Status.OPTIMAL, iteration)
         if iteration == max_iterations:
             break
+        smooth = system.smooth(x)  # across a unit's limit, no step need lower the true mismatch
         try:
-            step = -factorise(system, x).solve(residual) * system.movable
+            step = -factorise(smooth, x).solve(residual) * system.movable
         except RuntimeError:
             return Ending(Status.NUMERICAL_FAILURE, iteration)
         fall = -(system.voltages(step)[1] / system.voltages(x)[1]).min()
         length, size = _LARGEST_FALL / max(fall, _LARGEST_FALL), np.linalg.norm(residual)
         while length >= _SHORTEST_STEP:
-            residual = system.residual(x + length * step)
+            residual = smooth.residual(x + length * step)
             if np.linalg.norm(residual) <= (1 - _SUFFICIENT_DECREASE * length) * size:
                 break
             length /= 2
         else:
             return Ending(Status.NUMERICAL_FAILURE, iteration)
         x += length * step
+        residual = residual if smooth is system else system.residual(x)
     return Ending(Status.ITERATION_LIMIT, max_iterations)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from nlpipm import Status
 from nlpipm.arrays import scatter_add
-from powerflow_models.flow_solvers.bus_types import Slack, Sources, balancing
+from powerflow_models.flow_solvers.bus_types import Mask, Slack, Sources, balancing
 from powerflow_models.flow_solvers.circuit import circuit_of
 from powerflow_models.flow_solvers.iteration import factorise, newton
 from powerflow_models.flow_solvers.reactive_limits import Converge, within_limits
@@ -15,6 +15,7 @@ from powerflow_models.flow_solvers.system import System
 from powerflow_models.network.dc import is_dc
 from powerflow_models.network.elements import Network, State, Vector
 from powerflow_models.network.least_current import FIRM, LeastCurrent
+from powerflow_models.network.violations import UNMET
 
 TOLERANCE = 1e-8
 MAX_ITERATIONS = 30
@@ -51,13 +52,18 @@ class Flow:
         live, active = system.balancing.energised, system.balancing.active
         closed = system.circuit.closed & live[branches.from_bus]
         running, linked = active[: len(state.pg)], active[len(state.pg) :][: len(state.dc_pf)]
-        found = {
+        found: dict[str, tuple[Vector, Mask | np.bool_]] = {
             "flow": (system.circuit.carried(*system.voltages(self.x)), closed),
             "angle": (state.va[branches.from_bus] - state.va[branches.to_bus], closed),
             "vm": (state.vm, live),
             **{name: (getattr(state, name), running) for name in ("pg", "qg")},
             **{name: (getattr(state, name), linked) for name in ("dc_pf", "dc_qf", "dc_qt")},
         }
+        if system.network.governors is not None:
+            islands, beyond = system.network.buses.island.max() + 1, np.full((2, len(live)), np.nan)
+            if system.governors:
+                beyond = system.governors.excesses(system.imbalances(self.x))
+            found |= {name: (beyond[at, :islands], np.True_) for at, name in enumerate(UNMET)}
         return {name: np.where(used, values, np.nan) for name, (values, used) in found.items()}
 
 

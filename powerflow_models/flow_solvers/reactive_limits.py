@@ -25,7 +25,7 @@ def within_limits(
     system: System, x: Vector, tolerance: float, converge: Converge
 ) -> tuple[System, Ending]:
     """Switch all the buses that ask for it. If that finds no root, switch fewer at a time."""
-    limits = _bus_limits(system)
+    limits = bus_limits(system)
     returns, iterations = np.zeros(len(system.side), int), 0
     for accuracy in (max(_ROUGH, tolerance), tolerance):
         status, steps = converge(system, x, accuracy)
@@ -52,7 +52,7 @@ def within_limits(
     return system, Ending(status, iterations)
 
 
-def _bus_limits(system: System) -> tuple[Vector, Vector]:
+def bus_limits(system: System) -> tuple[Vector, Vector]:
     sources, active, count = system.sources, system.balancing.active, len(system.side)
     lowest, highest = (
         scatter_add(sources.bus[active], limit[active], count)

@@ -19,6 +19,7 @@ from scipy import sparse
 from nlpipm.arrays import scatter_add
 from powerflow_models.flow_solvers.bus_types import Balancing, Mask, Sources
 from powerflow_models.flow_solvers.circuit import Circuit
+from powerflow_models.flow_solvers.governors import Governors
 from powerflow_models.network.dc import is_dc
 from powerflow_models.network.elements import Complex, Indices, Network, State, Vector
 from powerflow_models.network.equations import sum_by_bus
@@ -43,6 +44,9 @@ class System:
 
     def at_limits(self, side: Indices) -> "System":
         return replace(self, side=side)
+
+    def holding_all(self) -> "System":
+        return self.at_limits(0 * self.side) if self.side.any() else self
 
     def voltages(self, x: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
         """Views of the angles and the magnitudes, or of the rows for P and for Q."""
@@ -113,13 +117,30 @@ class System:
         movable[self.pinned[~self.free]] = False
         return movable
 
+    @cached_property
+    def governors(self) -> Governors | None:
+        is_governed = len(self.balancing.governed)
+        return Governors(self.network, self.sources, self.balancing) if is_governed else None
+
+    def imbalances(self, x: Vector) -> Vector:
+        return x[2 * len(self.side) :]
+
+    def smooth(self, x: Vector) -> "System":
+        """The system in which the units that have stopped at `x` stay so, and no other stops."""
+        if not self.governors:
+            return self
+        move, unmet, slope = self.governors.sharing(self.imbalances(x))
+        p = self.sources.p + move + unmet - slope * self.imbalances(x)[self.balancing.duty]
+        sharing = replace(self.balancing, share=slope, governed=self.balancing.governed[:0])
+        return replace(self, sources=self.sources._replace(p=p), balancing=sharing)
+
     def hold(self, x: Vector) -> None:
         np.copyto(self.voltages(x)[1], self.setpoint, where=self.controlled)
 
     def shortfall(self, x: Vector) -> Complex:
         """The power that each bus lacks. At one that holds its voltage, Q is what that takes."""
         lack = self.circuit.power(*self.voltages(x)) - self._scheduled
-        lack.real -= scatter_add(self.sources.bus, self._made_up(x), len(lack))
+        lack.real -= scatter_add(self.sources.bus, np.add(*self._made_up(x)), len(lack))
         return lack
 
     def residual(self, x: Vector) -> Vector:
@@ -152,12 +173,13 @@ class System:
 
     def jacobian(self, x: Vector) -> sparse.csc_array:
         derivatives = self.circuit.derivatives(*self.voltages(x))
-        return sparse.csc_array(self.entries(derivatives, np.ones(len(x), bool)), (len(x), len(x)))
+        entries = self.smooth(x).entries(derivatives, np.ones(len(x), bool))
+        return sparse.csc_array(entries, (len(x), len(x)))
 
     def state(self, x: Vector) -> State:
         """Whatever is out of service or without supply is at zero."""
         sources, active, live = self.sources, self.balancing.active, self.balancing.energised
-        p, q = self._dispatch.real + self._made_up(x), self._dispatch.imag.copy()
+        p, q = self._dispatch.real + self._made_up(x)[0], self._dispatch.imag.copy()
         holders = np.flatnonzero(active & self.held[sources.bus])
         limits = sources.q_min[holders], sources.q_max[holders]
         q[holders] = _shares(self.shortfall(x).imag, sources.bus[holders], *limits)
@@ -165,8 +187,11 @@ class System:
         sent, (qf, qt) = p[units:].reshape(2, -1)[0], q[units:].reshape(2, -1)
         return State(vm * live, np.where(live, va, 0.0), p[:units], q[:units], 0.0 - sent, qf, qt)
 
-    def _made_up(self, x: Vector) -> Vector:
-        return self.balancing.share * x[2 * len(self.side) :][self.balancing.duty]
+    def _made_up(self, x: Vector) -> tuple[Vector, Vector | float]:
+        """By each source, and at its bus beyond what it can give."""
+        if self.governors:
+            return self.governors.sharing(self.imbalances(x))[:2]
+        return self.balancing.share * self.imbalances(x)[self.balancing.duty], 0.0
 
     @cached_property
     def _dispatch(self) -> Complex:

@@ -1,11 +1,13 @@
-"""Tables with a row for each of some generators: bids to redispatch, and emission rates."""
+"""Tables with a row for each of some generators: bids, emission rates and slack weights."""
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from powerflow_models.case import Case, Gen
 from powerflow_models.io.spreadsheet import BadCell
 from powerflow_models.io.table import Field, Record, Table, open_table
 from powerflow_models.network.elements import Vector
@@ -18,6 +20,7 @@ _BIDS = (
     Field("down_price", "$/MWh", ("price_down",), required=True),
 )
 _RATES = _GENERATOR, Field("rate", "t/MWh", ("emission_rate", "emissions", "co2"), required=True)
+_WEIGHTS = _GENERATOR, Field("weight", spellings=("apf", "participation", "factor"), required=True)
 
 
 class Bid(NamedTuple):
@@ -51,6 +54,22 @@ def read_rates(source: Any, count: int) -> Vector:
         for _, row, values in _by_generator(table, count):
             rates[row] = values["rate"]
     return rates
+
+
+def with_weights(case: Case, source: Any) -> Case:
+    """The case with these slack weights, if there are any. A unit without a row gets 0."""
+    if source is None:
+        return case
+    weights = np.zeros(count := len(case.gen))
+    with open_table(source, "the weights", _WEIGHTS, ignored=("name", "bus")) as table:
+        for record, row, values in _by_generator(table, count):
+            weights[row] = values["weight"]
+            if weights[row] < 0:
+                raise BadCell(record.row, f"a weight cannot be below 0, as {weights[row]:g} is")
+        if not weights[np.asarray(case.gen)[:, Gen.STATUS] > 0].any():
+            raise BadCell(table.header_row, "no generator in service has a weight above 0")
+    stated = np.column_stack([np.arange(1, count + 1), weights])
+    return replace(case, fields=case.fields | {"slack_weights": stated})
 
 
 def _by_generator(table: Table, count: int) -> Iterator[tuple[Record, int, dict[str, float]]]:

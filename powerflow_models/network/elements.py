@@ -168,6 +168,8 @@ class Network:
     dc_line_costs: Costs | None
     flow_limit: str = "apparent"
     """What the case says that its ratings limit. An OPF may be told otherwise."""
+    governors: NDArray[np.bool_] | None = None
+    """Under the governor rule, the units that may respond. Under the other, none ever stops."""
 
 
 class State(NamedTuple):

@@ -1,6 +1,6 @@
 """The limits that an operating point violates."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,8 +13,14 @@ from powerflow_models.network.relaxations import LIMITS, Relaxation, equipment
 
 SLIGHT = 1e-5
 """An excess that counts for nothing, in p.u.: an OPF's solution may violate a limit by 1e-6."""
+_GOVERNED_VM, _GOVERNED_MVA = 1e-4, 0.01
+"""The same under the governor rule, whose definition sets them: in p.u., and in MW, MVAr or MVA."""
 _USUAL_RANGE = 0.1
 """In p.u. It stands in for a range that is empty or has no end, when an excess is ranked."""
+UNMET = {"shortfall": "lacks", "surplus": "has a surplus of"}
+"""The kinds of imbalance that an island's governors cannot make up, with their verbs."""
+_KINDS = LIMITS | {kind: ("bus", 0, kind, 1, "MW") for kind in UNMET}
+_ADVICE = " Units are pushed past Pmin or Pmax; with --response governor they stop there."
 _VERBS = {"flow": "carries", "angle": "spans", "vm": "is at", "dc_pf": "carries"}
 
 
@@ -56,37 +62,63 @@ class Limits:
         for name, (owners, low, high) in ranges.items():
             groups += [(name, f"{name}_min", owners, low, high - low)]
             groups += [(name, f"{name}_max", owners, high, high - low)]
+        if network.governors is not None:
+            islands = buses.rows[buses.first_references]
+            groups += [(kind, kind, islands, 0.0 * islands, 0.0 * islands) for kind in UNMET]
         self._quantities, self.kinds, rows, bounds, widths = zip(*groups, strict=True)
         self.kind = np.repeat(np.arange(len(groups)), list(map(len, rows)))
         """A place in `kinds`."""
         self.position = np.concatenate([np.arange(len(group)) for group in rows])
         self.row, self.bound, width = map(np.concatenate, (rows, bounds, widths))
-        self.sign = np.array([LIMITS[kind][3] for kind in self.kinds])[self.kind]
+        self.sign = np.array([_KINDS[kind][3] for kind in self.kinds])[self.kind]
         self.range = np.where((width > 0) & (width < np.inf), width, _USUAL_RANGE)
+        self.slight = np.full(len(self.kind), SLIGHT)
+        if network.governors is not None:
+            is_vm = np.array(self._quantities)[self.kind] == "vm"
+            self.slight[:] = np.where(is_vm, _GOVERNED_VM, _GOVERNED_MVA / network.base_mva)
         self._base, self._dc = network.base_mva, is_dc(network)
 
     def values(self, readings: Mapping[str, Vector]) -> Vector:
         return np.concatenate([readings[name] for name in self._quantities])
 
-    def violated(self, readings: Mapping[str, Vector], slight: float = SLIGHT) -> Excesses:
+    def violated(self, readings: Mapping[str, Vector]) -> Excesses:
         """The furthest first, as a share of the rating or of the range."""
         values = self.values(readings)
         excess = self.sign * (values - self.bound)
-        which = np.flatnonzero(excess > slight)
+        which = np.flatnonzero(excess > self.slight)
         which = which[np.argsort(-excess[which] / self.range[which], kind="stable")]
         return Excesses(which, values[which])
 
+    def advice(self, kinds: Iterable[str]) -> str:
+        """For a message, if it is the proportional rule that has violated these kinds of limit."""
+        is_pushed = "surplus" not in self.kinds and any(kind.startswith("pg_") for kind in kinds)
+        return _ADVICE * is_pushed
+
     def in_units(self, entry: int, value: float) -> float:
-        unit = LIMITS[self.kinds[self.kind[entry]]][4]
+        unit = _KINDS[self.kinds[self.kind[entry]]][4]
         return float(value) * {"p.u.": 1.0, "degrees": 180 / np.pi}.get(unit, self._base)
+
+    def named(self, case: Case, entry: int) -> tuple[str, str]:
+        """The unit of a limit, and the limit in words."""
+        table, _, heading, _, unit = _KINDS[kind := self.kinds[self.kind[entry]]]
+        owner = equipment(case, table, self.row[entry])
+        if kind in UNMET:
+            return unit, f"reserve of the island of {owner}"
+        if kind == "flow":
+            heading, unit = "rating", "MW" if self._dc else unit
+        return unit, f"{heading} {self.in_units(entry, self.bound[entry]):g} {unit} of {owner}"
 
     def violation(self, case: Case, entry: int, value: float) -> Violation:
         kind, row = self.kinds[self.kind[entry]], int(self.row[entry])
-        table, _, heading, sign, unit = LIMITS[kind]
+        table, _, heading, sign, unit = _KINDS[kind]
         value = value if abs(value) > 1e-12 else 0.0  # round-off, as of a unit left without load
         value, limit = self.in_units(entry, value), self.in_units(entry, self.bound[entry])
         if kind == "flow":
             heading, unit = "rating", "MW" if self._dc else unit
+        if kind in UNMET:
+            island = f"the island of {equipment(case, table, row)}"
+            words = f"{island} {UNMET[kind]} {value:.5g} MW once its units have responded"
+            return Violation(kind, row, value, unit, words, value, limit)
         digits = 5  # or as many more as tell the two apart
         while f"{value:.{digits}g}" == f"{limit:.{digits}g}" and digits < 12:
             digits += 1

@@ -43,7 +43,7 @@ class ContingencyResults(PowerFlowResults):
         self.message = f"{total:,} outage{'s' * (total != 1)}: {tally or 'none to study'}."
         if count := len(self.violations):
             self.message += f" The base case itself violates {count:,} limit{'s' * (count > 1)}."
-        self.message += results.caveat()
+        self.message += results.caveat() + results.advice()
         if "crashed" in counts:
             self.status = Status.NUMERICAL_FAILURE
 

@@ -12,7 +12,7 @@ import numpy as np
 from powerflow_models.case import Case
 from powerflow_models.network.elements import Vector
 from powerflow_models.network.outages import Outage
-from powerflow_models.network.violations import SLIGHT, Excesses, Limits, Violation
+from powerflow_models.network.violations import Excesses, Limits, Violation
 from powerflow_models.results.table import Table
 
 STATUSES = ("secure", "violated", "islanded", "diverged", "crashed")
@@ -63,7 +63,7 @@ class OutageResults:
         """`limits` are those after an outage, and `base_values` what they bound before it."""
         self.outages, self.findings = outages, findings
         self._case, self._limits, self._base = case, limits, base_values
-        self._violated_before = limits.sign * (base_values - limits.bound) > SLIGHT
+        self._violated_before = limits.sign * (base_values - limits.bound) > limits.slight
 
     @cached_property
     def table(self) -> Table:
@@ -148,6 +148,14 @@ class OutageResults:
         """For a message, since without ratings no outage can be found to overload anything."""
         ratings = self._limits.bound[self._limits.kind == self._limits.kinds.index("flow")]
         return " No branch has a rating, so no flow was checked." * bool(np.isinf(ratings).all())
+
+    def advice(self) -> str:
+        """For a message, if the proportional rule is what pushes a unit past a limit."""
+        limits, violated = self._limits, np.zeros(len(self._base), bool)
+        for finding in self.findings:
+            violated[finding.excesses.which] = True
+        kinds = np.unique(limits.kind[violated & ~self._violated_before])
+        return limits.advice(limits.kinds[kind] for kind in kinds)
 
     def counts(self) -> dict[str, int]:
         found = Counter(finding.status for finding in self.findings)

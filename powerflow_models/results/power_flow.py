@@ -42,6 +42,7 @@ class PowerFlowResults(Results):
         self.case, self.iterations, self.seconds = case, flow.iterations, seconds
         self.model = "dc" if is_dc(self._network) else "ac"
         self.q_limits, self.distributed_slack = q_limits, distributed_slack
+        self.response = "proportional" if self._network.governors is None else "governor"
         self.mismatch = float(flow.mismatch.max() * self._network.base_mva)
         """The largest imbalance of a bus, in MVA."""
         self.status, self.message = self._verdict()
@@ -110,7 +111,12 @@ class PowerFlowResults(Results):
         if count := len(self.violations):
             violated = "1 limit is" if count == 1 else f"{count:,} limits are"
             message += f" {violated} violated: {listed(self.violations, 3)}."
-        return flow.status, message
+        return flow.status, message + self._advice
+
+    @property
+    def _advice(self) -> str:
+        kinds = (each.kind for each in self.violations if self.distributed_slack)
+        return Limits(self._network).advice(kinds)
 
     def _unsupplied(self) -> list[str]:
         """The islands that need active power, and have no source of it."""
@@ -148,6 +154,7 @@ class PowerFlowResults(Results):
             "model": self.model,
             "q_limits": self.q_limits,
             "distributed_slack": self.distributed_slack,
+            "response": self.response,
             "mismatch": self.mismatch,
             "islands": [asdict(island) for island in self.islands],
             "violations": [asdict(violation) for violation in self.violations],

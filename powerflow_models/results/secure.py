@@ -11,7 +11,7 @@ from nlpipm import Status
 from powerflow_models.model.security.quantities import Quantities, Quantity
 from powerflow_models.model.security.states import Moves
 from powerflow_models.network.elements import Indices, Vector
-from powerflow_models.network.relaxations import LIMITS, equipment, listed
+from powerflow_models.network.relaxations import listed
 from powerflow_models.results.opf import OpfResults
 from powerflow_models.results.outages import OutageResults
 from powerflow_models.results.table import Table
@@ -38,6 +38,7 @@ class SecureResults(OpfResults):
     """The tables of equipment are the base case's. Its nodal prices include the outages."""
 
     emergency: float | None
+    response: str
     redispatch: float
     plain_objective: float
     """Of the OPF that ignores the outages."""
@@ -98,7 +99,8 @@ class SecureResults(OpfResults):
         is_power = quantities.quantity[limit] != Quantity.VM
         limits = quantities.limits
         kinds = [limits.kinds[kind] for kind in limits.kind[limit]]
-        units, words = zip(*map(self._limit, kinds, limit), strict=True) if kinds else ((), ())
+        named = [limits.named(self.case, entry) for entry in limit]
+        units, words = zip(*named, strict=True) if kinds else ((), ())
         return Table(
             self._named(outage),
             kind=np.array(kinds, object),
@@ -134,17 +136,6 @@ class SecureResults(OpfResults):
             "branch": table.branch[outages],
             "generator": table.generator[outages],
         }
-
-    def _limit(self, kind: str, entry: int) -> tuple[str, str]:
-        """Its unit, and itself in words."""
-        limits, (table, _, heading, _, unit) = self._security.quantities.limits, LIMITS[kind]
-        if kind == "flow":
-            heading, unit = "rating", "MW" if self.model == "dc" else unit
-        bound = limits.in_units(entry, limits.bound[entry])
-        return (
-            unit,
-            f"{heading} {bound:g} {unit} of {equipment(self.case, table, limits.row[entry])}",
-        )
 
     def _conclude(self, security: Security) -> None:
         self._security = security
@@ -200,6 +191,7 @@ class SecureResults(OpfResults):
         names = "emergency", "redispatch", "secure", "plain_objective", "premium", "violation"
         return super()._headline() | {
             "problem": "secure",
+            "response": self.response,
             **{name: getattr(self, name) for name in (*names, "plain_violation", "analyses")},
             "statuses": self._security.outages.counts(),
             "outages": self._security.outages.records(),

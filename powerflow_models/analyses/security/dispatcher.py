@@ -16,15 +16,19 @@ from powerflow_models.model.formulation import OBJECTIVES, Opf, assemble
 from powerflow_models.model.pieces.polynomial_costs import Polynomial
 from powerflow_models.model.security.estimates import Estimates
 from powerflow_models.model.security.problem import SecureProblem
-from powerflow_models.model.security.quantities import Quantities
+from powerflow_models.model.security.quantities import SLACK_UNIT, Quantities
 from powerflow_models.model.security.states import ExplicitOutage, Moves
 from powerflow_models.network.dc import is_dc
 from powerflow_models.network.elements import Indices, State, Vector
 from powerflow_models.network.outages import Outage, network_at
-from powerflow_models.network.violations import SLIGHT, Limits
+from powerflow_models.network.violations import SLIGHT
 
 _HARD_TRY = 25
 """Iterations of a first try without slacks: it speeds up a secure case, and delays any other."""
+_GAP_PRICES = 1e2, 1e3, 1e4, 1e5, 1e6
+"""Times the dearest price. At a low one a unit leaves its limit easily; a high one is exact."""
+_GAP_ERROR, _GAP_SHARE = 3e-5, 0.01
+"""What may be left of a gap that should be shut: in p.u., or as a share of the violation."""
 _VOLTAGE_DAMPING = 1e3
 """How much more a step in a voltage is damped than one in a power, both in p.u."""
 
@@ -34,7 +38,8 @@ class Dispatch:
     """A solution of the base case, and what is known of the outages there."""
 
     opf: Opf
-    rating: Vector
+    rule: Sweep
+    """How outages are analysed, at whatever dispatch."""
     result: Result
     """For `opf`, with nodal prices that include the outages."""
     moves: dict[int, Moves]
@@ -55,8 +60,7 @@ class Dispatch:
 
     @cached_property
     def sweep(self) -> Sweep:
-        network = network_at(self.opf.problem.model.network, self.state)
-        return Sweep(network, self.rating, q_limits=False)
+        return replace(self.rule, network=network_at(self.rule.network, self.state))
 
     def setpoints(self, number: int) -> Setpoints:
         if number not in self.moves:
@@ -75,18 +79,18 @@ class Dispatcher:
         plain: Result,
         solver: Solver,
         outages: Sequence[Outage],
-        rating: Vector,
+        rule: Sweep,
         redispatch: float,
         deadline: float,
     ) -> None:
         self._opf, self._solver, self.outages, self.redispatch = opf, solver, outages, redispatch
-        self.network = opf.problem.model.network
-        self.is_linear = is_dc(self.network) and not redispatch
+        self.network = rule.network
+        self.is_linear = is_dc(self.network) and not redispatch and self.network.governors is None
         """Whether estimates are exact."""
-        self.quantities = Quantities(self.network, Limits(self.network, rating))
+        self.quantities = Quantities(self.network, rule.limits)
         self.price = max(float(np.abs(opf.problem.derivatives(plain.x)[0]).max()), 1.0)
         """Of the dearest p.u. of power."""
-        self.plain = Dispatch(opf, rating, plain, {})
+        self.plain = Dispatch(opf, rule, plain, {})
         self.results: list[Result] = []
         self.failure: Status | None = None
         """Why no more should be solved."""
@@ -120,8 +124,9 @@ class Dispatcher:
         # Multipliers at the penalty shift too much between estimates to be worth keeping.
         last = self._last if at.estimated <= SLIGHT or at.is_exact else None
         warm = map_start(warm_start_of(*last), problem) if last else None
-        is_hopeful = is_cold and all(each.flow.status.success for each in states)
-        result = (self._hard(problem) if is_hopeful else None) or self._run(problem, warm)
+        is_hopeful = is_cold and not problem.complementarity
+        is_hopeful = is_hopeful and all(each.flow.status.success for each in states)
+        result = (self._hard(problem) if is_hopeful else None) or self._exact(problem, warm)
         if not result.success:
             self.failure = result.status
             return None
@@ -132,7 +137,7 @@ class Dispatcher:
         priced = problem.priced(result)
         is_exact = not (damping or tilt.any() or np.isin(priced[0], estimates.key).any())
         expected = problem.violations(result)
-        return Dispatch(opf, at.rating, base, moves, priced, *expected, is_exact or self.is_linear)
+        return Dispatch(opf, at.rule, base, moves, priced, *expected, is_exact or self.is_linear)
 
     def corrected(self, at: Dispatch, numbers: Iterable[int]) -> Dispatch:
         """With the redispatch after each of these outages that violates its limits least."""
@@ -147,7 +152,7 @@ class Dispatcher:
                 explicit,
                 self.redispatch,
             )
-            result = self._run(problem, None)
+            result = self._exact(problem, None)
             if self.failure:
                 break
             if result.success and problem.states:
@@ -163,6 +168,22 @@ class Dispatcher:
         finally:
             solver.options = options
         return result if result.success else None
+
+    def _exact(self, problem: SecureProblem, warm_start: Result | None) -> Result:
+        """Raise the price of a gap until none is open where a unit has room left."""
+        if not (pairs := problem.complementarity):
+            return self._run(problem, warm_start)
+        best = None
+        for factor in _GAP_PRICES:
+            pairs.price = factor * problem.price * SLACK_UNIT
+            result = self._run(problem, warm_start)
+            if not result.success:
+                return best or result
+            best = warm_start = result
+            allowed = max(_GAP_ERROR, _GAP_SHARE * problem.violations(result)[0])
+            if pairs.errors(result.x, SLACK_UNIT).max(initial=0) <= allowed:
+                break
+        return result
 
     def _run(self, problem: SecureProblem, warm_start: Result | None) -> Result:
         solver, left = self._solver, max(self._deadline - time.perf_counter(), 0)

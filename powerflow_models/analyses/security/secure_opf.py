@@ -9,14 +9,17 @@ from typing import Any, NoReturn
 from nlpipm import Solver
 from powerflow_models.analyses.contingencies import chosen_outages
 from powerflow_models.analyses.opf import TOLERANCE, OpfSolution, solve_built
+from powerflow_models.analyses.outage_sweep import Sweep
 from powerflow_models.analyses.security.dispatcher import Dispatcher
 from powerflow_models.analyses.security.search import Search
 from powerflow_models.analyses.security.verdict import Verdict
 from powerflow_models.io import CaseSource, load_case
 from powerflow_models.io.atomic import remembering_inputs
+from powerflow_models.io.unit_tables import with_weights
 from powerflow_models.model.formulation import Formulation, build_opf
 from powerflow_models.network.conventions import with_nominal_ratings
 from powerflow_models.network.outages import emergency_ratings
+from powerflow_models.network.response import responding
 from powerflow_models.pools.choice import check_resources
 from powerflow_models.pools.contract import Progress
 from powerflow_models.results.outages import OutageResults
@@ -39,6 +42,9 @@ def solve_secure_opf(
     case: CaseSource,
     outages: Any = None,
     *,
+    only: Any = None,
+    response: str = "proportional",
+    weights: Any = None,
     emergency: float | None = None,
     redispatch: float | None = None,
     model: str = "ac",
@@ -55,14 +61,15 @@ def solve_secure_opf(
     redispatch: the share of Pmax - Pmin by which each unit may move after an outage, when its
         voltage set-point is free too. Without it, or at 0, the dispatch is preventive.
 
-    `outages`, `emergency`, `workers`, `scheduler` and `progress` are as in `analyse_contingencies`,
-    and the others as in `solve_opf`. `time_limit` is for the whole search.
+    `outages`, `only`, `response`, `weights`, `emergency`, `workers`, `scheduler` and `progress` are
+    as in `analyse_contingencies`, and the others as in `solve_opf`. `time_limit` is for the whole
+    search.
     """
     redispatch = 0.0 if redispatch is None else redispatch
     if not isinstance(redispatch, Real) or not 0 <= redispatch < math.inf:
         raise ValueError(f"redispatch must be a share from 0, such as 0.05, not {redispatch!r}")
     check_resources(workers, scheduler)
-    case = with_nominal_ratings(load_case(case))
+    case = with_weights(with_nominal_ratings(load_case(case)), weights)
     began = time.perf_counter()
     with Solver(**{"tolerance": TOLERANCE} | options) as solver:
         # A looser answer would violate its limits by more than the analysis allows.
@@ -70,13 +77,14 @@ def solve_secure_opf(
         solver.options = replace(solver.options, tolerance=tolerance, stop="kkt")
         formulation = Formulation(model=model, objective=objective, bids=bids, dc_lines=dc_lines)
         opf = build_opf(case, formulation, presolve=False)
-        network = opf.problem.model.network
+        network = responding(opf.problem.model.network, opf.case, response)
         rating = emergency_ratings(opf.case, network, emergency)
-        chosen = chosen_outages(outages, opf.case, network)
+        rule = Sweep(network, rating, q_limits=response == "governor" and model == "ac")
+        chosen = chosen_outages(outages, only, opf.case, network)
         plain = solve_built(opf, solver, began=began)
 
         deadline = began + solver.options.time_limit
-        dispatcher = Dispatcher(opf, plain.result, solver, chosen, rating, redispatch, deadline)
+        dispatcher = Dispatcher(opf, plain.result, solver, chosen, rule, redispatch, deadline)
         sharing = {"workers": workers, "scheduler": scheduler, "progress": progress}
         search = Search(dispatcher, sharing)
         first, best = search.run() if plain.success else (Verdict(dispatcher.plain, []),) * 2
@@ -91,6 +99,7 @@ def solve_secure_opf(
         solution = SecureSolution(plain._opf, plain._results, 0.0, plain.diagnosis)
         chosen, before = [], limits.bound * math.nan
     solution.emergency, solution.redispatch = emergency, float(redispatch)
+    solution.response = response
     solution.plain_objective, solution.analyses = plain.objective, search.analyses
     solution.violation = best.violation * network.base_mva
     solution.plain_violation = first.violation * network.base_mva

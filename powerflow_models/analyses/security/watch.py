@@ -13,7 +13,6 @@ from powerflow_models.flow_solvers.newton_raphson import Flow
 from powerflow_models.model.security.estimates import Estimates, Estimator
 from powerflow_models.model.security.quantities import Quantities
 from powerflow_models.network.elements import Indices, Vector
-from powerflow_models.network.violations import SLIGHT
 
 _NEAR = 0.1
 """Of a rating or a range. A limit this near is kept for the outage that comes nearest to it. More
@@ -64,7 +63,7 @@ class Watch:
             first, prices = outage * count, np.zeros(count)
             excess = quantities.excess(quantities.limits.values(flow.readings()))
             excess[~quantities.exposed(flow.system, self._redispatched)] = -np.inf
-            over, wanted = np.flatnonzero(excess > SLIGHT), excess > nearest
+            over, wanted = np.flatnonzero(excess > quantities.limits.slight), excess > nearest
             violated.append(first + over)
             amounts.append(excess[over])
             nearest[wanted], nearest_outage[wanted] = excess[wanted], outage

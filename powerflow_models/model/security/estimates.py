@@ -7,6 +7,7 @@ exact. The slopes are exact under DC, and under AC as far as the two states have
 """
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -22,6 +23,9 @@ from powerflow_models.network.elements import Complex, Indices, Vector
 from powerflow_models.network.equations import polar
 
 _NEGLIGIBLE_SLOPE = 1e-9
+_FIRM_GAP, _MOST_LET_GO = 2e-3, 6
+"""A unit this far from its set-point, in p.u., is expected to stay at its reactive limit. Each that
+is counted lengthens the rows."""
 
 
 class Estimates(NamedTuple):
@@ -83,8 +87,9 @@ class Estimator:
         response = -factors.solve(rows * system.free[:, None])
         response = np.concatenate([response, push + slopes @ response])
         parts, pull = [], np.zeros(2 * size)
+        unmet = partial(self._unmet, "shortfall", 1.0), partial(self._unmet, "surplus", -1.0)
         for quantity, depend in enumerate(
-            (self._flow, self._voltage, self._active, self._reactive)
+            (self._flow, self._voltage, self._active, self._reactive, *unmet)
         ):
             if not len(chosen := limits[quantities.quantity[limits] == quantity]):
                 continue
@@ -116,11 +121,13 @@ class Estimator:
         opened = np.flatnonzero(before.circuit.closed & ~after.circuit.closed)
         has_stopped = before.balancing.active & ~after.balancing.active
         stopped = np.flatnonzero(has_stopped & after.balancing.energised[after.sources.bus])
+        spent = np.concatenate([stopped, _let_go(flow)])
         _, columns, slopes = _end_powers(self._base, opened)
-        lost = [self.voltages[columns].ravel(), variables.p[stopped], variables.q[stopped]]
+        lost = [self.voltages[columns].ravel(), variables.p[stopped], variables.q[spent]]
         causes, column = np.unique(np.concatenate(lost), return_inverse=True)
-        rows = np.concatenate([*[columns[0]] * 4, *[2 * after.sources.bus[stopped]] * 2])
-        lack = np.concatenate([-slopes.ravel(), variables.gain[stopped], np.full(len(stopped), 1j)])
+        sources = np.concatenate([stopped, spent])
+        rows = np.concatenate([*[columns[0]] * 4, 2 * after.sources.bus[sources]])
+        lack = np.concatenate([-slopes.ravel(), variables.gain[stopped], np.full(len(spent), 1j)])
         push = np.zeros((len(flow.x), len(causes)))
         np.add.at(push, (rows, column), lack.real)
         np.add.at(push, (rows + 1, column), lack.imag)
@@ -149,6 +156,16 @@ class Estimator:
         imbalances = len(self.voltages) + sharing.duty[None, sources]
         return _Dependence(value, *own, imbalances, sharing.share[None, sources])
 
+    def _unmet(self, kind: str, sign: float, flow: Flow, islands: Indices) -> _Dependence:
+        """What the units that respond give in the base case comes off their reserve."""
+        sharing, governors = flow.system.balancing, flow.system.network.governors
+        assert governors is not None
+        units = sharing.governed[governors[sharing.governed]]
+        row, unit = np.nonzero(islands[:, None] == sharing.duty[units])
+        own = row, self._variables.p[units[unit]], np.full(len(row), sign)
+        imbalances, signs = len(self.voltages) + islands[None], np.full((1, len(islands)), sign)
+        return _Dependence(flow.readings()[kind][islands], *own, imbalances, signs)
+
     def _reactive(self, flow: Flow, sources: Indices) -> _Dependence:
         """The sources at a bus share its reactive power by their ranges."""
         system, state = flow.system, flow.state
@@ -160,6 +177,14 @@ class Estimator:
         value = np.concatenate([state.qg, state.dc_qf, state.dc_qt])[sources]
         own = row, self._variables.q[holding[fellow]], part[row]
         return _Dependence(value, *own, len(flow.x) + 2 * bus[None, sources] + 1, part[None])
+
+
+def _let_go(flow: Flow) -> Indices:
+    """The sources furthest from their set-points, whose Q thus follows the base case's least."""
+    system, bus = flow.system, flow.system.sources.bus
+    gap = system.side * (system.setpoint - system.voltages(flow.x)[1])[system.target]
+    found = np.flatnonzero((gap[bus] > _FIRM_GAP) & system.balancing.active)
+    return found[np.argsort(-gap[bus[found]], kind="stable")[:_MOST_LET_GO]]
 
 
 def _power_slopes(system: System, x: Vector) -> sparse.coo_array:

@@ -10,7 +10,9 @@ import numpy as np
 from nlpipm import Result
 from powerflow_models.model.builder import Model, Rows
 from powerflow_models.model.nlp import OpfProblem
+from powerflow_models.model.security.complementarity import Complementarity
 from powerflow_models.model.security.estimates import Estimates
+from powerflow_models.model.security.governed_states import GovernedStates
 from powerflow_models.model.security.groups import regrouped
 from powerflow_models.model.security.limit_rows import apparent_power_rows, linear_rows
 from powerflow_models.model.security.quantities import PENALTY, SLACK_UNIT, Quantities, Quantity
@@ -41,10 +43,12 @@ class SecureProblem(OpfProblem):
     ) -> None:
         self.model, self._quantities, self._base_size = model, quantities, model.size
         self._row_keys: dict[str, Indices] = {}
-        self.states = states = OutageStates(model, explicit, redispatch) if explicit else None
+        kind = OutageStates if model.network.governors is None else GovernedStates
+        self.states = states = kind(model, explicit, redispatch) if explicit else None
+        self.complementarity: Complementarity | None = None
         exact = states.keys(quantities) if states else estimates.key[:0]
         self.keys = np.union1d(exact, estimates.key)
-        self._price, self._is_estimated = price, ~np.isin(self.keys, exact)
+        self.price, self._is_estimated = price, ~np.isin(self.keys, exact)
         self._slack_unit = SLACK_UNIT / quantities.weight[self.keys % len(quantities)]
         self._slacks = model.add_variables("after.slack", np.zeros(len(self.keys)), 0.0)
         model.labels["after.slack"] = self.keys
@@ -56,6 +60,9 @@ class SecureProblem(OpfProblem):
             flows, others = exact[is_flow], states.other_limits(exact[~is_flow], quantities)
             self._add("exact_flow", states.flow_limits(flows, quantities), np.tile(flows, 2))
             self._add_estimates("exact", others, np.zeros(model.size), 0.0)
+        if isinstance(states, GovernedStates):
+            self.complementarity = states.complementarity(self.keys, self._slacks, quantities)
+            model.cost.add_term(self.complementarity)
         super().__init__(model)
 
     def hardened(self) -> Self:
@@ -73,8 +80,13 @@ class SecureProblem(OpfProblem):
             at = self.keys.searchsorted(keys)
             np.add.at(prices, at, multipliers[self.rows[name]])
             np.minimum.at(room, at, -rows[self.rows[name]])
+        if self.complementarity:  # the slack of a shortfall is in no row but the balance
+            spare = self.complementarity.total_room(result.x)[self._slacks]
+            unmet = np.isinf(room) & (spare < np.inf)
+            prices[unmet] = self.price * PENALTY - result.z_lower[self._slacks[unmet]] / SLACK_UNIT
+            room[unmet] = spare[unmet]
         # An interior point leaves a little of both price and room everywhere; the larger counts.
-        binds = prices / self._price > np.maximum(room, _SMALLEST_PRICE)
+        binds = prices / self.price > np.maximum(room, _SMALLEST_PRICE)
         return self.keys[binds], prices[binds]
 
     def violations(self, result: Result) -> tuple[float, float]:
@@ -123,4 +135,6 @@ class SecureProblem(OpfProblem):
         model.labels[name] = 2 * keys + is_first_end
 
     def _groups(self) -> Indices:
+        if self.complementarity:  # its rows belong to no bus
+            return super()._groups()
         return regrouped(self, super()._groups(), self._base_size, self._row_keys, self.states)

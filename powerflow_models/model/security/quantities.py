@@ -27,7 +27,12 @@ class Quantity(IntEnum):
     VM = 1
     P = 2
     Q = 3
-    ANGLE = 4
+    SHORTFALL = 4
+    SURPLUS = 5
+    ANGLE = 6
+
+
+UNMET = Quantity.SHORTFALL, Quantity.SURPLUS
 
 
 class Quantities:
@@ -38,6 +43,8 @@ class Quantities:
         known = {  # the quantity, its first place, and its sign
             "flow": (Quantity.FLOW, 0, 1),
             "angle": (Quantity.ANGLE, 0, 1),
+            "shortfall": (Quantity.SHORTFALL, 0, 1),
+            "surplus": (Quantity.SURPLUS, 0, 1),
             "vm": (Quantity.VM, 0, 1),
             "pg": (Quantity.P, 0, 1),
             "qg": (Quantity.Q, 0, 1),
@@ -50,6 +57,7 @@ class Quantities:
         self._has_range = np.pad(
             network.generators.p_min < network.generators.p_max, (0, 2 * lines)
         )
+        self._p_limits = network.generators.p_max, network.generators.p_min
         self._is_ac = not is_dc(network)
         self.limits, self.place = limits, first + limits.position
         self.sign, self.bound = turn * limits.sign, turn * limits.bound
@@ -68,6 +76,10 @@ class Quantities:
 
     def exposed(self, system: System, redispatched: bool = False) -> Mask:
         """The limits on what an outage moves. The rest are kept by the base case's own."""
+        return self.among(self.moving(system, redispatched))
+
+    def moving(self, system: System, redispatched: bool) -> dict[Quantity, Mask]:
+        """Governors keep a unit within its limits, unless it is the last to hold a voltage."""
         sharing, sources = system.balancing, system.sources
         moving = {
             Quantity.FLOW: system.circuit.closed
@@ -76,6 +88,18 @@ class Quantities:
             Quantity.P: sharing.active & ((sharing.share != 0) | (self._has_range & redispatched)),
             Quantity.Q: holders(system) & (sources.q_min < sources.q_max),
         }
+        if system.network.governors is not None:
+            island, at = system.network.buses.island, sharing.governed
+            moving[Quantity.P][at] = False
+            moving[Quantity.Q] &= np.bincount(island, system.held)[island[sources.bus]] == 1
+            for quantity, limit in zip(UNMET, self._p_limits, strict=True):
+                moving[quantity] = np.bincount(sharing.duty[at], minlength=island.max() + 1) > 0
+                endless = np.isinf(limit[at]) & system.network.governors[at]
+                moving[quantity][sharing.duty[at[endless]]] = False
+        return moving
+
+    def among(self, moving: dict[Quantity, Mask]) -> Mask:
+        """The limits on each quantity at these places."""
         exposed = np.zeros(len(self), bool)
         for quantity, moves in moving.items():
             chosen = self.quantity == quantity

@@ -52,16 +52,24 @@ class ExplicitOutage(NamedTuple):
 class OutageStates:
     """Arrays have a row for each outage, and a column for each bus or source of the network."""
 
-    def __init__(self, model: Model, outages: Sequence[ExplicitOutage], redispatch: float) -> None:
+    def __init__(
+        self,
+        model: Model,
+        outages: Sequence[ExplicitOutage],
+        redispatch: float,
+        letting_go: Mask | None = None,
+    ) -> None:
+        """The buses that are `letting_go` keep to their reactive limits, and hold no voltage."""
         self._model, self._base = model, BaseVariables.of(model)
         self.numbers = np.array([outage.number for outage in outages])
-        self._systems = systems = [outage.flow.system for outage in outages]
+        self._systems = systems = [outage.flow.system.holding_all() for outage in outages]
         self._sources = systems[0].sources
         self.energised = np.array([system.balancing.energised for system in systems])
         self.bus = self.energised.cumsum().reshape(self.energised.shape) - 1
         """Where each bus is in the joined network."""
         self._active = np.array([system.balancing.active for system in systems])
         self._redispatched = redispatch > 0
+        self._letting_go = np.zeros_like(self.energised) if letting_go is None else letting_go
         x, q = map(np.array, zip(*map(self._start, outages), strict=True))
         self._add_voltages(x)
         self._add_sharing(x)
@@ -71,7 +79,9 @@ class OutageStates:
 
     def keys(self, quantities: Quantities) -> Indices:
         """Every limit that needs a row. A held voltage that may move has bounds instead."""
-        exposed = [quantities.exposed(system, self._redispatched) for system in self._systems]
+        exposed = [
+            quantities.among(self._moving(at, quantities)) for at in range(len(self.numbers))
+        ]
         state, limit = np.nonzero(exposed)
         return self.numbers[state] * len(quantities) + limit
 
@@ -105,6 +115,9 @@ class OutageStates:
             entries = used.nonzero()[1], variables[used], slopes[used]
             parts.append(Estimates(keys[chosen], np.zeros(count, complex), *entries))
         return Estimates.joined(parts)
+
+    def _moving(self, state: int, quantities: Quantities) -> dict[Quantity, Mask]:
+        return quantities.moving(self._systems[state], self._redispatched)
 
     def _add(self, name: str, wanted: Mask, start: Any, lower: Any, upper: Any) -> Indices:
         """A variable wherever one is wanted, and 0 elsewhere."""
@@ -142,8 +155,11 @@ class OutageStates:
         self.va = np.where(stiff, self._base.va, own_va)
         held = np.array([system.controlled for system in self._systems])
         state, unit = np.nonzero(self._active[:, : len(units)] & self._redispatched)
-        target = np.array([system.target for system in self._systems])[state, units.bus[unit]]
-        movable[state, target] = True  # a DC line on its own keeps its set-points
+        targets = np.array([system.target for system in self._systems])
+        movable[state, targets[state, units.bus[unit]]] = True  # a DC line keeps its set-points
+        self._new_setpoints, self._loose_voltages = movable, np.zeros(live.shape, bool)
+        self._loose_voltages[self._letting_go.nonzero()[0], targets[self._letting_go]] = True
+        held &= ~self._loose_voltages
         own = live & (~held | movable) & (not is_dc(self._model.network))
         lower, upper = np.where(held, buses.vm_min, -np.inf), np.where(held, buses.vm_max, np.inf)
         self.vm = np.where(own, self._add("vm", own, vm, lower, upper), self._base.vm)
@@ -161,6 +177,13 @@ class OutageStates:
         slacks = np.array([sharing.references[sharing.duty] for sharing in sharings])
         self._imbalance = np.take_along_axis(self.imbalances, slacks, axis=1)
         self._share = np.array([sharing.share for sharing in sharings]) * self._active
+        self._governed, network = np.zeros_like(self._active), self._model.network
+        for row, sharing in zip(self._governed, sharings, strict=True):
+            row[sharing.governed] = True
+        self._responding, units = self._governed.copy(), network.generators
+        if network.governors is not None:
+            self._responding[:, : len(units)] &= network.governors & (units.p_min < units.p_max)
+        self._share[self._governed & ~self._responding] = 0.0
         self.p = np.broadcast_to(self._base.p, self._active.shape)
 
     def _add_moves(self, outages: Sequence[ExplicitOutage], redispatch: float) -> None:
@@ -176,7 +199,10 @@ class OutageStates:
     def _add_reactive_power(self, start: Vector) -> None:
         own = np.array([holders(system) for system in self._systems])
         own &= self._sources.q_min < self._sources.q_max
-        self.q = np.where(own, self._add("q", own, start, -np.inf, np.inf), self._base.q)
+        self._own_q, bounded = own, self._letting_go[:, self._sources.bus]
+        lower = np.where(bounded, self._sources.q_min, -np.inf)
+        upper = np.where(bounded, self._sources.q_max, np.inf)
+        self.q = np.where(own, self._add("q", own, start, lower, upper), self._base.q)
         if any(len(system.followers) for system in self._systems) and own.any():
             self._add_reactive_sharing(own)
 
