@@ -9,6 +9,7 @@ import numpy as np
 
 from nlpipm import Result, Solver, Status
 from powerflow_models.analyses.outage_sweep import Setpoints, Sweep
+from powerflow_models.analyses.security.limit_choice import solve_choosing_limits
 from powerflow_models.flow_solvers.newton_raphson import Flow
 from powerflow_models.model.builder import Model, OperatingPoint, Variables
 from powerflow_models.model.carry_over import map_start, warm_start_of
@@ -16,7 +17,7 @@ from powerflow_models.model.formulation import OBJECTIVES, Opf, assemble
 from powerflow_models.model.pieces.polynomial_costs import Polynomial
 from powerflow_models.model.security.estimates import Estimates
 from powerflow_models.model.security.problem import SecureProblem
-from powerflow_models.model.security.quantities import SLACK_UNIT, Quantities
+from powerflow_models.model.security.quantities import Quantities
 from powerflow_models.model.security.states import ExplicitOutage, Moves
 from powerflow_models.network.dc import is_dc
 from powerflow_models.network.elements import Indices, State, Vector
@@ -25,10 +26,6 @@ from powerflow_models.network.violations import SLIGHT
 
 _HARD_TRY = 25
 """Iterations of a first try without slacks: it speeds up a secure case, and delays any other."""
-_GAP_PRICES = 1e2, 1e3, 1e4, 1e5, 1e6
-"""Times the dearest price. At a low one a unit leaves its limit easily; a high one is exact."""
-_GAP_ERROR, _GAP_SHARE = 3e-5, 0.01
-"""What may be left of a gap that should be shut: in p.u., or as a share of the violation."""
 _VOLTAGE_DAMPING = 1e3
 """How much more a step in a voltage is damped than one in a power, both in p.u."""
 
@@ -126,7 +123,8 @@ class Dispatcher:
         warm = map_start(warm_start_of(*last), problem) if last else None
         is_hopeful = is_cold and not problem.complementarity
         is_hopeful = is_hopeful and all(each.flow.status.success for each in states)
-        result = (self._hard(problem) if is_hopeful else None) or self._exact(problem, warm)
+        result = self._hard(problem) if is_hopeful else None
+        result = result or solve_choosing_limits(problem, self._run, warm)
         if not result.success:
             self.failure = result.status
             return None
@@ -152,7 +150,7 @@ class Dispatcher:
                 explicit,
                 self.redispatch,
             )
-            result = self._exact(problem, None)
+            result = solve_choosing_limits(problem, self._run, None)
             if self.failure:
                 break
             if result.success and problem.states:
@@ -168,22 +166,6 @@ class Dispatcher:
         finally:
             solver.options = options
         return result if result.success else None
-
-    def _exact(self, problem: SecureProblem, warm_start: Result | None) -> Result:
-        """Raise the price of a gap until none is open where a unit has room left."""
-        if not (pairs := problem.complementarity):
-            return self._run(problem, warm_start)
-        best = None
-        for factor in _GAP_PRICES:
-            pairs.price = factor * problem.price * SLACK_UNIT
-            result = self._run(problem, warm_start)
-            if not result.success:
-                return best or result
-            best = warm_start = result
-            allowed = max(_GAP_ERROR, _GAP_SHARE * problem.violations(result)[0])
-            if pairs.errors(result.x, SLACK_UNIT).max(initial=0) <= allowed:
-                break
-        return result
 
     def _run(self, problem: SecureProblem, warm_start: Result | None) -> Result:
         solver, left = self._solver, max(self._deadline - time.perf_counter(), 0)

@@ -1,42 +1,62 @@
-"""Gaps that may open only while a variable is at a bound, as a unit's does when it stops.
+"""Gaps that may open only while some variables are at their bounds, as when a unit stops.
 
-Each product of a gap and the room to its bound is a cost. So the solver itself chooses what stops.
+Either a gap or the room to those bounds must be zero. One of the two has a price, and the choice is
+revised between solves. A price on their product needs no choice, but takes hundreds of iterations.
 """
 
 import numpy as np
 
-from nlpipm import Pattern
+from nlpipm import Pattern, Result
+from powerflow_models.model.security.quantities import SLACK_UNIT
 from powerflow_models.network.elements import Indices, Vector
+
+ZERO = 3e-5
+"""In p.u., a gap or a room that counts as none. It is well within what an analysis overlooks."""
 
 
 class Complementarity:
-    """The term `price` * sum(gap * sign * (bound - variable))."""
+    """A linear cost. Each entry of the arguments pairs a gap with one variable and its bound."""
 
     def __init__(self, gaps: Indices, variables: Indices, bounds: Vector, signs: Vector) -> None:
-        self._gaps, self._variables, self._bounds, self._signs = gaps, variables, bounds, signs
-        self.price = 1.0
-        both = np.concatenate([gaps, variables])
+        self.gaps, self._owner = np.unique(gaps, return_inverse=True)
+        self._variables, self._bounds, self._signs = variables, bounds, signs
+        self.price, self.is_open = 0.0, np.zeros(len(self.gaps), bool)
+        both = np.concatenate([self.gaps, variables])
         self.jacobian_pattern = Pattern(np.zeros(len(both), np.intp), both)
-        self.hessian_pattern = Pattern(gaps, variables)
+        self.hessian_pattern = Pattern(both[:0], both[:0])
 
-    def room(self, x: Vector) -> Vector:
-        return self._signs * (self._bounds - x[self._variables])
+    def sides(self, x: Vector) -> tuple[Vector, Vector]:
+        """Each gap and its room, in p.u."""
+        room = self._signs * (self._bounds - x[self._variables])
+        return x[self.gaps] * SLACK_UNIT, np.bincount(self._owner, room, len(self.gaps))
 
-    def total_room(self, x: Vector) -> Vector:
-        """For each variable, the room of all that it is the gap of; infinite if it is no gap."""
-        total = np.full(len(x), np.inf)
-        total[self._gaps] = np.bincount(self._gaps, self.room(x))[self._gaps]
-        return total
+    def error(self, x: Vector) -> float:
+        """How far the pairs are from each having a zero, in p.u."""
+        return float((np.minimum(*self.sides(x)) - ZERO).clip(0).sum())
 
-    def errors(self, x: Vector, unit: float) -> Vector:
-        """How far each pair is from having a zero, in p.u., if a gap of 1 is `unit` of those."""
-        return np.minimum(x[self._gaps] * unit, self.room(x))
+    def choose(self, x: Vector) -> None:
+        gap, room = self.sides(x)
+        self.is_open = gap > np.maximum(room, ZERO)
+
+    def revise(self, result: Result, least_gain: float) -> bool:
+        """Where both are zero, free the priced one if that gains. Say whether anything changed."""
+        before, (gap, room) = self.is_open, self.sides(result.x)
+        at = self._variables
+        pressed = np.where(self._signs > 0, result.z_upper[at], result.z_lower[at])
+        holding = result.z_lower[self.gaps] / SLACK_UNIT
+        holding[before] = np.inf
+        np.minimum.at(holding, self._owner, np.where(before[self._owner], pressed, np.inf))
+        turns = self.price - holding > least_gain
+        self.is_open = np.where(np.maximum(gap, room) > ZERO, gap > room, before ^ turns)
+        return bool((self.is_open != before).any())
 
     def values(self, x: Vector) -> Vector:
-        return np.array([self.price * x[self._gaps] @ self.room(x)])
+        gap, room = self.sides(x)
+        return self.price * np.where(self.is_open, room, gap).sum(keepdims=True)
 
     def jacobian(self, x: Vector) -> Vector:
-        return self.price * np.concatenate([self.room(x), -self._signs * x[self._gaps]])
+        by_variable = -self._signs * self.is_open[self._owner]
+        return self.price * np.concatenate([SLACK_UNIT * ~self.is_open, by_variable])
 
     def hessian(self, x: Vector, weights: Vector) -> Vector:
-        return -weights[0] * self.price * self._signs
+        return np.empty(0)

@@ -81,9 +81,15 @@ class SecureProblem(OpfProblem):
             np.add.at(prices, at, multipliers[self.rows[name]])
             np.minimum.at(room, at, -rows[self.rows[name]])
         if self.complementarity:  # the slack of a shortfall is in no row but the balance
-            spare = self.complementarity.total_room(result.x)[self._slacks]
+            spare = np.full(len(result.x), np.inf)
+            spare[self.complementarity.gaps] = self.complementarity.sides(result.x)[1]
+            spare = spare[self._slacks]
             unmet = np.isinf(room) & (spare < np.inf)
-            prices[unmet] = self.price * PENALTY - result.z_lower[self._slacks[unmet]] / SLACK_UNIT
+            prices[unmet] = (
+                self.price * PENALTY
+                + self.complementarity.price
+                - result.z_lower[self._slacks[unmet]] / SLACK_UNIT
+            )
             room[unmet] = spare[unmet]
         # An interior point leaves a little of both price and room everywhere; the larger counts.
         binds = prices / self.price > np.maximum(room, _SMALLEST_PRICE)

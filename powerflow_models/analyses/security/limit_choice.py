@@ -1,0 +1,45 @@
+"""Under the governor rule, find which units sit at a limit after each explicit outage."""
+
+from collections.abc import Callable
+
+from nlpipm import Result
+from powerflow_models.model.security.problem import SecureProblem
+from powerflow_models.model.security.quantities import PENALTY
+from powerflow_models.network.violations import SLIGHT
+
+_FIRST_PRICE, _DEARER, _LAST_PRICE = 0.1, 10, 100 * PENALTY
+"""Of breaking the rule, as multiples of the dearest price. While it is low, one solve can take a
+unit far across its limit. It rises until the rule holds."""
+_MOST_SOLVES = 15
+_LEAST_GAIN, _LEAST_RELIEF = 1e-5, 0.02
+"""The shares of the cost, and of a violation, that are worth another solve."""
+
+
+def solve_choosing_limits(
+    problem: SecureProblem,
+    run: Callable[[SecureProblem, Result | None], Result],
+    warm_start: Result | None,
+) -> Result:
+    """The best solution that keeps to the rule, or else the last one."""
+    if not (pairs := problem.complementarity):
+        return run(problem, warm_start)
+    pairs.choose(problem.x0)
+    price, best, last = _FIRST_PRICE, None, None
+    for _ in range(_MOST_SOLVES):
+        pairs.price = price * problem.price
+        if not (result := run(problem, last or warm_start)).success:
+            break
+        last, violation = result, problem.violations(result)[0]
+        has_changed = pairs.revise(result, _LEAST_GAIN * problem.price)
+        if pairs.error(result.x) > _LEAST_RELIEF * violation:
+            if price == _LAST_PRICE and not has_changed:
+                break
+            price = min(max(_DEARER * price, PENALTY * (violation > SLIGHT)), _LAST_PRICE)
+            continue
+        relief = _LEAST_RELIEF * violation * PENALTY * problem.price
+        enough = max(_LEAST_GAIN * abs(result.objective), relief)
+        is_gaining = not best or result.objective < best.objective - enough
+        best = min(result, best or result, key=lambda each: each.objective)
+        if not (has_changed and is_gaining):
+            break
+    return best or last or result
