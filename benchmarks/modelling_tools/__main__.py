@@ -38,7 +38,7 @@ def agreement() -> str:
 def shipped() -> str:
     from benchmarks.modelling_tools.shipped import MOST_SOLVES, SOURCES, run_source
 
-    rows, found = [], []
+    rows, found, sources = [], [], 0
     for source in SOURCES.split():
         if not (pairs := run_source(source)):
             continue
@@ -47,6 +47,10 @@ def shipped() -> str:
             (p.ours.objective - p.theirs.objective) / max(1, abs(p.theirs.objective)) for p in both
         ]
         sides = [p.ours for p in pairs], [p.theirs for p in pairs]
+        found, sources = found + pairs, sources + 1
+        is_alike = all(p.ours.solved == p.theirs.solved for p in pairs)
+        if is_alike and max(map(abs, gaps), default=0) < 1e-6:
+            continue
         rows.append(
             [
                 f"`{source.removeprefix('contrib.')}`",
@@ -56,16 +60,17 @@ def shipped() -> str:
                 f"{max(gaps, key=abs, default=math.nan):+.0e}",
             ]
         )
-        found += pairs
     theirs = [p for p in found if p.theirs.solved]
     headings = "Source", "Variables", "nlpipm solves", "Ipopt solves", "nlpipm's iterations"
     return (
         f"## The models that Pyomo ships\n\nEach example or module of tests runs where it is "
         f"installed. Its first {MOST_SOLVES} solves go to both solvers,\nfrom the same start and "
-        f"with its own options. Of the {len(theirs)} that Ipopt solves, from {len(rows)} sources, "
-        f"nlpipm\nsolves {sum(p.ours.solved for p in theirs)}. The last column is nlpipm's "
-        "objective less Ipopt's, over the larger of 1 and Ipopt's.\n\n"
-        + markdown_table([*headings, "Ipopt's", "Largest difference"], rows)
+        f"with its own options. Of the {len(theirs)} that Ipopt solves, from {sources} sources, "
+        f"nlpipm\nsolves {sum(p.ours.solved for p in theirs)}, in "
+        f"{sum(p.ours.iterations for p in theirs):,} iterations to Ipopt's "
+        f"{sum(p.theirs.iterations for p in theirs):,}. Listed are the sources where they differ, in "
+        "success or in\nthe last column: nlpipm's objective less Ipopt's, over the larger of 1 and "
+        "Ipopt's.\n\n" + markdown_table([*headings, "Ipopt's", "Largest difference"], rows)
     )
 
 

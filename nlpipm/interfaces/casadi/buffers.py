@@ -1,5 +1,6 @@
-"""Evaluate a CasADi function on NumPy's own memory."""
+"""Call CasADi's functions on NumPy's own memory, and let CasADi call ours."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -40,3 +41,34 @@ class Buffered:
 
 def pattern_of(sparsity: ca.Sparsity) -> Pattern:
     return Pattern(*(np.array(indices, np.intp) for indices in sparsity.get_triplet()))
+
+
+_Signature = tuple[Iterable[str], list[tuple[int, int]]]
+
+
+class DenseCallback(ca.Callback):
+    """A CasADi function that is written in Python."""
+
+    def declare(self, name: str, inputs: _Signature, outputs: _Signature) -> None:
+        """The inputs and the outputs each come as their names and their shapes."""
+        self._names_in, self._shapes_in = list(inputs[0]), inputs[1]
+        self._names_out, self._shapes_out = list(outputs[0]), outputs[1]
+        self.construct(name, {})
+
+    def get_n_in(self) -> int:
+        return len(self._shapes_in)
+
+    def get_n_out(self) -> int:
+        return len(self._shapes_out)
+
+    def get_name_in(self, index: int) -> str:
+        return self._names_in[index]
+
+    def get_name_out(self, index: int) -> str:
+        return self._names_out[index]
+
+    def get_sparsity_in(self, index: int) -> ca.Sparsity:
+        return ca.Sparsity.dense(*self._shapes_in[index])
+
+    def get_sparsity_out(self, index: int) -> ca.Sparsity:
+        return ca.Sparsity.dense(*self._shapes_out[index])

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from nlpipm.arrays import Vector
-from nlpipm.interfaces.casadi.buffers import Buffered, ca
+from nlpipm.interfaces.casadi.buffers import Buffered, DenseCallback, ca
 from nlpipm.interfaces.ipopt_form.session import Point, Session
 
 
@@ -59,7 +59,7 @@ Solved = Callable[[list[Vector]], tuple[Session, list[LinearOperator]]]
 """From a solver's inputs, its session with that solve as the last one, and `Linearisation.at`."""
 
 
-class Derivative(ca.Callback):
+class Derivative(DenseCallback):
     """From a solver's inputs, its outputs and `count` seeds side by side, their sensitivities."""
 
     def __init__(
@@ -67,16 +67,15 @@ class Derivative(ca.Callback):
     ) -> None:
         super().__init__()
         self._solved, self._is_reverse, self._count = solved, is_reverse, count
-        name, self._names_in, self._names_out = names
+        name, names_in, names_out = names
         inputs = [solver.size_in(i) for i in range(solver.n_in())]
         outputs = [solver.size_out(i) for i in range(solver.n_out())]
         seeds, results = (
             [(rows, columns * count) for rows, columns in shapes]
             for shapes in ((outputs, inputs) if is_reverse else (inputs, outputs))
         )
-        self._shapes_in, self._shapes_out = [*inputs, *outputs, *seeds], results
         self._inputs, self._first_seed = len(inputs), len(inputs) + len(outputs)
-        self.construct(name, {})
+        self.declare(name, (names_in, [*inputs, *outputs, *seeds]), (names_out, results))
 
     def eval_buffer(self, arguments: Any, results: Any) -> int:
         """An argument that is absent is zero, and a result that is absent is not wanted."""
@@ -107,21 +106,3 @@ class Derivative(ca.Callback):
 
     def has_eval_buffer(self) -> bool:
         return True
-
-    def get_n_in(self) -> int:
-        return len(self._shapes_in)
-
-    def get_n_out(self) -> int:
-        return len(self._shapes_out)
-
-    def get_name_in(self, index: int) -> str:
-        return self._names_in[index]
-
-    def get_name_out(self, index: int) -> str:
-        return self._names_out[index]
-
-    def get_sparsity_in(self, index: int) -> ca.Sparsity:
-        return ca.Sparsity.dense(*self._shapes_in[index])
-
-    def get_sparsity_out(self, index: int) -> ca.Sparsity:
-        return ca.Sparsity.dense(*self._shapes_out[index])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from nlpipm.arrays import Vector
-from nlpipm.interfaces.casadi.buffers import ca
+from nlpipm.interfaces.casadi.buffers import DenseCallback, ca
 from nlpipm.interfaces.casadi.derivatives import Derivative, Linearisation
 from nlpipm.interfaces.casadi.model import CasadiModel
 from nlpipm.interfaces.casadi.options import NlpsolOptions
@@ -50,7 +50,7 @@ def nlpsol(name: str, *arguments: Any, **named: Any) -> "Nlpsol":
     return Nlpsol(name, *arguments, **named)
 
 
-class Nlpsol(ca.Callback):
+class Nlpsol(DenseCallback):
     """A CasADi `Function` with the inputs, outputs and `stats()` of an `nlpsol`."""
 
     def __init__(
@@ -71,7 +71,10 @@ class Nlpsol(ca.Callback):
         watcher = self._watch if self._progress else None
         self._session = Session(self._model, chosen.ipopt, watcher=watcher)
         self._answer: Answer | None = None
-        self.construct(name, {})
+        sides = (
+            (side, [self._shapes[part] for part in side.values()]) for side in (_INPUTS, _OUTPUTS)
+        )
+        self.declare(name, *sides)
 
     def call(self, arguments: Any, *flags: bool) -> Any:
         """Numbers go straight to the engine; symbols make this solver a node of a graph."""
@@ -134,24 +137,6 @@ class Nlpsol(ca.Callback):
 
     def get_reverse(self, count: int, *names: Any) -> ca.Function:
         return self._derivative(True, count, *names[:3])
-
-    def get_n_in(self) -> int:
-        return len(_INPUTS)
-
-    def get_n_out(self) -> int:
-        return len(_OUTPUTS)
-
-    def get_name_in(self, index: int) -> str:
-        return ca.nlpsol_in(index)
-
-    def get_name_out(self, index: int) -> str:
-        return ca.nlpsol_out(index)
-
-    def get_sparsity_in(self, index: int) -> ca.Sparsity:
-        return ca.Sparsity.dense(*self._shapes[_INPUTS[ca.nlpsol_in(index)]])
-
-    def get_sparsity_out(self, index: int) -> ca.Sparsity:
-        return ca.Sparsity.dense(*self._shapes[_OUTPUTS[ca.nlpsol_out(index)]])
 
     def _solve(self, inputs: list[Vector]) -> Answer:
         began = time.perf_counter(), time.process_time()
