@@ -20,7 +20,9 @@ from powerflow_models.results.solved_case import NoSolutionError
 
 def add_case(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "case", metavar="CASE", help="a .m, .mat, .raw or .py file, or a name from `opf cases`"
+        "case",
+        metavar="CASE",
+        help="a .m, .mat, .raw, .py, .nc, .xiidm, .uct or .zip file, or a name from `opf cases`",
     )
 
 

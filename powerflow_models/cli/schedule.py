@@ -20,10 +20,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "--profile",
-        required=True,
         action="append",
         metavar="FILE",
-        help="loads and availability by period, as .csv or .xlsx; may be repeated",
+        help="loads and availability by period, as .csv or .xlsx; may be repeated. "
+        "By default, the snapshots of a PyPSA network",
     )
     add("--storage", metavar="FILE", help="a table of bus, power, energy and more")
     add("--ramp", type=float, metavar="SHARE", help="of its Pmax that a unit may move in an hour")

@@ -42,10 +42,11 @@ class Sources(NamedTuple):
         q = np.clip(units.qg, units.q_min, units.q_max) if q_limits else units.qg
         q_min, q_max = (np.where(units.fixed_q, q, limit) for limit in (units.q_min, units.q_max))
         ends = [lines.qf_min, lines.qt_min], [lines.qf_max, lines.qt_max]
+        is_bound = (np.concatenate([lines.vm_from, lines.vm_to]) <= 0) | q_limits
         return cls(
             np.concatenate([units.bus, lines.from_bus, lines.to_bus]),
             np.concatenate([units.pg, -lines.pf, lines.delivered(lines.pf)]),
-            np.concatenate([q, np.clip(0.0, *ends).ravel() * q_limits]),
+            np.concatenate([q, np.clip(0.0, *ends).ravel() * is_bound]),
             np.concatenate([q_min, *ends[0]]),
             np.concatenate([q_max, *ends[1]]),
             np.concatenate([units.vm_setpoint * ~units.fixed_q, lines.vm_from, lines.vm_to]),

@@ -106,7 +106,7 @@ def _system(network: Network, sources: Sources, slack: Slack) -> System:
     sharing = balancing(network, sources, np.ones(len(sources.bus), bool), slack)
     regulated, count = buses.regulated.copy(), len(units)
     regulated[sharing.held_angles] = True
-    regulated[sources.bus[count:][sharing.active[count:]]] = True
+    regulated[sources.bus[count:][(sharing.active & (sources.setpoint > 0))[count:]]] = True
     regulated &= sharing.energised
     target, remote = np.arange(len(buses)), units.regulated_bus != units.bus
     target[units.bus[remote]] = units.regulated_bus[remote]

@@ -16,6 +16,10 @@ _REQUIRED = ("bus", "gen", "branch", "baseMVA")
 NEARLY_ZERO = 1e-10
 """For the Pmax of a unit that only consumes. At exactly 0 it would be MATPOWER's dispatchable load,
 whose power factor is tied."""
+JUMPER_REACTANCE = 1e-5
+"""In p.u., for a branch without impedance. Less is truer, but costs digits in its flow."""
+LEAST_IMPEDANCE = 1e-6
+"""Below this, round-off in a branch's flow nears the tolerance of a power flow."""
 
 
 def pick_struct(variables: Mapping[str, Any], path: str) -> str:

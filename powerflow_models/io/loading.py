@@ -1,8 +1,9 @@
-"""Loads a case from a file, a name, a dict or a pandapower net."""
+"""Loads a case from a file, a name, a dict, or a network of another library."""
 
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -12,18 +13,32 @@ from powerflow_models.io import limits
 from powerflow_models.io.catalogue import find_case
 from powerflow_models.io.decoding import decode, read_bytes
 from powerflow_models.io.fields import to_case
+from powerflow_models.io.libraries import check_size
 from powerflow_models.io.m_reader import read_m
 from powerflow_models.io.pandapower.export import adapt_export
 
 CaseSource = str | os.PathLike[str] | Mapping[str, Any] | Case
 
+_LIBRARIES = {"pypsa": "pypsa", "pypowsybl": "powsybl"}
+"""The folder that reads the networks of each package."""
+_SUFFIXES = {".nc": "pypsa"} | dict.fromkeys(
+    (".xiidm", ".iidm", ".jiidm", ".biidm", ".xml", ".uct", ".ucte", ".zip"), "powsybl"
+)
 
-def load_case(source: CaseSource) -> Case:
-    """Load a .m, .mat, .raw or .py file, a named case, a PYPOWER-style dict or a pandapower net.
+
+def load_case(source: CaseSource, *, snapshot: Any = None) -> Case:
+    """Load a file, a named case, a PYPOWER-style dict, or a pandapower, PyPSA or PowSyBl network.
+
+    snapshot: of a PyPSA network. By default the case is its first, and keeps all for a schedule.
 
     A `Case` is returned as it is. This checks the form of the tables. Their values are checked by
     each solve, so that a case with a wrong value can be loaded and repaired.
     """
+    library = _library_of(source)
+    if snapshot is not None and library != "pypsa":
+        raise ValueError("only a PyPSA network has snapshots to choose from")
+    if library:
+        return _through(library, source, *[snapshot] * (library == "pypsa"))
     if isinstance(source, Case):
         return source
     if isinstance(source, Mapping):
@@ -35,9 +50,9 @@ def load_case(source: CaseSource) -> Case:
         return _assemble(source, "case", Origin("case"))
     if not isinstance(source, str | os.PathLike):
         kind = type(source).__name__
-        raise CaseError(f"a case is a path, a name, a dict or a pandapower net, not a {kind}")
+        raise CaseError(f"a case is a path, a name, a dict or a network, not a {kind}")
     path = find_case(source)
-    shown = str(path) if str(path).isprintable() else repr(str(path))
+    shown = _shown(path)
     fields, origin = _read(path, shown)
     case, files = _assemble(fields, path.stem, origin), [path]
     if path.suffix.lower() == ".raw":
@@ -47,6 +62,29 @@ def load_case(source: CaseSource) -> Case:
             case.gencost, files = read_costs(costs, case), [path, costs]
     case.origin = replace(origin, files=tuple(map(os.path.realpath, files)))
     return case
+
+
+def _shown(path: Path) -> str:
+    return str(path) if str(path).isprintable() else repr(str(path))
+
+
+def _library_of(source: Any) -> str | None:
+    if isinstance(source, str | os.PathLike):
+        return _SUFFIXES.get(Path(source).suffix.lower())
+    kinds = (kind for kind in type(source).__mro__ if kind.__name__ == "Network")
+    return next((_LIBRARIES.get(kind.__module__.partition(".")[0]) for kind in kinds), None)
+
+
+def _through(library: str, source: Any, *choices: Any) -> Case:
+    reader = import_module(f"{__package__}.{library}.network")
+    if isinstance(source, str | os.PathLike):
+        path = find_case(source)
+        name, origin = path.stem, Origin(_shown(path), files=(os.path.realpath(path),))
+        check_size(path, origin.path)
+        source = reader.open_network(path, origin.path)
+    else:
+        origin = Origin(name := str(source.name or "network"))
+    return to_case(reader.network_fields(source, origin.path, *choices), name, origin)
 
 
 def _read(path: Path, shown: str) -> tuple[dict[str, Any], Origin]:

@@ -58,9 +58,10 @@ def emergency_ratings(case: Case, network: Network, factor: float | None) -> Vec
 def network_at(network: Network, state: State) -> Network:
     """The network dispatched so that its power flow is this state."""
     units, lines, vm = network.generators, network.dc_lines, state.vm
+    vm_from, vm_to = vm[lines.from_bus] * (lines.vm_from > 0), vm[lines.to_bus] * (lines.vm_to > 0)
     return replace(
         network,
         buses=replace(network.buses, vm=vm, va=state.va),
         generators=replace(units, pg=state.pg, qg=state.qg, vm_setpoint=vm[units.regulated_bus]),
-        dc_lines=replace(lines, pf=state.dc_pf, vm_from=vm[lines.from_bus], vm_to=vm[lines.to_bus]),
+        dc_lines=replace(lines, pf=state.dc_pf, vm_from=vm_from, vm_to=vm_to),
     )

@@ -39,6 +39,9 @@ def build_network(case: Case, *, dc_lines: bool = True, costs: bool = True) -> N
     `dc_lines=False` leaves the DC lines out, and `costs=False` the cost tables, unchecked.
     """
     validation.refuse_unmodelled_equipment(case)
+    if isinstance(own := case.fields.get("snapshots"), dict) and len(own.get("hours", ())) > 1:
+        remark = "the first snapshot is taken; load_case(network, snapshot=...) picks another"
+        validation.warn(validation.place_of(case), remark)
     base = validation.checked_base(case)
     layout = _Layout(Rows.of(case, "bus", case.bus))
     generators = _generators(case, layout, base)
@@ -135,7 +138,7 @@ def _buses(layout: _Layout, generators: Generators, branches: Branches, base: fl
     kind = column[Bus.TYPE]
     has_unit = np.zeros(len(rows), dtype=bool)
     has_unit[generators.bus[~generators.fixed_q]] = True
-    island = _islands(len(rows), branches.from_bus, branches.to_bus)
+    island = islands(len(rows), branches.from_bus, branches.to_bus)
     if fused := Rows.of_field(rows.case, "fused_buses"):
         loads = rows.table[layout.directory.rows_of(fused, 0), Bus.PD : Bus.QD + 1]
         problem = "a closed switch joins bus {} to bus {}, which must have the load of both"
@@ -158,7 +161,7 @@ def _buses(layout: _Layout, generators: Generators, branches: Branches, base: fl
     )
 
 
-def _islands(count: int, first: Indices, second: Indices) -> Indices:
+def islands(count: int, first: Indices, second: Indices) -> Indices:
     """Number the connected components in the order of their first bus.
 
     A vectorised union-find: SciPy's graph routines cost more to import and call than this to run.

@@ -77,8 +77,11 @@ def listed(items: Sequence[object], most: int = 5, separator: str = "; ") -> str
 
 
 def equipment(case: Case, table: str, row: int) -> str:
-    """A row of a table in words, by the file's own bus numbers."""
+    """A row of a table in words, by its identifier, or the file's own bus numbers."""
     first, second = getattr(case, table)[row, :2]
+    elements, ids = (case.fields.get(f"{table}_{label}", ()) for label in ("element", "id"))
+    if len(elements) == len(ids) == len(getattr(case, table)):
+        return f"{str(elements[row]).lower().replace('_', ' ')} {ids[row]!r}"
     if table == "bus":
         return f"bus {first:.0f}"
     if table == "gen":

@@ -36,6 +36,7 @@ COLUMN_NAMES = {
     "load_parts": "bus Pd Qd",
     "storage_units": "gen energy initial final least charge_efficiency discharge_efficiency "
     "standing_loss cyclic discharge_price charge_price holding_price",
+    "ramp_factors": "gen up down",
     "fused_buses": "bus into",
     "tap_control": "branch min max positions",
     "shift_control": "branch min max positions",
@@ -108,6 +109,8 @@ def refuse_unmodelled(case: Case) -> None:
         _refuse_fields(case, {_IDLE_WITHOUT_CALLBACKS[name]: (name,) for name in idle})
     _refuse_fields(case, _UNMODELLED_IN_OPF)
     refuse_unmodelled_equipment(case)
+    for remark in case.fields.get("opf_remarks", ()):
+        warn(place_of(case), str(remark))
     for name in idle:
         remark = f"the field '{name}' ({_IDLE_WITHOUT_CALLBACKS[name]}) is ignored"
         warn(place_of(case, name), f"{remark}, as it is by MATPOWER until a toggle switches it on")

@@ -38,6 +38,10 @@ class Solution(Results):
         """For a case from a pandapower net: DataFrames by its indices, as `res_bus` and so on."""
         return import_module(f"{__package__}.pandapower_tables").result_tables(self)
 
+    def to_pypsa(self) -> dict[str, Any]:
+        """For a case from a PyPSA network: DataFrames by its names, as `buses` and so on."""
+        return import_module(f"{__package__}.pypsa_tables").result_tables(self)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write .json, .csv tables, a solved .m or .mat case, or an .html report, by the suffix."""
         save(self, path, WRITERS, self.case.origin.files if self.case.origin else ())

@@ -40,14 +40,22 @@ def _units(solution: Results) -> dict[str, Any]:
     }
 
 
-def _branches(solution: Results) -> dict[str, Any]:
-    case, flows = solution.case, solution.branches.to_pandas().set_index("index")
+def branch_ends(solution: Results) -> tuple[Any, Any, Any]:
+    """By [row, end]: vm, the base kV, and the power with that of shunts which moved to the bus."""
+    case, flows = solution.case, solution.branches
     at = pd.Index(solution.buses.bus).get_indexer(case.branch[:, : Branch.R].ravel()).reshape(-1, 2)
     vm, kv = solution.buses.vm[at], case.bus[at, Bus.BASE_KV]
     power = np.column_stack([flows.pf + 1j * flows.qf, flows.pt + 1j * flows.qt])
     shunts = case.fields.get("branch_shunts_at_buses")
     if shunts is not None and not is_dc(solution._network):
-        power += np.column_stack([shunts[:, 0], shunts[:, 1] - 1j * shunts[:, 2]]) * vm**2
+        own = np.column_stack([shunts[:, 0], shunts[:, 1] - 1j * shunts[:, 2]])
+        power += own * flows.in_service[:, None] * vm**2
+    return vm, kv, power
+
+
+def _branches(solution: Results) -> dict[str, Any]:
+    case, flows = solution.case, solution.branches.to_pandas().set_index("index")
+    vm, kv, power = branch_ends(solution)
     with np.errstate(all="ignore"):  # a bus without supply has no voltage
         current = np.abs(power) / (np.sqrt(3) * vm * kv)
         rated = case.fields.get("rated_currents", np.zeros(current.shape))

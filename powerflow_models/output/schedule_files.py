@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Iterator
 from dataclasses import asdict
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,10 @@ class ScheduleSolution(ScheduleResults):
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         return _headline(self) | {"periods": list(map(_period, self.periods))}
+
+    def to_pypsa(self) -> dict[str, Any]:
+        """By PyPSA's names: `["generators"].p` is like its `generators_t.p`."""
+        return import_module(f"{__package__}.pypsa_tables").schedule_tables(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write .json, .csv tables over time or an .html report, by the suffix."""

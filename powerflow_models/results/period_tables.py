@@ -13,7 +13,7 @@ from powerflow_models.results.opf import OpfResults
 from powerflow_models.results.table import Table
 
 TABLES = ("buses", "generators", "branches", "dc_lines", "storage")
-CONSTANT = ("bus", "from_bus", "to_bus", "name", "in_service")
+CONSTANT = ("bus", "from_bus", "to_bus", "name", "id", "element", "index", "in_service")
 """The columns that are alike in every period, unless the profile switches equipment."""
 
 

@@ -65,7 +65,8 @@ def _set_voltages(case: Case, solution: Results) -> None:
         remote[:, 2] = [vm[bus] or setpoint for bus, setpoint in remote[:, 1:3]]
     if case.dcline is not None:
         for setpoint, buses in ((DcLine.VF, lines.from_bus), (DcLine.VT, lines.to_bus)):
-            case.dcline[lines.in_service, setpoint] = [vm[bus] for bus in buses[lines.in_service]]
+            holds = lines.in_service & (case.dcline[:, setpoint] != 0)
+            case.dcline[holds, setpoint] = [vm[bus] for bus in buses[holds]]
 
 
 def _set_controls(case: Case, controls: Table) -> None:

@@ -36,7 +36,7 @@ _OWN_RAMPS = "The case's RAMP_30 limits {} of {} units; --no-ramps or ramp=False
 
 def solve_schedule(
     case: CaseSource,
-    profile: Any,
+    profile: Any = None,
     *,
     storage: Any = None,
     ramp: float | None = None,
@@ -52,7 +52,7 @@ def solve_schedule(
     """Find the cheapest dispatch over the periods of a profile, with storage and ramp limits.
 
     profile: loads and availability by period, as a .csv or .xlsx file, a DataFrame, a dict of
-        columns or a list of load factors.
+        columns or a list of load factors. By default, the snapshots of a PyPSA network.
     storage: a table of bus, power, energy, initial, final and the two efficiencies.
     ramp: the share of its Pmax that a unit may move by in an hour. By default RAMP_30 applies;
         False or infinity lifts every ramp limit.
@@ -74,7 +74,8 @@ def solve_schedule(
         raise ValueError("a schedule cannot free or hold the controls; only a single OPF can")
     if settings.formulation.bids is not None:
         raise ValueError("bids are for one period, so a schedule cannot take them")
-    unused = ("storage", "objective_without_costs")  # a schedule needs costs
+    unused: tuple[str, ...] = ("storage", "objective_without_costs")  # a schedule needs costs
+    unused += ("snapshots",) * (profile is None)
     network_only = replace(case, fields={n: v for n, v in case.fields.items() if n not in unused})
     network_only = with_idle_storage(network_only)
     # This refuses a bad case in the user's own terms, before its periods are joined.
@@ -83,6 +84,9 @@ def solve_schedule(
     with keeping_originals(case.origin.files if case.origin else ()) as files:
         units = read_storage(case, storage)
         series = read_time_series(profile, case, hours=period_hours, day_first=day_first)
+    for row, _, *values in series.cells.get("storage_inflow", ()):
+        units = replace(units, inflow=np.resize(units.inflow, (len(series), len(units))))
+        units.inflow[:, int(row) - 1] = values
     for remark in series.warnings(case):
         warn(place_of(case), remark)
     total = len(series)
@@ -172,7 +176,7 @@ def _digests(
         "the option window": str(window),
         "the option look_ahead": str(ahead),
         "the case": case_digest(horizon.case, formulation),
-        "the profile": digest([series.labels, series.hours, series.targets]),
+        "the profile": digest([series.labels, series.hours, series.targets, *series.cells.items()]),
         "the storage": digest(horizon.storage.inputs()),
         "the ramp limit": digest([horizon.ramp_rates]),
         "a custom piece": digest(added),

@@ -24,7 +24,14 @@ CREATE TABLE IF NOT EXISTS schedule (name TEXT PRIMARY KEY, value);
 CREATE TABLE IF NOT EXISTS windows (first INTEGER PRIMARY KEY, stop INTEGER, about TEXT);
 CREATE TABLE IF NOT EXISTS arrays (first INTEGER, name TEXT, npy BLOB, PRIMARY KEY (first, name));
 """
-_TYPES = {"name": object, "in_service": bool, "capacity": np.float64, "initial": np.float64}
+_TYPES = {
+    "name": object,
+    "id": object,
+    "element": object,
+    "in_service": bool,
+    "capacity": np.float64,
+    "initial": np.float64,
+}
 
 
 class ScheduleStore(Store):

@@ -6,15 +6,11 @@ from typing import Any
 import numpy as np
 
 from powerflow_models.case import Bus, BusType, Origin
+from powerflow_models.io.fields import JUMPER_REACTANCE, LEAST_IMPEDANCE
 from powerflow_models.io.psse.records import Line
 from powerflow_models.network.validation import warn
 
 BusRow = list[float]
-
-_JUMPER_REACTANCE = 1e-5
-"""In p.u., for a branch without impedance. Less is truer, but costs digits in its flow."""
-_LEAST_IMPEDANCE = 1e-6
-"""Below this, round-off in a branch's flow nears the tolerance of a power flow."""
 
 
 class Tables:
@@ -69,9 +65,9 @@ class Tables:
         ratio: float = 0.0,
         shift: float = 0.0,
     ) -> int:
-        if abs(impedance) < _LEAST_IMPEDANCE:
-            impedance = 1j * _JUMPER_REACTANCE
-            self.remark(line, f"a branch without impedance gets {_JUMPER_REACTANCE:g} p.u.")
+        if abs(impedance) < LEAST_IMPEDANCE:
+            impedance = 1j * JUMPER_REACTANCE
+            self.remark(line, f"a branch without impedance gets {JUMPER_REACTANCE:g} p.u.")
         row = [*(end[Bus.NUMBER] for end in ends), impedance.real, impedance.imag, charging]
         rates = (ratings.limit(f"RATE{each}") for each in "123")
         row += [*(0.0 if rate == np.inf else rate for rate in rates), ratio, shift, on, -360, 360]

@@ -3,13 +3,13 @@
 import math
 import os
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from powerflow_models.case import Branch, Bus, Case, Gen, snapshot
+from powerflow_models.case import Branch, Bus, Case, Gen, Table, snapshot
 from powerflow_models.errors import CaseError
 from powerflow_models.io.series.elements import (
     LOADS,
@@ -19,6 +19,7 @@ from powerflow_models.io.series.elements import (
     steady_storage,
 )
 from powerflow_models.io.series.layout import columns_of
+from powerflow_models.io.series.snapshots import snapshots_of, with_cells
 from powerflow_models.io.series.targets import KINDS, STATUSES, Target, targets_of
 from powerflow_models.io.series.timeline import Timeline, role_of
 from powerflow_models.io.sheets import Sheet, open_sheet
@@ -50,6 +51,8 @@ class TimeSeries:
     """A name for each period: its time as 2031-01-14 05:00, or else its number."""
     hours: Vector
     targets: tuple[Target, ...]
+    cells: dict[str, Table] = field(default_factory=dict)
+    """What varies in the case's own snapshots."""
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -57,6 +60,8 @@ class TimeSeries:
     @property
     def meaning(self) -> str:
         """How the columns were read, in words."""
+        if not self.targets:
+            return "the case's own snapshots"
         counts = Counter((target.kind, target.is_factor) for target in self.targets)
         return "; ".join(
             _MEANINGS[kind].format(count, s="s" * (count > 1), es="es" * (count > 1))
@@ -87,7 +92,7 @@ class TimeSeries:
 
         A load keeps its power factor. A unit's Pmin gives way to a lower availability.
         """
-        now = snapshot(case)
+        now = snapshot(with_cells(case, self.cells, period))
         now.bus, now.gen = np.asarray(now.bus, np.float64), np.asarray(now.gen, np.float64)
         loads = now.bus[:, Bus.PD : Bus.QD + 1]
         for target in (each for each in self.targets if each.kind not in LOADS | OUTPUTS):
@@ -117,7 +122,8 @@ def read_time_series(
 ) -> TimeSeries:
     """From a .csv or .xlsx file, a DataFrame, a dict of columns or a list of factors.
 
-    A list of files or frames with the same periods is read as one table.
+    A list of files or frames with the same periods is read as one table. None gives the case's
+    own snapshots.
     hours: the length of a period, for a table that has no times; 1 by default.
     day_first: whether 01/02/2031 is in February, where the dates themselves leave it open.
     """
@@ -125,6 +131,9 @@ def read_time_series(
         raise ValueError(
             f"the length of a period must be a positive number of hours, not {hours!r}"
         )
+    if source is None:
+        labels, lengths, cells = snapshots_of(case)
+        return TimeSeries(labels, np.full(len(labels), hours or lengths, float), (), cells)
     is_list = isinstance(source, list | tuple) and len(source) and all(map(_is_table, source))
     parts = []
     for each in source if is_list else [source]:

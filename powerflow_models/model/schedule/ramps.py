@@ -8,6 +8,7 @@ from powerflow_models.case import Gen
 from powerflow_models.model.builder import Model
 from powerflow_models.model.schedule.horizon import Horizon
 from powerflow_models.network.elements import Indices, Vector
+from powerflow_models.network.validation import Rows
 
 
 class Moves(NamedTuple):
@@ -47,7 +48,10 @@ def ramps(model: Model, horizon: Horizon) -> None:
     moves = now - earlier * (period > 0)
     if horizon.pg_before is not None:
         moves -= horizon.pg_before[row] / model.network.base_mva * (period == 0)
-    model.constrain("ramp", moves, lower=-most, upper=most)
+    factors = np.ones((len(horizon.case.gen), 2))
+    if horizon.ramp is None and (uneven := Rows.of_field(horizon.case, "ramp_factors")):
+        factors[uneven.rows_in(0, "gen")] = uneven.columns[1:3].T
+    model.constrain("ramp", moves, lower=-most * factors[row, 1], upper=most * factors[row, 0])
     model.pivot_groups["pg"] = _neighbourhoods(model, place[:, np.unique(row)])
 
 

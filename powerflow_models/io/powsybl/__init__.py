@@ -1,0 +1,1 @@
+"""PowSyBl networks, and through that library CGMES, XIIDM and UCTE files."""
