@@ -36,9 +36,10 @@ def agreement() -> str:
 
 
 def shipped() -> str:
-    from benchmarks.modelling_tools.shipped import MOST_SOLVES, SOURCES, run_source
+    from benchmarks.modelling_tools.shipped import MOST_SOLVES, SOURCES, Pair, run_source
 
-    rows, found, sources = [], [], 0
+    found: list[Pair] = []
+    rows, sources = [], 0
     for source in SOURCES.split():
         if not (pairs := run_source(source)):
             continue
@@ -68,7 +69,7 @@ def shipped() -> str:
         f"with its own options. Of the {len(theirs)} that Ipopt solves, from {sources} sources, "
         f"nlpipm\nsolves {sum(p.ours.solved for p in theirs)}, in "
         f"{sum(p.ours.iterations for p in theirs):,} iterations to Ipopt's "
-        f"{sum(p.theirs.iterations for p in theirs):,}. Listed are the sources where they differ, in "
+        f"{sum(p.theirs.iterations for p in theirs):,}. Listed are those that differ, in "
         "success or in\nthe last column: nlpipm's objective less Ipopt's, over the larger of 1 and "
         "Ipopt's.\n\n" + markdown_table([*headings, "Ipopt's", "Largest difference"], rows)
     )
