@@ -54,7 +54,7 @@ def spaced(
     for row, text, time in zip(rows, shown, times, strict=True):
         if (time.tzinfo is None) != (times[0].tzinfo is None):
             raise BadCell(row, f"of {text!r} and {shown[0]!r}, only one has a time zone")
-    if lengths is None and (months := _months(times)) is not None:
+    if lengths is None and (months := _months(times, rows, shown)) is not None:
         return times, months
     try:
         return times, even_steps(_hours(times), rows, shown, lengths)
@@ -113,7 +113,7 @@ def _are_days(times: list[datetime]) -> bool:
     return len({time.time() for time in times}) == 1 and set(steps) == {1}
 
 
-def _months(times: list[datetime]) -> Vector | None:
+def _months(times: list[datetime], rows: Sequence[int], shown: Sequence[str]) -> Vector | None:
     """Months, quarters and years follow each other without being of one length. Each is named
     for its first day, or else for its last."""
     is_last = times[0].day > 27 and times[0].year > 1
@@ -121,7 +121,7 @@ def _months(times: list[datetime]) -> Vector | None:
     if len(times) < 2 or {(time.day, time.time()) for time in edges} != {(1, times[0].time())}:
         return None
     counts = np.array([12 * time.year + time.month - 1 for time in edges])
-    if len(steps := set(np.diff(counts).tolist())) > 1 or (step := min(steps)) not in (1, 3, 6, 12):
+    if (step := int(even_steps(counts, rows, shown)[0])) not in (1, 3, 6, 12):
         return None
     year, month = divmod(counts[0] - step if is_last else counts[-1] + step, 12)
     other = edges[0 if is_last else -1].replace(year, month + 1)

@@ -2,7 +2,7 @@
 
 import re
 from datetime import datetime, timedelta
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -99,11 +99,12 @@ class Timeline:
         return self._by_the_calendar() or self._counted(self._by_role)
 
     def _by_the_calendar(self) -> Periods | None:
-        """Where each row is a month or a year of its own, and nothing else gives its length."""
+        """Where most rows are a month or a year of their own, and nothing else gives a length."""
         by_role, count = self._by_role, len(self._rows)
         parts = [by_role[role] for role in ("year", "month") if role in by_role]
         is_given = self._hours or self._lengths is not None or {"day", "hour"} & by_role.keys()
-        if is_given or len(set(zip(*(part.cells for part in parts), strict=True))) < count:
+        runs = sum(1 for _ in groupby(zip(*(part.cells for part in parts), strict=True)))
+        if is_given or 2 * runs <= count or (runs == 1 and "period" in by_role):
             return None
         if "year" in by_role and not all(map(_YEAR.fullmatch, by_role["year"].cells)):
             raise by_role["year"].refusal("has no years such as 2031; add a column named hours")
