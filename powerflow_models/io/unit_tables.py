@@ -1,6 +1,5 @@
 """Tables with a row for each of some generators: bids, emission rates and slack weights."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -79,8 +78,6 @@ def _by_generator(table: Table, count: int) -> Iterator[tuple[Record, int, dict[
         if seen.setdefault(row, record.row) != record.row:
             raise BadCell(record.row, f"generator {row + 1} is also in row {seen[row]}")
         values = {name: record.number(name) for name in table.columns if name != "generator"}
-        for name in (name for name, value in values.items() if not math.isfinite(value)):
-            raise BadCell(record.row, f"{name} must be finite")
         yield record, row, values
     if not seen:
         raise BadCell(table.header_row, "there are no rows below the header")

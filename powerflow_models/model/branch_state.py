@@ -31,7 +31,7 @@ class BranchState:
 
     def narrowed(self, wanted: Mask) -> tuple["BranchState", Indices]:
         """The branches that have a `wanted` end, and all the ends of those."""
-        branches = np.flatnonzero(wanted.reshape(2, -1).any(axis=0))
+        branches = (wanted[: self.ends.branches] | wanted[self.ends.branches :]).nonzero()[0]
         return self.select(branches), _ends_of(self, branches)
 
     def jacobian_pattern(self) -> Pattern:
@@ -91,8 +91,18 @@ class _SomeBranches(BranchState):
         return Flows(self.ends, whole.vm, whole.mutual.take(self._chosen_ends))
 
 
+def _layout() -> Vector:
+    """The angle turns the two ends of a branch in opposite ways."""
+    aa, ai, aj, ij, ii, jj = np.eye(12).reshape(6, 2, 12)
+    angle, by_vm = aa[0] + aa[1], [ai[0] - aj[1], aj[0] - ai[1]]
+    return np.array([angle, angle, *by_vm, -angle, *by_vm, ij[0] + ij[1], *(ii + jj[::-1])])
+
+
 class EndTerm:
     """What the terms with a row for each branch end share. `factor` multiplies the rows."""
+
+    layout = _layout()
+    """From the `_curvatures`, each at the from end and the to end, to a branch's entries."""
 
     def __init__(self, state: BranchState, factor: Vector) -> None:
         self._state, self._factor = state, factor
@@ -110,15 +120,16 @@ class EndTerm:
 
     def add_hessian(self, x: Vector, weights: Vector, total: Vector) -> None:
         """It touches only the entries of its own branches, which are often few."""
-        ends, flows = self._state.ends, self._state.flows(x)
-        aa, ai, aj, ij, ii, jj = self._curvatures(flows, weights * self._factor).reshape(6, 2, -1)
-        values, own = np.empty(10 * ends.branches), flows.inverses[0]
-        by_angle = ai - aj[::-1]
-        by_angle[1] *= -1.0  # The angle turns the two ends of a branch in opposite ways.
-        ends.write_hessian(flows, aa[0] + aa[1], by_angle, ij[0] + ij[1], values)
-        np.multiply((ii + jj[::-1]).ravel(), own * own, out=values[8 * ends.branches :])
-        np.add.at(total, self._state.hessian_entries, values)
+        flows = self._state.flows(x)
+        parts = self._curvatures(flows) * (weights * self._factor)
+        entries = self.layout.dot(parts.reshape(2 * len(parts), -1))
+        inverse = flows.inverses[0].reshape(2, -1)
+        entries[2:4] *= inverse
+        np.negative(entries[2:4], out=entries[5:7])
+        entries[7] *= inverse[0] * inverse[1]
+        entries[8:] *= inverse * inverse
+        np.add.at(total, self._state.hessian_entries, entries.ravel())
 
-    def _curvatures(self, flows: Flows, weights: Vector) -> Vector:
-        """The weighted second derivatives, in the order of `end_functions.Expansion`."""
+    def _curvatures(self, flows: Flows) -> Vector:
+        """The second derivatives of `end_functions.Expansion`, or whatever `layout` takes."""
         raise NotImplementedError

@@ -80,5 +80,5 @@ class EndFunction(EndTerm):
         entries = np.array([f.a, -f.a, f.i * flows.inverses[0], f.j * flows.inverses[1]])
         return (entries * self._factor).ravel()
 
-    def _curvatures(self, flows: Flows, weights: Vector) -> Vector:
-        return np.array(self._function(flows)[4:]) * weights
+    def _curvatures(self, flows: Flows) -> Vector:
+        return np.array(self._function(flows)[4:])

@@ -42,16 +42,15 @@ class Stack:
         part, linear = copy(self), np.flatnonzero(wanted[self._linear.rows])
         part._coefficients, part.terms = self._coefficients[linear], []
         patterns = [(self._linear.rows[linear], self._linear.columns[linear])]
-        every = np.arange(len(wanted))
         for span, term in self.terms:
-            rows = every[span]
+            rows = np.arange(span.start, span.stop)  # type: ignore[union-attr]
             if narrow := getattr(term, "narrowed", None):
                 term, covered = narrow(wanted[span])
                 rows = rows[covered]
             part.terms.append((rows, term))
             patterns.append((rows[term.jacobian_pattern.rows], term.jacobian_pattern.columns))
         rows, columns = joined(patterns)
-        part._entries = np.flatnonzero(wanted[rows])
+        part._entries = wanted[rows].nonzero()[0]
         part.patterns = [Pattern(rows[part._entries], columns[part._entries])]
         return part
 

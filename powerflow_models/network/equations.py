@@ -84,30 +84,16 @@ class BranchEnds:
         return Flows(self, vm, mutual)
 
     def hessian_pattern(self, va: Indices, vm: Indices) -> tuple[Indices, Indices]:
-        """The rows and columns of a Hessian, given the variables of each bus."""
+        """The rows and columns of a Hessian, given the variables of each bus.
+
+        Each branch has eight entries, in eight blocks, and then each bus has one for its magnitude.
+        """
         buses = self.bus.reshape(2, -1)
         local = np.concatenate([va[buses], vm[buses]])  # angle from, angle to, vm from, vm to
         return (
             np.concatenate([local[_HESSIAN_ROWS].ravel(), vm]),
             np.concatenate([local[_HESSIAN_COLUMNS].ravel(), vm]),
         )
-
-    def write_hessian(
-        self, flows: Flows, angle_angle: Vector, angle_vm: Vector, vm_vm: Vector, out: Vector
-    ) -> None:
-        """Lay out the second derivatives of a function of each branch, in the first part of `out`.
-
-        "Angle" is the from bus's less the to bus's. `angle_vm` is by that and the from bus's
-        magnitude, and then, as a second row, the to bus's; `vm_vm` is by both magnitudes. Each
-        comes multiplied by its magnitudes, which is how it falls out of the complex form. The rest
-        of the pattern is for the second derivatives by one magnitude.
-        """
-        inverse = flows.inverses[0].reshape(2, -1)
-        entries = out[: 8 * self.branches].reshape(8, -1)
-        entries[:2] = angle_angle
-        np.multiply(angle_vm, inverse, out=entries[2:4])
-        np.negative(entries[1:4], out=entries[4:7])
-        np.multiply(vm_vm, inverse[0] * inverse[1], out=entries[7])
 
 
 _HESSIAN_ROWS = np.array([0, 1, 0, 0, 0, 1, 1, 2])

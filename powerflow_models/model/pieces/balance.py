@@ -43,7 +43,12 @@ class _NetworkDraw:
         # The angle turns the two ends of a branch in opposite ways.
         both = mutual[: ends.branches].conj()
         both += mutual[ends.branches :]
-        values = np.empty(len(self.hessian_pattern.rows))
-        ends.write_hessian(flows, -both.real, both.imag, both.real, values)
+        values, inverse = np.empty(len(self.hessian_pattern.rows)), flows.inverses[0].reshape(2, -1)
+        entries = values[: 8 * ends.branches].reshape(8, -1)
+        entries[4] = real = both.real
+        np.multiply(both.imag, inverse, out=entries[2:4])
+        np.negative(entries[4], out=entries[:2])
+        np.negative(entries[2:4], out=entries[5:7])
+        np.multiply(real, inverse[0] * inverse[1], out=entries[7])
         np.multiply((weight * self._injections.own).real, 2.0, out=values[8 * ends.branches :])
         return values

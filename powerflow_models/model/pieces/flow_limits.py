@@ -12,6 +12,13 @@ from powerflow_models.model.end_functions import (
 from powerflow_models.network.elements import Indices, Network, Vector
 from powerflow_models.network.equations import Flows
 
+# With S = A + T, |S|^2 = |A|^2 + 2 Re(conj(A) T) + |T|^2. Those three have the degrees (4, 0),
+# (3, 1) and (2, 2) in the two magnitudes, and only the second has an angle. A row here gives one
+# second derivative of an `Expansion` from |A|^2, Re(conj(A) T), |T|^2 and Im(conj(A) T).
+_CURVATURES = np.array(
+    [[0, -2, 0, 0], [0, 0, 0, -6], [0, 0, 0, -2], [0, 6, 4, 0], [12, 12, 2, 0], [0, 0, 2, 0]]
+)
+
 
 def rated_branches(network: Network) -> Indices:
     return (network.branches.rating < np.inf).nonzero()[0]
@@ -39,9 +46,13 @@ def flow_limits(kind: str, model: Model) -> None:
 class _SquaredApparentPower(EndTerm):
     """|S|^2 times the factor. As an `EndFunction`, it would slow a whole solve by 4% or more."""
 
+    layout = EndTerm.layout @ np.kron(_CURVATURES, np.eye(2))
+
     def values(self, x: Vector) -> Vector:
-        power = self._state.flows(x).power
-        return (power.conj() * power).real * self._factor
+        size = np.abs(self._state.flows(x).power)
+        size *= size
+        size *= self._factor
+        return size
 
     def jacobian(self, x: Vector) -> Vector:
         flows = self._state.flows(x)
@@ -53,16 +64,9 @@ class _SquaredApparentPower(EndTerm):
             [-by_angle, by_angle, (whole + whole - by_other) * own, by_other * other]
         )
 
-    def _curvatures(self, flows: Flows, weights: Vector) -> Vector:
+    def _curvatures(self, flows: Flows) -> Vector:
         own, mutual = flows.power - flows.mutual, flows.mutual
-        products = np.array([own, own, mutual]).conj() * np.array([own, mutual, mutual])
-        parts = np.concatenate([products.real, products.imag[1:2]]) * weights
-        return _CURVATURES.dot(parts)
-
-
-# With S = A + T, |S|^2 = |A|^2 + 2 Re(conj(A) T) + |T|^2. Those three have the degrees (4, 0),
-# (3, 1) and (2, 2) in the two magnitudes, and only the second has an angle. The columns are for
-# |A|^2, Re(conj(A) T), |T|^2 and Im(conj(A) T).
-_CURVATURES = np.array(
-    [[0, -2, 0, 0], [0, 0, 0, -6], [0, 0, 0, -2], [0, 6, 4, 0], [12, 12, 2, 0], [0, 0, 2, 0]], float
-)
+        cross = own.conj() * mutual
+        return np.array(
+            [(own.conj() * own).real, cross.real, (mutual.conj() * mutual).real, cross.imag]
+        )
