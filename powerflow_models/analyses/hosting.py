@@ -50,6 +50,7 @@ def find_hosting_capacity(
     *,
     load: bool = False,
     outages: Any = None,
+    only: Any = None,
     emergency: float | None = None,
     dc_lines: bool = True,
     workers: int | None = None,
@@ -61,17 +62,19 @@ def find_hosting_capacity(
     buses: their numbers; by default all that are in service.
     load: draw the power, in place of injecting it.
     outages: the capacity must also hold after each of these. By default there are none.
+    only: rules that pick among them or, without them, among all single outages.
 
     The other arguments, and the forms of `outages`, are as in `analyse_contingencies`.
     """
     check_resources(workers, scheduler)
-    if outages is None and emergency is not None:
+    is_intact = outages is None and only is None
+    if is_intact and emergency is not None:
         raise ValueError("emergency ratings hold after an outage, so they need outages")
     case, began = load_case(case), time.perf_counter()
     base = solve_power_flow(case, dc_lines=dc_lines)
     case, network = base.case, base._network
     emergency_ratings(case, network, emergency)
-    chosen = () if outages is None else tuple(chosen_outages(outages, case, network))
+    chosen = () if is_intact else tuple(chosen_outages(outages, only, case, network))
     supplied = network.buses.number[base._flow.system.balancing.energised]
     numbers = supplied.tolist() if buses is None else _checked(buses, supplied)
     found = HostingCapacity(case, base._flow, 0.0, False, False)

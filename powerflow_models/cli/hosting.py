@@ -13,6 +13,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--buses", type=_numbers, metavar="5,7", help="the buses to study (all)")
     add("--load", action="store_true", help="the capacity for load, in place of generation")
     add("--outages", metavar="FILE", help="a CSV of branch,generator rows to withstand (none)")
+    add("--only", metavar="RULES", help="or every outage that meets these, such as branches")
     add("--emergency", type=float, metavar="FACTOR", help="ratings after one, times rateA (rateC)")
     options.add_pool_options(parser)
     options.add_dc_line_switch(parser)
@@ -21,7 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     options.check_outputs(arguments)
-    names = ("buses", "load", "outages", "emergency", "dc_lines", "workers", "scheduler")
+    names = "buses", "load", "outages", "only", "emergency", "dc_lines", "workers", "scheduler"
     chosen = {name: getattr(arguments, name) for name in names}
     with options.pool_progress() as progress:
         found = find_hosting_capacity(arguments.case, progress=progress, **chosen)

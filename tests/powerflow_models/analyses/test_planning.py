@@ -138,6 +138,8 @@ def test_the_worst_outage_sets_the_capacity():
     assert row["capacity"] == pytest.approx(carried_at(0.9) - 100, rel=1e-5)
     assert row["intact_capacity"] == pytest.approx(2 * carried_at(0.9) - 100, rel=1e-5)
     assert "(row 2)" in row["outage"]
+    every = pm.find_hosting_capacity(case, [2], load=True, only="branches")
+    assert every.objective == pytest.approx(row["capacity"])
     cut = pm.find_hosting_capacity(feeder(), [2], load=True, outages={"branch": [1]})
     assert cut.capacities.cut_off_by.tolist() == [1]
 
