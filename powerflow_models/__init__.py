@@ -4,7 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from powerflow_models.analyses.contingencies import ContingencyAnalysis, analyse_contingencies
+    from powerflow_models.analyses.contingencies import (
+        ContingencyAnalysis,
+        analyse_contingencies,
+        analyse_schedule_contingencies,
+    )
     from powerflow_models.analyses.hosting import HostingCapacity, find_hosting_capacity
     from powerflow_models.analyses.loadability import Loadability, find_loadability
     from powerflow_models.analyses.opf import OpfSolution, solve_opf
@@ -25,7 +29,8 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that the command starts quickly and is soon able to catch Ctrl-C.
 _MODULES = {
-    "analyses.contingencies": "ContingencyAnalysis analyse_contingencies",
+    "analyses.contingencies": "ContingencyAnalysis analyse_contingencies "
+    "analyse_schedule_contingencies",
     "analyses.hosting": "HostingCapacity find_hosting_capacity",
     "analyses.loadability": "Loadability find_loadability",
     "analyses.opf": "OpfSolution solve_opf",
@@ -70,6 +75,7 @@ __all__ = [
     "Study",
     "Table",
     "analyse_contingencies",
+    "analyse_schedule_contingencies",
     "find_hosting_capacity",
     "find_loadability",
     "load_batch",

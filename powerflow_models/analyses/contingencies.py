@@ -1,6 +1,7 @@
 """The power flow after each outage, at the case's own dispatch."""
 
 import time
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,13 @@ from powerflow_models.io.outage_file import read_outages
 from powerflow_models.io.unit_tables import with_weights
 from powerflow_models.network.conventions import name_placeholders, with_nominal_ratings
 from powerflow_models.network.elements import Indices, Network
-from powerflow_models.network.outage_rules import selected
+from powerflow_models.network.outage_rules import NoOutageError, selected
 from powerflow_models.network.outages import Outage, emergency_ratings, every_outage
 from powerflow_models.network.relaxations import listed
 from powerflow_models.network.validation import place_of, warn
 from powerflow_models.network.violations import SLIGHT, UNMET
 from powerflow_models.output.formats import Solution
+from powerflow_models.output.schedule_files import ScheduleContingencies, ScheduleSolution
 from powerflow_models.pools.choice import check_resources
 from powerflow_models.pools.contract import Progress
 from powerflow_models.results.contingencies import ContingencyResults
@@ -95,6 +97,44 @@ def analyse_contingencies(
     analysis._sweep = sweep
     analysis._conclude(results, emergency, time.perf_counter() - began)
     return analysis
+
+
+@remembering_inputs
+def analyse_schedule_contingencies(
+    schedule: ScheduleSolution, outages: Any = None, **options: Any
+) -> ScheduleContingencies:
+    """Analyse each period at its own dispatch, with the options of `analyse_contingencies`.
+
+    Storage keeps its scheduled power. `progress` counts periods.
+    """
+    if not isinstance(schedule, ScheduleSolution):
+        raise TypeError(f"expected what solve_schedule returns, not {type(schedule).__name__}")
+    if not schedule.success:
+        raise ValueError(f"the schedule has no dispatch to study: {schedule.headline}")
+    first, periods = schedule.periods[0].to_case(), schedule.periods
+    outages = None if outages is None else read_outages(outages, first)
+    weighted = with_weights(first, options.pop("weights", None))
+    report, empty = options.pop("progress", None) or (lambda *_: None), []
+    has_lines = bool(schedule.equipment["dc_lines"].in_service.any())
+    options = {"model": schedule.model, "dc_lines": has_lines} | options
+
+    def analyses() -> Iterator[ContingencyAnalysis]:
+        for done, period in enumerate(periods):
+            report(done, len(periods))
+            case = period.to_case()
+            if weighted is not first:
+                case.fields["slack_weights"] = weighted.fields["slack_weights"]
+            try:
+                yield analyse_contingencies(case, outages, **options)
+            except NoOutageError as error:  # all that the rules choose is off in this period
+                empty.append(error)
+                yield analyse_contingencies(case, [], **options | {"only": None})
+        report(len(periods), len(periods))
+
+    found = ScheduleContingencies(schedule, analyses())
+    if len(empty) == len(periods):
+        raise empty[0]
+    return found
 
 
 def chosen_outages(source: Any, only: Any, case: Case, network: Network) -> list[Outage]:

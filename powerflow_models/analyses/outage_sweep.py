@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from powerflow_models.flow_solvers.newton_raphson import Flow
 from powerflow_models.network.elements import Network, Vector
 from powerflow_models.network.outages import Outage
 from powerflow_models.network.relaxations import listed
+from powerflow_models.network.supply import plain_cause
 from powerflow_models.network.violations import Limits
 from powerflow_models.pools.contract import ATTEMPTS, Progress
 from powerflow_models.pools.spread import spread
@@ -76,6 +77,8 @@ class Sweep:
             found = found._replace(
                 status="islanded", reason=reason, lost_load=load, lost_generation=output
             )
+        if found.lost_load or self._lacks_capacity(flow):
+            found = found._replace(survivable=False)
         if not flow.system.balancing.energised.any():
             return found
         if not flow.status.success:
@@ -93,6 +96,14 @@ class Sweep:
             vm_min=float(np.fmin.reduce(readings["vm"])),
             vm_max=float(np.fmax.reduce(readings["vm"])),
         )
+
+    def _lacks_capacity(self, flow: Flow) -> bool:
+        units = self.network.generators
+        running = flow.system.balancing.active[: len(units)]
+        if running.all():
+            return False
+        left = replace(units, p_max=np.where(running, units.p_max, 0.0))
+        return plain_cause(replace(self.network, generators=left)) is not None
 
 
 def _crashed(task: Task) -> dict[int, Finding]:

@@ -8,6 +8,7 @@ from powerflow_models.cli import options
 from powerflow_models.cli.summary import aligned, remark, section, wrapped
 from powerflow_models.network.outage_rules import RULES
 from powerflow_models.results.outages import OutageResults
+from powerflow_models.results.secure import SecureResults
 
 _MOST_SHOWN = 10
 
@@ -65,25 +66,32 @@ def _summary(analysis: ContingencyAnalysis) -> list[str]:
     if not count:
         return wrapped(f"{analysis.case.name}: {analysis.message}")
     studied = f"{count:,} outage{'s' * (count > 1)}"
-    verdict = "secure" if analysis.secure else "not secure"
     return [
-        f"{analysis.case.name}: {verdict}; {studied} in {analysis.seconds:.3f} s",
+        f"{analysis.case.name}: {verdict(analysis)}; {studied} in {analysis.seconds:.3f} s",
         *section("The base case violates these limits", analysis.violations),
+        *remark(analysis._results.apart()),
         *outage_lines(analysis._results),
     ]
+
+
+def verdict(found: ContingencyAnalysis | SecureResults) -> str:
+    if found.secure or not found.rest_secure:
+        return "secure" if found.secure else "not secure"
+    return "not secure, but only against what no dispatch can survive"
 
 
 def outage_lines(results: OutageResults) -> list[str]:
     """A tally, and the worst outages of each status."""
     table, ranked = results.table, results.ranked()
+    curable = [at for at in ranked if table.survivable[at]]
     lines = ["", *aligned({label: f"{count:,}" for label, count in results.tally().items()})]
     for title, chosen in (
-        ("Outages without a solution", [at for at in ranked if not results.findings[at].solved]),
-        ("The worst violations", [at for at in ranked if table.severity[at] > 0]),
+        ("Outages without a solution", [at for at in curable if not results.findings[at].solved]),
+        ("The worst violations", [at for at in curable if table.severity[at] > 0]),
         (
-            "The most load cut off",
+            "Outages that no dispatch can survive",
             sorted(
-                (at for at in ranked if table.lost_load[at] > 0),
+                results.unsurvivable,
                 key=lambda at: -table.lost_load[at],
             ),
         ),

@@ -5,7 +5,9 @@ from argparse import ArgumentParser, Namespace
 
 import numpy as np
 
+from powerflow_models.analyses.contingencies import analyse_schedule_contingencies
 from powerflow_models.cli import options
+from powerflow_models.cli.contingencies import add_outage_options, outage_options
 from powerflow_models.cli.summary import aligned, section, wrapped
 from powerflow_models.cli.terminal import ProgressBar, show, status_line
 from powerflow_models.output.schedule_files import WRITERS, json_parts
@@ -34,6 +36,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--look-ahead", type=int, metavar="N", help="further periods that a window sees (half)")
     add("--folder", metavar="FOLDER", help="save each window here; the same command resumes")
     add("--log", action="store_true", help="print every iteration on standard error")
+    add("--contingencies", action="store_true", help="then analyse the outages of every period")
+    add_outage_options(parser)
     options.add_engine_options(parser)
     options.add_model_options(parser)
     options.add_output_options(parser, WRITERS)
@@ -44,19 +48,26 @@ def run(arguments: Namespace) -> int:
     chosen = options.engine_options(arguments) | vars(options.formulation(arguments))
     names = "storage ramp period_hours day_first window look_ahead folder log"
     chosen |= {name: getattr(arguments, name) for name in names.split()}
+    studied = outage_options(arguments)
+    is_studied = arguments.contingencies or bool(set(studied.values()) - {None, "proportional"})
     with status_line(not arguments.log) as update:
         if update and arguments.window:
             chosen["progress"] = ProgressBar(update)
         elif update:
             chosen["callback"] = lambda row, _: update(f"iteration {row.number}")
         solution = solve_schedule(arguments.case, arguments.profile, **chosen)
+    found = None
+    if is_studied and solution.success:
+        with options.pool_progress() as progress:
+            found = analyse_schedule_contingencies(solution, progress=progress, **studied)
+        solution = found.schedule
     for path in arguments.out:
-        solution.save(path)
+        (found or solution).save(path)
     if arguments.json:
         sys.stdout.writelines(json_parts(solution))
     else:
         show(_summary(solution))
-    return 0 if solution.success else 1
+    return 0 if (found or solution).success else 1
 
 
 def _summary(solution: ScheduleResults) -> list[str]:
@@ -85,10 +96,15 @@ def _summary(solution: ScheduleResults) -> list[str]:
         facts["Storage"] = f"{energy['charge']} charged, {energy['discharge']} discharged"
         columns["Storage (MW)"] = totals.discharge - totals.charge
         columns["Stored (MWh)"] = totals.stored_energy
+    if found := solution.contingencies:
+        facts["Outages"] = found.message
+        columns["Outages failed"] = found.periods.not_survived
     lines += ["", *aligned(facts)]
     if len(labels) <= _MOST_PERIODS_SHOWN:
+        digits = [2 * (values.dtype.kind == "f") for values in columns.values()]
         width = max(map(len, ("Period", *labels)))
         lines += ["", "Period".ljust(width) + "".join(f"{heading:>15}" for heading in columns)]
         for label, row in zip(labels, np.transpose(list(columns.values())), strict=True):
-            lines.append(label.ljust(width) + "".join(f"{value:z15,.2f}" for value in row))
+            cells = (f"{value:z15,.{places}f}" for value, places in zip(row, digits, strict=True))
+            lines.append(label.ljust(width) + "".join(cells))
     return lines + section("Soft limits: this schedule holds only with these", solution.violations)

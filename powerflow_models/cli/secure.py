@@ -4,7 +4,12 @@ from argparse import ArgumentParser, Namespace
 
 from powerflow_models.analyses.security.secure_opf import SecureSolution, solve_secure_opf
 from powerflow_models.cli import options
-from powerflow_models.cli.contingencies import add_outage_options, outage_lines, outage_options
+from powerflow_models.cli.contingencies import (
+    add_outage_options,
+    outage_lines,
+    outage_options,
+    verdict,
+)
 from powerflow_models.cli.summary import aligned, moves, opf_summary, section, wrapped
 from powerflow_models.model.formulation import OBJECTIVES
 from powerflow_models.results.facts import MEASURES
@@ -42,7 +47,6 @@ def run(arguments: Namespace) -> int:
 def _summary(solution: SecureSolution) -> list[str]:
     if not solution.has_dispatch:
         return [*opf_summary(solution), "", "No outage was studied."]
-    verdict = "secure" if solution.secure else "not secure"
     measure = MEASURES[solution.minimised]
     share = solution.premium / abs(solution.plain_objective or float("inf"))
     facts = {
@@ -59,7 +63,7 @@ def _summary(solution: SecureSolution) -> list[str]:
         facts["Prices"] = f"{lmp.min():,.2f} to {lmp.max():,.2f} $/MWh"
     lead = solution.message if solution.secure else solution.message.partition(" Of ")[0]
     return [
-        f"{solution.case.name}: {verdict} ({solution.status.replace('_', ' ')}) after "
+        f"{solution.case.name}: {verdict(solution)} ({solution.status.replace('_', ' ')}) after "
         f"{solution.analyses} {'analysis' if solution.analyses == 1 else 'analyses'} and "
         f"{solution.iterations} iterations, {solution.seconds:.3f} s",
         "",

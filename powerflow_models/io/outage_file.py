@@ -31,7 +31,7 @@ _BY_LABEL = (
 _ALIASES = {"trafo": ("transformer", "two_windings_transformer", "three_windings_transformer")}
 _RESULTS = (
     "status rank severity max_loading vm_min vm_max lost_load lost_generation limits_passed "
-    "newly_passed limits_violated newly_violated iterations message shadow_price"
+    "newly_passed limits_violated newly_violated iterations message shadow_price survivable"
 )
 """The other columns of a saved table of outages, which serves as a list."""
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from powerflow_models.case import Case, Gen
+from powerflow_models.case import Case
 from powerflow_models.io.spreadsheet import BadCell
 from powerflow_models.io.table import Field, Record, Table, open_table
 from powerflow_models.network.elements import Vector
@@ -65,8 +65,8 @@ def with_weights(case: Case, source: Any) -> Case:
             weights[row] = values["weight"]
             if weights[row] < 0:
                 raise BadCell(record.row, f"a weight cannot be below 0, as {weights[row]:g} is")
-        if not weights[np.asarray(case.gen)[:, Gen.STATUS] > 0].any():
-            raise BadCell(table.header_row, "no generator in service has a weight above 0")
+        if not weights.any():
+            raise BadCell(table.header_row, "no generator has a weight above 0")
     stated = np.column_stack([np.arange(1, count + 1), weights])
     return replace(case, fields=case.fields | {"slack_weights": stated})
 

@@ -17,6 +17,10 @@ _COMPARISON = re.compile(r"(kv|area|zone|mw)([<>]=?|=)((?:\d+\.?\d*\+)*\d+\.?\d*
 _OPERATORS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
+class NoOutageError(ValueError):
+    """The rules are sound, but leave nothing to study."""
+
+
 def selected(outages: list[Outage], only: Any, case: Case, network: Network) -> list[Outage]:
     """The outages in which everything that is lost meets every rule.
 
@@ -35,7 +39,7 @@ def selected(outages: list[Outage], only: Any, case: Case, network: Network) -> 
         topology = Topology(network)
         kept = [each for each in kept if topology.parts(each.positions(network)[0]) is None]
     if not kept:
-        raise ValueError(f"only: no outage meets every rule of {text!r}")
+        raise NoOutageError(f"only: no outage meets every rule of {text!r}")
     return kept
 
 

@@ -2,7 +2,8 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from copy import copy
 from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
@@ -12,6 +13,8 @@ from powerflow_models.io.atomic import atomic_write
 from powerflow_models.output.csv_files import write_tables
 from powerflow_models.output.formats import save
 from powerflow_models.output.json_file import plain
+from powerflow_models.results.contingencies import ContingencyResults
+from powerflow_models.results.period_outages import PeriodOutages
 from powerflow_models.results.period_tables import TABLES
 from powerflow_models.results.schedule import Period, ScheduleResults
 from powerflow_models.results.table import Table
@@ -41,6 +44,21 @@ class ScheduleSolution(ScheduleResults):
         save(self, path, WRITERS)
 
 
+class ScheduleContingencies(PeriodOutages):
+    """What `analyse_schedule_contingencies` returns. Its files hold the schedule too."""
+
+    def __init__(self, schedule: ScheduleSolution, analyses: Iterable[ContingencyResults]) -> None:
+        super().__init__(list(schedule.labels), analyses)
+        self.schedule, self._inputs = copy(schedule), schedule._inputs
+        self.schedule.contingencies = self
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.schedule.to_dict()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        save(self.schedule, path, WRITERS, self._inputs)
+
+
 def json_parts(solution: ScheduleResults) -> Iterator[str]:
     """A period at a time, as a year is too large to hold as text."""
     yield json.dumps(_headline(solution), allow_nan=False)[:-1] + ', "periods": ['
@@ -60,6 +78,9 @@ def write_csv(solution: ScheduleResults, path: Path) -> None:
     others += ["stored_energy"] * bool(len(solution.equipment["storage"].bus))
     tables: dict[Path, Table] = {path: solution.totals}
     tables |= {path.with_stem(f"{path.stem}_{name}"): getattr(solution, name) for name in others}
+    if found := solution.contingencies:
+        for name in ("status", "severity", "max_loading"):
+            tables[path.with_stem(f"{path.stem}_outage_{name}")] = found.over_time(name)
     write_tables(tables)
 
 
@@ -75,6 +96,7 @@ def _headline(solution: ScheduleResults) -> dict[str, Any]:
             "diagnosis": solution.diagnosis and asdict(solution.diagnosis),
             "violations": [asdict(violation) for violation in solution.violations],
             "values": {name: solution.value(name) for name in solution.names},
+            **({"contingencies": found._record()} if (found := solution.contingencies) else {}),
         }
     )
 

@@ -31,6 +31,11 @@ class ContingencyResults(PowerFlowResults):
         findings = self._results.findings
         return self.success and not self.violations and all(each.survived for each in findings)
 
+    @property
+    def rest_secure(self) -> bool:
+        """The same, apart from the outages that no dispatch can survive."""
+        return self.success and not self.violations and self._results.rest_survived
+
     def _conclude(self, results: OutageResults, emergency: float | None, seconds: float) -> None:
         self._results, self.emergency, self.seconds = results, emergency, seconds
         if not self.success:
@@ -43,7 +48,7 @@ class ContingencyResults(PowerFlowResults):
         self.message = f"{total:,} outage{'s' * (total != 1)}: {tally or 'none to study'}."
         if count := len(self.violations):
             self.message += f" The base case itself violates {count:,} limit{'s' * (count > 1)}."
-        self.message += results.caveat() + results.advice()
+        self.message += results.apart() + results.caveat() + results.advice()
         if "crashed" in counts:
             self.status = Status.NUMERICAL_FAILURE
 
@@ -52,6 +57,7 @@ class ContingencyResults(PowerFlowResults):
             "problem": "contingencies",
             "emergency": self.emergency,
             "secure": self.secure,
+            "rest_secure": self.rest_secure,
             "statuses": self._results.counts(),
             "outages": self._results.records(),
         }

@@ -38,6 +38,8 @@ class Finding(NamedTuple):
     lost_load: float = 0.0
     lost_generation: float = 0.0
     """In MW, as is the load: what the outage cuts off."""
+    survivable: bool = True
+    """False if no dispatch could help, as load is cut off or exceeds all the units that remain."""
 
     @property
     def survived(self) -> bool:
@@ -94,6 +96,7 @@ class OutageResults:
             message=_objects([self._message(*each) for each in zip(found, caused, strict=True)]),
             limits_violated=violated,
             newly_violated=newly,
+            survivable=np.array([finding.survivable for finding in found], bool),
         )
 
     @cached_property
@@ -143,6 +146,22 @@ class OutageResults:
         table = self.table
         harmful = (table.severity != 0) | (table.lost_load != 0)
         return [at for at in np.argsort(table.rank).tolist() if harmful[at]]
+
+    @property
+    def unsurvivable(self) -> list[int]:
+        return [at for at, finding in enumerate(self.findings) if not finding.survivable]
+
+    @property
+    def rest_survived(self) -> bool:
+        return all(finding.survived for finding in self.findings if finding.survivable)
+
+    def apart(self) -> str:
+        """For a message: the verdict on the rest, if some outages are beyond any dispatch."""
+        if not (count := len(self.unsurvivable)):
+            return ""
+        rest = [finding.survived for finding in self.findings if finding.survivable]
+        verdict = f"; of the other {len(rest):,}, this one survives {sum(rest):,}" * bool(rest)
+        return f" No dispatch can survive {count:,} of the outages{verdict}."
 
     def caveat(self) -> str:
         """For a message, since without ratings no outage can be found to overload anything."""

@@ -14,6 +14,7 @@ from powerflow_models.network.elements import Vector
 from powerflow_models.network.relaxations import listed
 from powerflow_models.results.opf import ADVICE
 from powerflow_models.results.over_time import TimeTable
+from powerflow_models.results.period_outages import PeriodOutages
 from powerflow_models.results.schedule_records import Outline, Window
 from powerflow_models.results.solved_case import NoSolutionError, with_results
 from powerflow_models.results.table import Table
@@ -47,6 +48,9 @@ class Period:
 
 class ScheduleResults:
     """An infeasible schedule shows its point of least violation, without prices or costs."""
+
+    contingencies: PeriodOutages | None = None
+    """Set on the copy that an analysis of the schedule's outages keeps."""
 
     def __init__(
         self,

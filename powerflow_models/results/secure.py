@@ -60,6 +60,11 @@ class SecureResults(OpfResults):
         return self.has_dispatch and not self.remaining
 
     @property
+    def rest_secure(self) -> bool:
+        """The same, apart from the outages that no dispatch can survive."""
+        return self.has_dispatch and self._security.outages.rest_survived
+
+    @property
     def premium(self) -> float:
         """What the outages add to the objective."""
         return self.objective - self.plain_objective
@@ -165,6 +170,8 @@ class SecureResults(OpfResults):
             lead = f"The search {ending} without a secure dispatch, and this is its best."
         elif not violating and set(unsolved) <= set(cutting):
             lead = "No dispatch survives an outage that cuts off load; this one keeps every limit."
+        elif self.rest_secure:
+            lead = "This dispatch is secure against every outage that can be survived."
         else:
             lead = (
                 "No dispatch was found that survives every outage, and this one violates the "
@@ -178,9 +185,11 @@ class SecureResults(OpfResults):
             "cut off load": cutting,
         }
         tally = "; ".join(f"{what}: {len(some):,}" for what, some in counts.items() if some)
-        worst = [f"{found.title(at)}, {found.table.message[at]}" for at in self.remaining[:3]]
+        named = sorted(self.remaining, key=lambda at: not found.findings[at].survivable)
+        worst = [f"{found.title(at)}, {found.table.message[at]}" for at in named[:3]]
         return (
-            f"{lead} Of {_outages(len(found.findings))}, these {tally}. {listed(worst, 3, '. ')}."
+            f"{lead}{found.apart()} Of {_outages(len(found.findings))}, these {tally}. "
+            f"{listed(worst, 3, '. ')}.{found.advice()}"
         )
 
     def _priced(self, values: Vector) -> Vector:
@@ -191,6 +200,7 @@ class SecureResults(OpfResults):
         names = "emergency", "redispatch", "secure", "plain_objective", "premium", "violation"
         return super()._headline() | {
             "problem": "secure",
+            "rest_secure": self.rest_secure,
             "response": self.response,
             **{name: getattr(self, name) for name in (*names, "plain_violation", "analyses")},
             "statuses": self._security.outages.counts(),

@@ -8,7 +8,7 @@ from powerflow_models.testing.schedules import (
     assert_storage_never_raises_cost,
     assert_untied_periods_equal_opfs,
 )
-from powerflow_models.testing.security import assert_secure
+from powerflow_models.testing.security import assert_secure, assert_units_stop
 
 if TYPE_CHECKING:
     from powerflow_models.testing.strategies import feasible_cases
@@ -18,6 +18,7 @@ __all__ = [
     "assert_network_equations",
     "assert_secure",
     "assert_storage_never_raises_cost",
+    "assert_units_stop",
     "assert_untied_periods_equal_opfs",
     "assert_within_limits",
     "feasible_cases",

@@ -1,10 +1,10 @@
-"""Check a secure dispatch as its user would: save it as a case, and analyse that."""
+"""Check the states after outages, and a secure dispatch as its user would: by its saved case."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from powerflow_models.analyses.contingencies import analyse_contingencies
+from powerflow_models.analyses.contingencies import ContingencyAnalysis, analyse_contingencies
 from powerflow_models.analyses.security.secure_opf import SecureSolution
 from powerflow_models.case import Bus, BusType, Case, DcLine, Gen
 from powerflow_models.network.elements import Indices, Vector
@@ -19,6 +19,27 @@ def assert_secure(solution: SecureSolution) -> None:
         raise AssertionError(
             "\n  ".join([f"{len(faults)} outages are not survived:", *faults[:10]])
         )
+
+
+def assert_units_stop(analysis: ContingencyAnalysis) -> None:
+    """Fail if an outage leaves a unit further beyond a limit than it began, as no governor does.
+
+    One bus in each island may pass its reactive limits, since something must hold a voltage.
+    """
+    __tracebackhide__ = True
+    limits, before = analysis.case.gen, analysis.generators
+    for at in np.flatnonzero(np.isfinite(analysis.outages.max_loading)):
+        after, beyond = analysis.after(at).generators, {}
+        for power, low, high in (("pg", Gen.PMIN, Gen.PMAX), ("qg", Gen.QMIN, Gen.QMAX)):
+            began = limits[:, Gen.PG] if power == "pg" else before.qg
+            kept = after[power].clip(
+                np.minimum(limits[:, low], began), np.maximum(limits[:, high], began)
+            )
+            beyond[power] = after.in_service & (np.abs(after[power] - kept) > _ROUND_OFF)
+        if beyond["pg"].any() or len(set(after.bus[beyond["qg"]])) > len(analysis.islands):
+            rows = (np.flatnonzero(beyond["pg"] | beyond["qg"]) + 1).tolist()
+            lost = analysis.outages.description[at]
+            raise AssertionError(f"without {lost}, generators {rows} go beyond their limits")
 
 
 def _faults(solution: SecureSolution) -> Iterator[str]:
@@ -36,7 +57,9 @@ def _faults(solution: SecureSolution) -> Iterator[str]:
             [{kind: outage[kind] for kind in ("branch", "generator")}],
             emergency=solution.emergency,
             model=solution.model,
-            q_limits=not len(units),  # the intact network need not suit the new set-points
+            response=solution.response,
+            # The intact network need not suit the new set-points.
+            q_limits=solution.response == "governor" or not len(units),
             dc_lines=bool(solution.dc_lines.in_service.any()),
         )
         if not (analysis.success and analysis._results.findings[0].survived):

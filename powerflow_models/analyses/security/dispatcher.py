@@ -91,6 +91,8 @@ class Dispatcher:
         self.results: list[Result] = []
         self.failure: Status | None = None
         """Why no more should be solved."""
+        self.violation = 0.0
+        """What the last solve could not remove."""
         self._deadline = deadline
         self._last: tuple[SecureProblem, Result] | None = None
 
@@ -124,7 +126,7 @@ class Dispatcher:
         is_hopeful = is_cold and not problem.complementarity
         is_hopeful = is_hopeful and all(each.flow.status.success for each in states)
         result = self._hard(problem) if is_hopeful else None
-        result = result or solve_choosing_limits(problem, self._run, warm)
+        result = result or solve_choosing_limits(problem, self._run, warm, self.violation)
         if not result.success:
             self.failure = result.status
             return None
@@ -135,6 +137,7 @@ class Dispatcher:
         priced = problem.priced(result)
         is_exact = not (damping or tilt.any() or np.isin(priced[0], estimates.key).any())
         expected = problem.violations(result)
+        self.violation = expected[0]
         return Dispatch(opf, at.rule, base, moves, priced, *expected, is_exact or self.is_linear)
 
     def corrected(self, at: Dispatch, numbers: Iterable[int]) -> Dispatch:

@@ -19,12 +19,16 @@ def solve_choosing_limits(
     problem: SecureProblem,
     run: Callable[[SecureProblem, Result | None], Result],
     warm_start: Result | None,
+    expected: float = 0.0,
 ) -> Result:
-    """The best solution that keeps to the rule, or else the last one."""
+    """The best solution that keeps to the rule, or else the last one.
+
+    If a violation is `expected`, the rule must outweigh its penalty from the start.
+    """
     if not (pairs := problem.complementarity):
         return run(problem, warm_start)
     pairs.choose(problem.x0)
-    price, best, last = _FIRST_PRICE, None, None
+    price, best, last = PENALTY if expected > SLIGHT else _FIRST_PRICE, None, None
     for _ in range(_MOST_SOLVES):
         pairs.price = price * problem.price
         if not (result := run(problem, last or warm_start)).success:
@@ -32,7 +36,7 @@ def solve_choosing_limits(
         last, violation = result, problem.violations(result)[0]
         has_changed = pairs.revise(result, _LEAST_GAIN * problem.price)
         if pairs.error(result.x) > _LEAST_RELIEF * violation:
-            if price == _LAST_PRICE and not has_changed:
+            if price == _LAST_PRICE:
                 break
             price = min(max(_DEARER * price, PENALTY * (violation > SLIGHT)), _LAST_PRICE)
             continue
@@ -40,6 +44,7 @@ def solve_choosing_limits(
         enough = max(_LEAST_GAIN * abs(result.objective), relief)
         is_gaining = not best or result.objective < best.objective - enough
         best = min(result, best or result, key=lambda each: each.objective)
-        if not (has_changed and is_gaining):
+        is_minor = problem.violations(result)[1] > (1 - _LEAST_RELIEF) * violation > SLIGHT
+        if is_minor or not (has_changed and is_gaining):
             break
     return best or last or result

@@ -23,8 +23,12 @@ from powerflow_models.network.violations import SLIGHT
 EXPLICIT_AT_ONCE, EXPLICIT_AT_MOST = 8_000, 30_000
 """In buses, over all the copies. Up to the first, whatever is violated is modelled without trying
 estimates; up to the second, whatever binds. More is exact on larger cases, and far slower."""
+_GOVERNED_AT_MOST = 4_000
+"""Both, under the governor rule and far from secure, where each model takes several solves."""
 _MOST_ROUNDS, _MOST_STEPS = 20, 12
 """Analyses, and solves between two of them."""
+_MOST_RETRIES = 3
+"""Solves that add nothing, and only begin again from the units that an analysis finds at limits."""
 _FEWEST_ANALYSES = 3
 """Until then a worse verdict may only show limits that the model has yet to learn of."""
 _FIRST_DEPTH, _DEEPER = 2, 8
@@ -51,6 +55,7 @@ class Search:
         self._watch, self._explicit = Watch(self._quantities, dispatcher.redispatch > 0), set[int]()
         self._variables = BaseVariables.of(dispatcher.plain.opf.problem.model)
         self._damping, self._tilt = 0.0, np.zeros(len(dispatcher.plain.result.x))
+        self._retries, self._solved_with = 0, set[int]()
         self._depth, self.analyses = _FIRST_DEPTH, 0
 
     def run(self) -> tuple[Verdict, Verdict]:
@@ -95,16 +100,26 @@ class Search:
                 else EXPLICIT_AT_ONCE
             )
             self._state(self._outages(verdict.keys) | verdict.unsolved, most)
-            self._state(verdict.unsolved, EXPLICIT_AT_MOST)
+            self._state(set(verdict.unsolved), EXPLICIT_AT_MOST)
         loose = ~np.isin(verdict.keys // len(self._quantities), list(self._explicit))
         if self._is_rough(verdict.dispatch) and verdict.dispatch.estimated > _NEARLY:
             self._watch.drop(set(self._watch.outages) - self._outages(verdict.dispatch.priced[0]))
             loose &= verdict.excess > _NEGLIGIBLE * verdict.dispatch.estimated
         added = self._watch.add_dominant(verdict.keys[loose], verdict.excess[loose], self._depth)
         is_open = verdict.violation or dispatcher.redispatch or self._can_be_exact(verdict.dispatch)
+        if self._is_misled(verdict):
+            self._retries, dispatcher.violation = self._retries + 1, verdict.violation
+            return True
         return bool(
             added or len(self._explicit) > count or (is_open and not verdict.dispatch.is_exact)
         )
+
+    def _is_misled(self, verdict: Verdict) -> bool:
+        """Whether the model had other units at their limits than the power flows have."""
+        dispatch, outages = verdict.dispatch, self._outages(verdict.keys)
+        is_known = self._dispatcher.network.governors is not None and outages <= self._solved_with
+        is_worse = verdict.violation > (1 + _SETTLED) * dispatch.expected
+        return is_known and is_worse and self._retries < _MOST_RETRIES
 
     def _can_be_exact(self, dispatch: Dispatch) -> bool:
         return not dispatch.is_exact and self._fits(
@@ -150,7 +165,7 @@ class Search:
             found = self._dispatcher.solve(
                 dispatch, self._explicit, survey.estimates, self._tilt, self._damping
             )
-            dispatch = found or dispatch
+            dispatch, self._solved_with = found or dispatch, set(self._explicit)
             if not found or not self._watch.outages or (is_rough and _CONTRACTION * error < enough):
                 break
         return dispatch
@@ -174,7 +189,12 @@ class Search:
         return self._analyse(self._dispatcher.corrected(verdict.dispatch, wanting))
 
     def _fits(self, outages: set[int], most: int) -> bool:
-        return len(self._explicit | outages) * len(self._dispatcher.network.buses) <= most
+        network = self._dispatcher.network
+        if network.governors is not None and self._dispatcher.violation > _NEARLY:
+            most = _GOVERNED_AT_MOST
+        return (
+            outages <= self._explicit or len(self._explicit | outages) * len(network.buses) <= most
+        )
 
     def _state(self, outages: set[int], most: int) -> None:
         """State all these outages from now on, if they fit."""

@@ -22,6 +22,8 @@ class Verdict(NamedTuple):
     """Their weighted sum, in p.u."""
     penalised: float = math.nan
     """The objective with the penalty on that."""
+    unsolved: frozenset[int] = frozenset()
+    """The outages to which some other dispatch may give a state."""
 
     @classmethod
     def of(cls, dispatch: Dispatch, dispatcher: Dispatcher, sharing: Mapping[str, Any]) -> Self:
@@ -29,19 +31,19 @@ class Verdict(NamedTuple):
         quantities, count = dispatcher.quantities, len(dispatcher.quantities)
         setpoints = {number: dispatch.setpoints(number) for number in dispatch.moves}
         findings = dispatch.sweep.findings(dispatcher.outages, setpoints, **sharing)
-        violated = [finding.excesses for finding in findings]
+        # Under the governor rule, nothing is paid for an outage that no dispatch can survive.
+        is_governed, ignored = dispatcher.network.governors is not None, Finding("ignored")
+        heeded = [ignored if is_governed and not each.survivable else each for each in findings]
+        violated = [finding.excesses for finding in heeded]
+        unsolved = {at for at, each in enumerate(heeded) if not each.solved and each.iterations}
         limits = np.concatenate([np.empty(0, np.intp), *(each.which for each in violated)])
         values = np.concatenate([np.empty(0), *(each.values for each in violated)])
         outages = np.arange(len(violated)).repeat([len(each.which) for each in violated])
         excess = quantities.excess(values, limits)
         violation = float(excess @ quantities.weight[limits])
         penalised = dispatch.result.objective + PENALTY * dispatcher.price * violation
-        return cls(dispatch, findings, outages * count + limits, excess, violation, penalised)
-
-    @property
-    def unsolved(self) -> set[int]:
-        """The outages to which some other dispatch may give a state."""
-        return {at for at, each in enumerate(self.findings) if not each.solved and each.iterations}
+        keys = outages * count + limits
+        return cls(dispatch, findings, keys, excess, violation, penalised, frozenset(unsolved))
 
     @property
     def merit(self) -> tuple[int, float]:

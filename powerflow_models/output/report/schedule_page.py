@@ -14,6 +14,7 @@ from powerflow_models.output.report.markup import (
     tiles,
     write_page,
 )
+from powerflow_models.output.report.outage_heat_map import heat_map_card
 from powerflow_models.output.report.solution_page import capitalised, changes_card
 from powerflow_models.results.schedule import ScheduleResults
 
@@ -48,6 +49,8 @@ def _parts(solution: ScheduleResults, verdict: str) -> Iterator[Html]:
         figure = chart("prices", charts.price_figure(solution, time))
         cards.append(card("Prices", f"{note}The band spans all the buses.", figure))
     yield side_by_side(*cards)
+    if solution.contingencies:
+        yield heat_map_card(solution.contingencies)
     if solution.success:
         yield card("Periods", "Powers in MW, and energy at the period's end.", _periods(solution))
 

@@ -8,6 +8,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import powerflow_models as pm
+from powerflow_models.network.response import RESPONSES
 from powerflow_models.testing import assert_secure, feasible_cases
 
 
@@ -28,9 +29,12 @@ def slightly_above(cost):
 
 
 @pytest.mark.parametrize("model", ["ac", "dc"])
-@given(drawn=with_outages(), redispatch=st.sampled_from([0, 0.1]))
-def test_the_verdict_is_that_of_an_analysis_of_the_saved_case(model, drawn, redispatch):
-    found = pm.solve_secure_opf(*drawn, emergency=1.6, model=model, redispatch=redispatch)
+@given(
+    drawn=with_outages(), redispatch=st.sampled_from([0, 0.1]), response=st.sampled_from(RESPONSES)
+)
+def test_the_verdict_is_that_of_an_analysis_of_the_saved_case(model, drawn, redispatch, response):
+    options = {"model": model, "redispatch": redispatch, "response": response}
+    found = pm.solve_secure_opf(*drawn, emergency=1.6, **options)
     assume(found.has_dispatch)
     assert found.status in ("optimal", "acceptable", "infeasible")
     if found.success:
