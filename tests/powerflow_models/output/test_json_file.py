@@ -11,6 +11,8 @@ STUDIES = {
     "schedule": lambda: pm.solve_schedule("case9", [0.8, 1.0]),
     "contingencies": lambda: pm.analyse_contingencies("case9", workers=1),
     "secure": lambda: pm.solve_secure_opf("case9", model="dc", workers=1),
+    "hosting": lambda: pm.find_hosting_capacity("case9", [5], outages={"branch": [2]}),
+    "loadability": lambda: pm.find_loadability("case9"),
 }
 
 
