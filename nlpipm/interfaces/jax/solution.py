@@ -151,11 +151,13 @@ def _on_host(function: Callable[..., Vector], size: int, *arguments: jax.Array) 
     """Numbers cross as bytes, since JAX's thread would round them if only ours is in float64."""
     dtype = arguments[0].dtype
 
-    def on_bytes(*given: jax.Array) -> Any:
+    def on_bytes(_: jax.Array, *given: jax.Array) -> Any:
         numbers = (np.array(each).ravel().view(dtype).astype(np.float64) for each in given)
         return function(*numbers).astype(dtype).view(np.uint8).reshape(size, -1)
 
     shape = jax.ShapeDtypeStruct((size, dtype.itemsize), np.uint8)
     sent = (jax.lax.bitcast_convert_type(each, np.uint8) for each in arguments)
-    found = jax.pure_callback(on_bytes, shape, *sent, vmap_method="sequential")
+    # A loop can strip a function of its rule. JAX would then give bytes a slope of 0, where a
+    # float makes it refuse.
+    found = jax.pure_callback(on_bytes, shape, arguments[0][:1], *sent, vmap_method="sequential")
     return jax.lax.bitcast_convert_type(found, dtype)

@@ -142,3 +142,5 @@ def test_no_silent_number(nearest):
     np.testing.assert_allclose(found, [[1.4, np.nan], [1.08, np.nan]], atol=1e-5)
     with pytest.raises(NotImplementedError, match="first derivative"):
         jax.hessian(nearest)(2.0)
+    with pytest.raises(ValueError, match="do not support JVP"):
+        jax.hessian(lambda p: jax.lax.map(nearest, p).sum() ** 2)(jnp.ones(1))
