@@ -89,5 +89,8 @@ def _wanted_sides(
     last = regulated[(holders[island[regulated]] == 0) & system.held[regulated]]
     if len(last):
         last = last[np.argsort(excess[last])]
-        side[last[np.unique(island[last], return_index=True)[1]]] = 0
+        for bus in last[np.unique(island[last], return_index=True)[1]]:
+            # Those at the opposite limit take over, as the voltage then moves their way.
+            opposed = may_return & (island == island[bus]) & (system.side == -side[bus])
+            side[opposed if opposed.any() else bus] = 0
     return side, excess

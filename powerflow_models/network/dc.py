@@ -64,6 +64,7 @@ def dc_network(network: Network) -> Network:
         ),
         generators=replace(
             units,
+            regulated_bus=units.bus,
             vm_setpoint=np.ones(len(units)),
             capability=np.zeros_like(units.capability),
             **_filled(units, 0.0, "qg", "q_min", "q_max"),

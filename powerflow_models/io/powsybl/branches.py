@@ -89,6 +89,8 @@ class _Branches:
         remark = f"a branch without impedance gets {JUMPER_REACTANCE:g} p.u."
         grid.warn(table, is_jumper := np.abs(z) < LEAST_IMPEDANCE, remark)
         z[is_jumper] = 1j * JUMPER_REACTANCE
+        grid.warn(table, is_loop := ends[0] == ends[1], "a branch within one bus is switched off")
+        y *= ~is_loop
         common = np.median([*y.imag, np.zeros(len(z))], axis=0)
         lasting, brief = (self._rating(table, sides, kv, kind) for kind in (True, False))
         columns = {
@@ -101,7 +103,7 @@ class _Branches:
             Branch.RATE_C: np.nan_to_num(brief),
             Branch.TAP: np.where((tap == 1) & (ratio is None), 0, tap),
             Branch.SHIFT: -shift,
-            Branch.STATUS: 1,
+            Branch.STATUS: ~is_loop,
         }
         grid.case.add("branch", len(table), columns, **labels(table, element))
         grid.case.add_end_shunts(np.array(ends), (y - 1j * common) / [tap**2, tap**0])

@@ -51,25 +51,13 @@ def _fields(network: Any, name: str) -> dict[str, Any]:
         grid.warn(table, table.regulating, "an automatic tap or shunt keeps its position")
     grounds = grid.table("grounds", "bus_id")
     grid.warn(grounds, grounds.connected, "a connection to ground is ignored")
-    add_units(grid, add_branches(grid))
+    boundaries, fields = add_branches(grid), grid.case.fields
+    island = islands(len(fields["bus"]), *fields["branch"][:, :2].astype(np.intp).T - 1)
+    add_units(grid, boundaries, island)
     add_dc_lines(grid)
-    _choose_references(grid)
-    return grid.case.finished() | {"objective_without_costs": "losses"}
-
-
-def _choose_references(grid: Grid) -> None:
-    """In each island the slack terminal if a unit holds its voltage, or else the largest such."""
-    fields = grid.case.fields
-    bus, gen = fields["bus"], fields["gen"]
-    island = islands(len(bus), *fields["branch"][:, :2].astype(np.intp).T - 1)
-    at = gen[:, Gen.BUS].astype(np.intp) - 1
-    marked = np.isin(at, grid.rows(grid.network.get_extensions("slackTerminal").bus_id))
-    able = np.flatnonzero((bus[at, Bus.TYPE] == BusType.PV) & (gen[:, Gen.PMAX] > 0))
-    ranked = at[able[np.lexsort((-gen[able, Gen.PMAX], ~marked[able]))]]
-    bus[ranked[np.unique(island[ranked], return_index=True)[1]], Bus.TYPE] = BusType.REFERENCE
-    fed = np.concatenate([at, fields["dcline"][:, :2].astype(np.intp).ravel() - 1])
-    dark, buses = ~np.isin(island, island[fed]), grid.network.get_buses()
-    if not dark.all():
-        bus[dark, Bus.TYPE] = BusType.ISOLATED
-        unserved = (dark & (bus[:, Bus.PD] != 0))[: len(buses)]
+    fed = np.append(fields["gen"][:, Gen.BUS], fields["dcline"][:, :2]).astype(np.intp) - 1
+    if not (dark := ~np.isin(island, island[fed])).all():
+        fields["bus"][dark, Bus.TYPE], buses = BusType.ISOLATED, network.get_buses()
+        unserved = (dark & (fields["bus"][:, Bus.PD] != 0))[: len(buses)]
         grid.warn(buses, unserved, "a bus with load has no supply, and is left out")
+    return grid.case.finished() | {"objective_without_costs": "losses"}

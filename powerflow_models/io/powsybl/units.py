@@ -14,7 +14,7 @@ _PLAUSIBLE_VOLTAGE, _CHECKED_ABOVE_KV, _PLAUSIBLE_MW = (0.8, 1.2), 20.0, 10_000.
 _USUAL_DROOP = 4.0
 
 
-def add_units(grid: Grid, boundaries: Indices) -> None:
+def add_units(grid: Grid, boundaries: Indices, island: Indices) -> None:
     units, case = _units(grid, boundaries), grid.case
     at, aim = units.row.to_numpy(np.intp), grid.rows(units.regulated_bus_id)
     aim = np.where(aim < 0, at, aim)
@@ -26,6 +26,15 @@ def add_units(grid: Grid, boundaries: Indices) -> None:
     grid.warn(units, holds & stopped, "a unit at 0 MW, below its min_p, holds no voltage")
     grid.warn(units, holds & odd, "an implausible target voltage is not held")
     holds = holds & ~stopped & ~odd & (setpoint > 0)
+    slack = _slacks(grid, at, island, holds, p_max)
+    alone = np.isin(np.arange(len(at)), slack) & ~holds
+    grid.warn(units, alone, "nothing holds its island's voltage, so this unit does")
+    aim, holds = np.where(alone, at, aim), holds | alone
+    setpoint = np.where(alone, case.fields["bus"][at, Bus.VM], setpoint)
+    target = np.zeros(len(island))
+    target[aim[holds]] = setpoint[holds]
+    differs = holds & ~np.isclose(target[aim], setpoint, rtol=1e-4)
+    grid.warn(units, differs, "a later unit's target for the same bus applies instead")
     columns = {
         Gen.BUS: at + 1,
         Gen.PG: p,
@@ -39,6 +48,8 @@ def add_units(grid: Grid, boundaries: Indices) -> None:
     }
     rows = case.add("gen", len(units), columns, **labels(units, units.element))
     case.fields["bus"][at[holds], Bus.TYPE] = BusType.PV
+    case.fields["bus"][at[slack], Bus.TYPE] = BusType.REFERENCE
+    case.list("external_grids", rows[slack], where=p_max[slack] <= 0)
     case.list("fixed_q_units", rows, where=~holds)
     case.list("flow_q_limits", rows, -np.inf, np.inf, where=~holds)
     curved = units.index[units.reactive_limits_kind == "CURVE"]
@@ -54,6 +65,14 @@ def add_units(grid: Grid, boundaries: Indices) -> None:
     takes_part = (willing > 0) & (droop > 0) & (np.abs(p) >= 1e-4) & (p_min <= p) & (p <= p_max)
     takes_part &= (p_min < p_max) & (p_max > 0) & (p_max <= _PLAUSIBLE_MW)
     case.list("slack_weights", rows[takes_part], p_max[takes_part] / droop[takes_part])
+
+
+def _slacks(grid: Grid, at: Indices, island: Indices, holds: Any, p_max: Vector) -> Indices:
+    """In each island a unit that holds a voltage: that at the slack terminal, or the largest."""
+    marked = np.isin(at, grid.rows(grid.network.get_extensions("slackTerminal").bus_id))
+    ranked = np.lexsort((-p_max, ~marked, ~holds))
+    ranked = ranked[((p_max > 0) | (marked & holds))[ranked]]
+    return ranked[np.unique(island[at[ranked]], return_index=True)[1]]
 
 
 def _units(grid: Grid, boundaries: Indices) -> Any:

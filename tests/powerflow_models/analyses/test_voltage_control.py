@@ -101,3 +101,21 @@ def test_a_power_flow_needs_no_sound_active_limits(plants):
     plants.gen[1, Gen.PMIN] = 150
     with pytest.warns(pm.CaseWarning, match="Pmin is above Pmax"):
         assert_allclose(pm.solve_power_flow(plants).buses.vm, expected)
+
+
+def test_units_at_their_lower_limit_take_the_voltage_from_the_last_at_its_upper_one():
+    case = grid([0, 0, 30], [(1, 30, 100), (2, 0, 100)], [(1, 2), (2, 3)])
+    case.gen[:, [Gen.VG, Gen.QMIN, Gen.QMAX]] = [1.0, -45, 45], [1.05, -50, 50]
+    case.gen[0, Gen.QMIN], case.bus[2, Bus.QD] = -20, 60
+    flow = pm.solve_power_flow(case, q_limits=True)
+    assert not flow.violations
+    assert (flow.buses.vm[0], flow.generators.qg[1]) == pytest.approx((1.0, 50))
+
+
+def test_the_dc_model_knows_no_remote_control(plants):
+    found = pm.analyse_contingencies(plants, model="dc", workers=1)
+    plants.fields = {}
+    assert_allclose(
+        found.after(0).buses.va,
+        pm.analyse_contingencies(plants, [{"branch": 1}], model="dc").after(0).buses.va,
+    )

@@ -34,6 +34,7 @@ def assert_agrees(network, q_limits=False):
     [
         "ieee57",
         "micro_grid_be_network",
+        "metrix_tutorial_six_buses_network",
         "four_substations_node_breaker_network",
         "eurostag_tutorial_example1_with_tie_lines_and_areas",
     ],

@@ -304,3 +304,47 @@ def test_voltage_limits_of_zero_are_unset(load):
     with pytest.warns(CaseWarning, match="voltage limits of 0"):
         case = load(bus=BUSES + ",1,1,1,1.0,0,0,0")
     assert list(case.bus[2, [Bus.VMIN, Bus.VMAX]]) == [0.9, 1.1]
+
+
+def test_version_36_with_a_rating_set_and_a_bypassed_line(read):
+    order = SECTIONS_34.replace("gen ", "droop gen sets ").split()
+    given = {
+        "bus": BUSES,
+        "gen": "1,'1'",
+        "sets": "'R','',70,80,90",
+        "branch": "1,2,'1',0.01,0.1,0,''" + ",0" * 16 + ",1,1,1",
+        "switch": "2,3,'1',0.001,'R',1",
+    }
+    body = "".join(f"{given.get(name, '')}\n0\n" for name in order)
+    branch = read(f"0, 100, 36\n\n\n{body}Q\n", "grid.raw").branch
+    assert_allclose(branch[:, [Branch.X, Branch.RATE_A]], [[1e-5, 0], [0.001, 70]])
+
+
+@pytest.mark.parametrize(
+    ("plain_text", "spelling"),
+    [
+        ("0, 100.0, 33", "0, 100.0, 33, March 3, 2031"),
+        ("title\n0 is no record here\n", ""),
+        ("'B',115", "'ST JAMES' PARK',115"),
+        ("900,-900", "1.7976931348623157E308,-Infinity"),
+        ("'T',1,1,1", "'T',0,0,0"),
+    ],
+)
+def test_spellings_of_other_programs(read, plain_text, spelling):
+    text = raw(load="3,'1',1,,,40,10", xfmr="1,2,0,'T',1,1,1\n0,0.2\n1.02\n1")
+    assert plain_text in text
+    usual, other = (read(each, "a.raw") for each in (text, text.replace(plain_text, spelling)))
+    assert_allclose(*(voltages(pm.solve_power_flow(c, q_limits=True)) for c in (usual, other)))
+
+
+def test_a_positive_mag2_is_at_the_first_bus_unless_powerworld_wrote_it(read):
+    text = raw(xfmr="1,2,0,'1',1,1,1,0,0.02\n0,0.1\n1\n1")
+    assert_allclose(read(text, "a.raw").bus[:, Bus.BS], [2, 0, 0])
+    signed = text.replace("33\n", "33 / PowerWorld\n", 1)
+    assert_allclose(read(signed, "a.raw").bus[:, Bus.BS], [1, 1, 0])
+
+
+def test_a_unit_holds_the_remote_bus_at_its_set_point(load):
+    units = "1,'1',0,0,900,-900,1.02\n2,'1',10,0,900,-900,1.03,3"
+    case = load(bus=BUSES.replace("115,1", "115,2"), gen=units, load="3,'1',1,,,40,10")
+    assert abs(voltages(pm.solve_power_flow(case))[2]) == pytest.approx(1.03)
