@@ -94,7 +94,7 @@ class OutageFlows:
     def _struck(self, branches: Indices, units: Indices) -> System:
         system, part = self._intact, self._topology.parts(branches)
         if len(branches):
-            system = replace(system, circuit=system.circuit.without(branches))
+            system = system.without(branches)
         if part is None and not len(units):
             return system
         part = self.network.buses.island if part is None else part

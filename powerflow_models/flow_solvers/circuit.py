@@ -8,7 +8,7 @@ from nlpipm.arrays import scatter_add
 from powerflow_models.flow_solvers.bus_types import Mask
 from powerflow_models.network.dc import DcBranches
 from powerflow_models.network.elements import Complex, Indices, Network, Vector
-from powerflow_models.network.equations import BranchEnds, Injections, polar
+from powerflow_models.network.equations import BranchEnds, Flows, Injections, polar
 
 
 class Circuit:
@@ -17,7 +17,7 @@ class Circuit:
     def __init__(self, network: Network, ends: BranchEnds, closed: Mask) -> None:
         self._network, self.ends, self.closed = network, ends, closed
         self._injections = Injections(ends, network.buses.shunt, network.buses.varying_load)
-        self._last: tuple[bytes, Complex] = b"", network.buses.shunt
+        self._last: tuple[bytes, Flows] | None = None
 
     def without(self, branches: Indices) -> Self:
         """The pattern of the derivatives stays as it is."""
@@ -34,19 +34,24 @@ class Circuit:
         return np.column_stack([2 * bus, 2 * bus + 1]).ravel(), variable.repeat(2)
 
     def power(self, va: Vector, vm: Vector) -> Complex:
-        """The last answer is kept: a root is looked at again by whatever comes next."""
-        if (point := va.tobytes() + vm.tobytes()) != self._last[0]:
-            self._last = point, self._injections.power(self.ends.flows(vm, polar(vm, va)))
-        return self._last[1]
+        return self._injections.power(self._at(va, vm))
 
     def derivatives(self, va: Vector, vm: Vector) -> Vector:
-        return self._injections.jacobian(self.ends.flows(vm, polar(vm, va))).view(np.float64)
+        return self._injections.jacobian(self._at(va, vm)).view(np.float64)
 
     def carried(self, va: Vector, vm: Vector) -> Vector:
         """What the rating of each branch limits, at the end where it is larger."""
-        flows, limit = self.ends.flows(vm, polar(vm, va)), self._network.flow_limit
+        flows, limit = self._at(va, vm), self._network.flow_limit
         size = np.abs(flows.power.real if limit == "active" else flows.power)
         return (size * flows.inverses[0] if limit == "current" else size).reshape(2, -1).max(axis=0)
+
+    def _at(self, va: Vector, vm: Vector) -> Flows:
+        """The last answer is kept: a root is looked at again by whatever comes next."""
+        va, vm = va.copy(), vm.copy()
+        point = va.tobytes() + vm.tobytes()
+        if not self._last or point != self._last[0]:
+            self._last = point, self.ends.flows(vm, polar(vm, va))
+        return self._last[1]
 
 
 class DcCircuit(Circuit):

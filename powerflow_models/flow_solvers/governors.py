@@ -1,5 +1,6 @@
 """Share each imbalance among units that stop at their limits."""
 
+from bisect import bisect_right
 from typing import NamedTuple
 
 import numpy as np
@@ -8,54 +9,70 @@ from powerflow_models.flow_solvers.bus_types import Balancing, Sources
 from powerflow_models.network.elements import Network, Vector
 
 
-class Sharing(NamedTuple):
-    """What each source does about the imbalances."""
+class _Curve(NamedTuple):
+    """How the units of one island follow its imbalance one way, in the order in which they stop."""
 
-    move: Vector
-    unmet: Vector
-    """Where all have stopped, the rest is still fed in at their buses, so that a state exists."""
-    slope: Vector
-    """Its part of any further imbalance."""
+    totals: list[float]
+    """The imbalance at which each stops."""
+    given: Vector
+    """What those before it have given by then."""
+    moving: Vector
+    """The shares of it and of those after it."""
+
+    @classmethod
+    def of(cls, share: Vector, room: Vector) -> "_Curve":
+        order = np.argsort(room / share)
+        share, room = share[order], room[order]
+        given, moving = np.append(0.0, room.cumsum()), share[::-1].cumsum()[::-1]
+        return cls((given[:-1] + moving * room / share).tolist(), given, moving)
+
+    def level(self, total: float) -> tuple[float, float]:
+        """The multiple of its share that each unit is asked for, and what all cannot give."""
+        at = bisect_right(self.totals, total)
+        if at == len(self.totals):
+            return np.inf, total - self.given[at]
+        return (total - self.given[at]) / self.moving[at], 0.0
 
 
 class Governors:
     def __init__(self, network: Network, sources: Sources, balancing: Balancing) -> None:
         assert network.governors is not None
-        units, at = network.generators, balancing.governed
-        self._balancing = balancing
-        self._duty, self._weight = balancing.duty[at], balancing.share[at]
+        units, at, self._balancing = network.generators, balancing.governed, balancing
         room = np.array([units.p_max[at] - sources.p[at], sources.p[at] - units.p_min[at]])
-        self._room = room.clip(0)
-        """Upward and downward. A unit that begins beyond a limit goes no further."""
-        self._room[:, ~network.governors[at]] = 0.0
+        self._up, self._down = self._room = np.full((2, len(sources.p)), np.inf)
+        # A unit that begins beyond a limit goes no further.
+        self._room[:, at] = np.where(network.governors[at], room.clip(0), 0.0)
+        self._curves = {}
+        for island in np.unique(balancing.duty[at]).tolist():
+            own = at[balancing.duty[at] == island]
+            self._curves[island] = [_Curve.of(balancing.share[own], r[own]) for r in self._room]
 
-    def sharing(self, imbalances: Vector) -> Sharing:
-        """Each pass stops the units that would overshoot, and shares the rest among the others."""
-        total = imbalances[self._duty]
-        size, sign = np.abs(total), np.copysign(1.0, total)
-        room = np.where(sign > 0, *self._room)
-        free = room > 0
-        while True:
-            left = size - self._summed(np.where(free, 0.0, room))
-            weights = self._summed(self._weight * free)
-            part = self._weight * free / np.where(weights, weights, 1.0)
-            if not (overshooting := part * left > room).any():
-                break
-            free &= ~overshooting
-        at, slope = self._balancing.governed, self._balancing.share.copy()
-        move, unmet = slope * imbalances[self._balancing.duty], np.zeros(len(slope))
-        move[at] = sign * np.where(free, part * left, room)
-        unmet[at] = np.where(weights, 0.0, sign * self._weight * left)
-        slope[at] = np.where(weights, part, self._weight)
-        return Sharing(move, unmet, slope)
+    def moves(self, imbalances: Vector) -> tuple[Vector, Vector]:
+        """Of each source, and the rest that is fed in at its bus once all have stopped."""
+        levels, unmet = imbalances.copy(), np.zeros(len(imbalances))
+        for island, curves in self._curves.items():
+            sign = -1 if imbalances[island] < 0 else 1
+            level, rest = curves[sign < 0].level(sign * imbalances[island])
+            levels[island], unmet[island] = sign * min(level, 1e300), sign * rest
+        share, duty = self._balancing.share, self._balancing.duty
+        move = np.maximum(np.minimum(share * levels[duty], self._up), -self._down)
+        return move, share * unmet[duty]
+
+    def slopes(self, imbalances: Vector) -> Vector:
+        """Each source's part of any further imbalance."""
+        slopes, at = self._balancing.share.copy(), self._balancing.governed
+        duty, move = self._balancing.duty[at], self.moves(imbalances)[0][at]
+        is_free = np.abs(move) < np.where(imbalances[duty] < 0, self._down[at], self._up[at])
+        total = np.bincount(duty, slopes[at] * is_free)[duty]
+        slopes[at] = np.divide(slopes[at] * is_free, total, out=slopes[at], where=total > 0)
+        return slopes
 
     def excesses(self, imbalances: Vector) -> Vector:
         """Two rows: how far each imbalance is beyond the room upward, and that downward."""
         found = np.full((2, len(imbalances)), np.nan)
-        for row, sign, room in zip(found, (1, -1), self._room, strict=True):
-            row[self._duty] = sign * imbalances[self._duty] - self._summed(room)
+        for island, (up, down) in self._curves.items():
+            found[:, island] = (
+                imbalances[island] - up.given[-1],
+                -imbalances[island] - down.given[-1],
+            )
         return found
-
-    def _summed(self, values: Vector) -> Vector:
-        """For each unit, over all that share its imbalance."""
-        return np.bincount(self._duty, values).astype(float, copy=False)[self._duty]

@@ -8,7 +8,7 @@ A bus that regulates a remote one uses its Q row to hold that bus's voltage. If 
 same bus, the first leads and does so, and the Q row of each follower keeps it to its share.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -23,6 +23,8 @@ from powerflow_models.flow_solvers.governors import Governors
 from powerflow_models.network.dc import is_dc
 from powerflow_models.network.elements import Complex, Indices, Network, State, Vector
 from powerflow_models.network.equations import sum_by_bus
+
+_ROLES = "held", "controlled", "leader", "followers", "free", "pinned", "movable"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +43,20 @@ class System:
     """Of each bus, where it is a target."""
     side: Indices
     """1 at a bus whose sources are at their Qmax, -1 at their Qmin, and otherwise 0."""
+    _last: list[Any] = field(default_factory=lambda: [b"", None], init=False)
 
     def at_limits(self, side: Indices) -> "System":
-        return replace(self, side=side)
+        return self._keeping(replace(self, side=side), "governors")
+
+    def without(self, branches: Indices) -> "System":
+        """Every bus keeps its role, even one that is cut off."""
+        changed = replace(self, circuit=self.circuit.without(branches))
+        return self._keeping(changed, *_ROLES, "governors", "_dispatch", "_scheduled")
+
+    def _keeping(self, changed: "System", *names: str) -> "System":
+        """Hand on what is cached and still holds, as thousands of outages ask for the same."""
+        vars(changed).update({name: getattr(self, name) for name in names})
+        return changed
 
     def holding_all(self) -> "System":
         return self.at_limits(0 * self.side) if self.side.any() else self
@@ -129,8 +142,12 @@ class System:
         """The system in which the units that have stopped at `x` stay so, and no other stops."""
         if not self.governors:
             return self
-        move, unmet, slope = self.governors.sharing(self.imbalances(x))
-        p = self.sources.p + move + unmet - slope * self.imbalances(x)[self.balancing.duty]
+        slope = self.governors.slopes(self.imbalances(x))
+        p = (
+            self.sources.p
+            + np.add(*self._made_up(x))
+            - slope * self.imbalances(x)[self.balancing.duty]
+        )
         sharing = replace(self.balancing, share=slope, governed=self.balancing.governed[:0])
         return replace(self, sources=self.sources._replace(p=p), balancing=sharing)
 
@@ -139,9 +156,11 @@ class System:
 
     def shortfall(self, x: Vector) -> Complex:
         """The power that each bus lacks. At one that holds its voltage, Q is what that takes."""
-        lack = self.circuit.power(*self.voltages(x)) - self._scheduled
-        lack.real -= scatter_add(self.sources.bus, np.add(*self._made_up(x)), len(lack))
-        return lack
+        if (point := x.tobytes()) != self._last[0]:  # a root is looked at again and again
+            lack = self.circuit.power(*self.voltages(x)) - self._scheduled
+            np.subtract.at(lack.real, self.sources.bus, np.add(*self._made_up(x)))
+            self._last[:] = point, lack
+        return self._last[1]
 
     def residual(self, x: Vector) -> Vector:
         residual = np.zeros(len(x))
@@ -190,7 +209,7 @@ class System:
     def _made_up(self, x: Vector) -> tuple[Vector, Vector | float]:
         """By each source, and at its bus beyond what it can give."""
         if self.governors:
-            return self.governors.sharing(self.imbalances(x))[:2]
+            return self.governors.moves(self.imbalances(x))
         return self.balancing.share * self.imbalances(x)[self.balancing.duty], 0.0
 
     @cached_property
