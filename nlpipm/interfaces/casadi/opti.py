@@ -78,7 +78,7 @@ def _report_through(opti: ca.Opti, stats: dict[str, Any]) -> None:
 def _solver(opti: ca.Opti, inner: ca.OptiAdvanced, options: dict[str, Any]) -> Nlpsol:
     callback = getattr(opti, "_fh", None)  # where opti.callback(function) keeps it
     expressions = [opti.x, opti.p, opti.f, opti.g]
-    key = [*map(hash, expressions), callback, {name: copy(v) for name, v in options.items()}]
+    key = [*map(hash, expressions), callback, _snapshot(options)]
     built = vars(opti).get(_KEPT)
     if built is None or built.key != key:
         for symbol in ca.symvar(opti.x):
@@ -90,6 +90,13 @@ def _solver(opti: ca.Opti, inner: ca.OptiAdvanced, options: dict[str, Any]) -> N
         built = _Built(expressions, key, Nlpsol("opti", _scaled(opti), options, progress))
         vars(opti)[_KEPT] = built
     return built.solver
+
+
+def _snapshot(value: Any) -> Any:
+    """A function is held as it is, because a copy of one is never equal to it."""
+    if isinstance(value, Mapping):
+        return {name: _snapshot(inner) for name, inner in value.items()}
+    return value if isinstance(value, ca.Function) else copy(value)
 
 
 def _scaled(opti: ca.Opti) -> dict[str, ca.MX]:

@@ -73,3 +73,13 @@ def test_opti_tells_of_the_last_solve_whoever_made_it():
         assert opti.stats()["iter_count"] == 1
         opti.solve()
         assert opti.return_status() == "Solve_Succeeded" and opti.stats()["success"]
+
+
+def test_the_solver_is_kept_while_its_options_are_the_same():
+    opti, *_ = model()
+    slopes = ca.Function("slopes", [opti.x, opti.p], [opti.f, ca.gradient(opti.f, opti.x)])
+    options, built = {"grad_f": slopes, "ipopt": {}}, []
+    for options["ipopt"]["tol"] in (1e-8, 1e-8, 1e-6):
+        solve(opti, options)
+        built.append(opti._nlpipm_solver)
+    assert built[0] is built[1] is not built[2]
