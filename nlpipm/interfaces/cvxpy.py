@@ -85,6 +85,8 @@ class CvxpySolver(NLPsolver):
         pairs = [(start, kept.values[key]) for key, start in starts.items() if key in kept.values]
         pairs = pairs or list(zip(starts.values(), kept.values.values(), strict=False))
         is_warm = warm_start and all(np.allclose(*pair) for pair in pairs)
+        if not is_warm:  # The ordering depends on values, and CVXPY expects a cold solve to repeat.
+            kept.session.close()
         limits = Limits(*(np.array(data[name], float) for name in ("lb", "ub", "cl", "cu")))
         with redirect_stderr(sys.stdout):
             answer = kept.session.solve(data["x0"] * 1.0, limits, kept.duals if is_warm else None)
