@@ -41,6 +41,10 @@ found, with held voltages and a distributed slack. It confirms an outage if the 
 the lowest voltage agree within {agreement:g}, and it also finds a limit violated or none.
 
 {whole}
+
+The same with `response="governor"`. What remains includes the outages that no dispatch can survive.
+
+{governed}
 """
 
 
@@ -127,6 +131,21 @@ class HeldVoltages(Pandapower):
         return (carried / rate_a).max(), vm.min(), excess
 
 
+def governed(name: str, proportional_seconds: float) -> list[Any]:
+    case, began = pm.load_case(f"pglib_opf_{name}"), time.process_time()
+    found = pm.solve_secure_opf(case, response="governor", workers=1)
+    seconds = time.process_time() - began
+    return [name, *_outcome(found), f"{seconds:.0f}", f"{seconds / proportional_seconds:.1f}"]
+
+
+def _outcome(found: pm.SecureSolution) -> list[str]:
+    return [
+        f"{found.status}, {len(found.remaining):,} of {len(found.outages.status):,} remain",
+        f"{found.plain_violation:,.0f} to {found.violation:,.0f}",
+        f"{found.premium / found.plain_objective:.1%}",
+    ]
+
+
 def whole(name: str) -> tuple[bool, list[Any]]:
     case, plain = pm.load_case(f"pglib_opf_{name}"), []
     for _ in range(3):
@@ -141,9 +160,7 @@ def whole(name: str) -> tuple[bool, list[Any]]:
     confirmed = sum(peer.confirms(outages[at]) for at in sample)
     row = [
         name,
-        f"{found.status}, {len(found.remaining):,} of {len(outages):,} remain",
-        f"{found.plain_violation:,.0f} to {found.violation:,.0f}",
-        f"{found.premium / found.plain_objective:.1%}",
+        *_outcome(found),
         f"{seconds:.0f}",
         f"{seconds / min(plain):,.0f}",
         f"{megabytes:,.0f}",
@@ -171,6 +188,10 @@ def main() -> int:
             [row for _, row in races],
         ),
         whole=markdown_table(["Case", *headings, "Confirmed"], [row for _, row in wholes]),
+        governed=markdown_table(
+            ["Case", *headings[:4], "Over the proportional rule's"],
+            [governed(row[0], float(row[4])) for _, row in wholes],
+        ),
     )
     publish_page("secure", page, arguments.write)
     return int(not all(is_sound for is_sound, _ in races + wholes))

@@ -116,7 +116,8 @@ def analyse_schedule_contingencies(
     weighted = with_weights(first, options.pop("weights", None))
     report, empty = options.pop("progress", None) or (lambda *_: None), []
     has_lines = bool(schedule.equipment["dc_lines"].in_service.any())
-    options = {"model": schedule.model, "dc_lines": has_lines} | options
+    options.setdefault("model", schedule.model)
+    options.setdefault("dc_lines", has_lines)
 
     def analyses() -> Iterator[ContingencyAnalysis]:
         for done, period in enumerate(periods):

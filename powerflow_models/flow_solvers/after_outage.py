@@ -23,6 +23,8 @@ from powerflow_models.network.violations import SLIGHT
 
 _MOST_CHANGED_ROWS = 120
 """Each adds to the cost of a step. Beyond this many, new factors are cheaper."""
+_KEPT_BUSES = 10_000
+"""Over all the flows that are kept, as a secure dispatch asks for many twice: about 10 MB."""
 
 
 class OutageFlows:
@@ -31,9 +33,18 @@ class OutageFlows:
     def __init__(self, network: Network, *, q_limits: bool = True) -> None:
         self.network, self._q_limits = network, q_limits
         self.base = newton_power_flow(network, q_limits=q_limits, slack=Slack.RESPONSE)
+        self._known: dict[Outage, Flow] = {}
 
     def after(self, outage: Outage, pg: Vector | None = None, vm: Vector | None = None) -> Flow:
         """`pg` of each unit and `vm` of each bus replace the base case's set-points."""
+        if pg is not None or vm is not None:
+            return self._after(outage, pg, vm)
+        flow = self._known.get(outage) or self._after(outage, None, None)
+        if len(self._known) * len(self.network.buses) < _KEPT_BUSES:
+            self._known[outage] = flow
+        return flow
+
+    def _after(self, outage: Outage, pg: Vector | None, vm: Vector | None) -> Flow:
         system = self._struck(*outage.positions(self.network))
         if pg is not None:
             p = np.concatenate([pg, system.sources.p[len(pg) :]])

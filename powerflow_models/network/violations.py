@@ -64,7 +64,8 @@ class Limits:
             groups += [(name, f"{name}_max", owners, high, high - low)]
         if network.governors is not None:
             islands = buses.rows[buses.first_references]
-            groups += [(kind, kind, islands, 0.0 * islands, 0.0 * islands) for kind in UNMET]
+            none = np.zeros(len(islands))
+            groups += [(kind, kind, islands, none, none) for kind in UNMET]
         self._quantities, self.kinds, rows, bounds, widths = zip(*groups, strict=True)
         self.kind = np.repeat(np.arange(len(groups)), list(map(len, rows)))
         """A place in `kinds`."""

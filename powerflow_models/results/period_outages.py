@@ -20,7 +20,7 @@ class PeriodOutages:
     def __init__(self, labels: list[str], analyses: Iterable[ContingencyResults]) -> None:
         """Only a few figures of each analysis are kept, as a year has thousands."""
         places: dict[Outage, int] = {}
-        named, kept, rows = [], [], []
+        named, kept, rows = list[list[Any]](), [], []
         for analysis in analyses:
             table = analysis.outages
             for at, outage in enumerate(analysis._results.outages):

@@ -28,7 +28,7 @@ def assert_units_stop(analysis: ContingencyAnalysis) -> None:
     """
     __tracebackhide__ = True
     limits, before = analysis.case.gen, analysis.generators
-    for at in np.flatnonzero(np.isfinite(analysis.outages.max_loading)):
+    for at in np.flatnonzero(np.isfinite(analysis.outages.max_loading)).tolist():
         after, beyond = analysis.after(at).generators, {}
         for power, low, high in (("pg", Gen.PMIN, Gen.PMAX), ("qg", Gen.QMIN, Gen.QMAX)):
             began = limits[:, Gen.PG] if power == "pg" else before.qg

@@ -7,6 +7,7 @@ revised between solves. A price on their product needs no choice, but takes hund
 import numpy as np
 
 from nlpipm import Pattern, Result
+from nlpipm.arrays import scatter_add
 from powerflow_models.model.security.quantities import SLACK_UNIT
 from powerflow_models.network.elements import Indices, Vector
 
@@ -28,7 +29,7 @@ class Complementarity:
     def sides(self, x: Vector) -> tuple[Vector, Vector]:
         """Each gap and its room, in p.u."""
         room = self._signs * (self._bounds - x[self._variables])
-        return x[self.gaps] * SLACK_UNIT, np.bincount(self._owner, room, len(self.gaps))
+        return x[self.gaps] * SLACK_UNIT, scatter_add(self._owner, room, len(self.gaps))
 
     def error(self, x: Vector) -> float:
         """How far the pairs are from each having a zero, in p.u."""

@@ -87,10 +87,9 @@ class Estimator:
         response = -factors.solve(rows * system.free[:, None])
         response = np.concatenate([response, push + slopes @ response])
         parts, pull = [], np.zeros(2 * size)
-        unmet = partial(self._unmet, "shortfall", 1.0), partial(self._unmet, "surplus", -1.0)
-        for quantity, depend in enumerate(
-            (self._flow, self._voltage, self._active, self._reactive, *unmet)
-        ):
+        kinds: list[Any] = [self._flow, self._voltage, self._active, self._reactive]
+        kinds += partial(self._unmet, "shortfall", 1.0), partial(self._unmet, "surplus", -1.0)
+        for quantity, depend in enumerate(kinds):
             if not len(chosen := limits[quantities.quantity[limits] == quantity]):
                 continue
             found = depend(flow, quantities.place[chosen])
