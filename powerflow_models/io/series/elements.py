@@ -1,5 +1,6 @@
 """Columns for single elements: a load among those of its bus, or a unit of fixed output."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -45,7 +46,7 @@ class Elements:
 
     def named_by(self, column: Column) -> Found | None:
         """As in "sgen 3" or "load 0 q_mvar". Without pandapower's own heading, "gen 3" is a row."""
-        words, heading = set(column.words), column.heading.casefold()
+        words, heading = set(column.words), re.sub(r"[ .-]", "_", column.heading.casefold())
         numbers, elements = [w for w in column.words if w.isdecimal()], words & _ELEMENTS
         if not self._places or len(numbers) != 1 or len(elements) != 1:
             return None

@@ -104,12 +104,11 @@ def test_a_power_flow_needs_no_sound_active_limits(plants):
 
 
 def test_units_at_their_lower_limit_take_the_voltage_from_the_last_at_its_upper_one():
-    case = grid([0, 0, 30], [(1, 30, 100), (2, 0, 100)], [(1, 2), (2, 3)])
-    case.gen[:, [Gen.VG, Gen.QMIN, Gen.QMAX]] = [1.0, -45, 45], [1.05, -50, 50]
-    case.gen[0, Gen.QMIN], case.bus[2, Bus.QD] = -20, 60
+    case = grid([0, 90, 0], [(1, 90, 100), (2, 0, 100), (3, 0, 100)], [(1, 2), (2, 3)])
+    case.gen[:, [Gen.VG, Gen.QMIN, Gen.QMAX]] = [1.0, -20, 20], [1.03, -10, 10], [1.03, -25, 25]
     flow = pm.solve_power_flow(case, q_limits=True)
     assert not flow.violations
-    assert (flow.buses.vm[0], flow.generators.qg[1]) == pytest.approx((1.0, 50))
+    assert (flow.buses.vm[0], *flow.generators.qg[1:]) == pytest.approx((1.0, 10, 25))
 
 
 def test_the_dc_model_knows_no_remote_control(plants):

@@ -47,7 +47,7 @@ def runpp(net, **options):
         ({"load 5 (MW)": [3.0]}, [("load", 5, "scaling", 3)]),
         ({"sgen 3 scaling": [2.0]}, [("sgen", 3, "p_mw", 1.5 * 2 / 0.8)]),
         (
-            {"load_scale": [0.5], "load.4.p_mw": [4.0]},
+            {"load_scale": [0.5], "Load.4 P MW": [4.0]},
             [("load", [4, 5, 6, 9], "scaling", 0.5), ("load", 4, "p_mw", 8)],
         ),
         (
