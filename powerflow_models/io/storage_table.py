@@ -78,7 +78,8 @@ def with_idle_storage(case: Case) -> Case:
         return case
     gen, rows = case.gen.copy(), table.rows_in(0, "gen")
     gen[rows[:, None], [Gen.PG, Gen.PMIN, Gen.PMAX]] = 0
-    return replace(case, gen=gen)
+    others = {name: value for name, value in case.fields.items() if name != "storage_units"}
+    return replace(case, gen=gen, fields=others)
 
 
 def _of_generators(case: Case, buses: dict[float, int]) -> Iterator[Unit]:

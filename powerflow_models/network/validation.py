@@ -109,6 +109,8 @@ def refuse_unmodelled(case: Case) -> None:
         _refuse_fields(case, {_IDLE_WITHOUT_CALLBACKS[name]: (name,) for name in idle})
     _refuse_fields(case, _UNMODELLED_IN_OPF)
     refuse_unmodelled_equipment(case)
+    if "storage_units" in case.fields:
+        warn(place_of(case), "one period limits only the power of storage; a schedule, its energy")
     for remark in case.fields.get("opf_remarks", ()):
         warn(place_of(case), str(remark))
     for name in idle:

@@ -9,6 +9,8 @@ from powerflow_models.io.assembly import Assembly, Columns
 from powerflow_models.io.pypsa.components import Component
 from powerflow_models.network.elements import Indices, Vector
 
+_LARGEST_WEIGHT = 1e9  # for a unit of unlimited size
+
 
 def labels(component: Component) -> dict[str, Any]:
     return {"element": component.kind, "id": component.names, "name": component.names}
@@ -32,7 +34,7 @@ def add_generators(
     case.fields["bus"][at[slack], Bus.TYPE] = BusType.REFERENCE
 
     size, held = units.size(), units["p_set"]
-    if not np.isnan(held).any():
+    if is_dispatched := not np.isnan(held).any():
         case.fields["opf_remarks"] += units.remarks(slice(None), "p_set is only the start")
         held = held * np.nan
     limits = [sign * np.where(np.isnan(held), limit, held) for limit in units.limits(size)]
@@ -47,6 +49,8 @@ def add_generators(
     uneven = ramps[0] != ramps[1]
     case.list("ramp_factors", rows[uneven], *ramps[:, uneven] / rate[uneven])
     case.add("gencost", len(units), polynomial(units, sign))
+    weight = columns[Gen.PG] if is_dispatched else columns[Gen.PMAX] - columns[Gen.PMIN]
+    case.add("slack_weights", len(units), {0: rows, 1: weight.clip(0, _LARGEST_WEIGHT)})
     # MATPOWER's own choice of the slack would pass these over.
     is_first = np.isin(slack, np.unique(at, return_index=True)[1])
     case.list(

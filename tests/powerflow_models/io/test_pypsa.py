@@ -55,6 +55,14 @@ def test_a_plan_is_checked_in_ac_as_by_pf():
             assert_allclose(values, theirs, atol=1e-5, err_msg=f"{name} {heading}")
 
 
+def test_a_distributed_slack_follows_p_set():
+    n = grid()
+    n.generators["p_set"], n.links["p_set"] = [30.0, 10, 5, 0], 0.0
+    found = pm.solve_power_flow(pm.load_case(n, snapshot=n.snapshots[0]), distributed_slack=True)
+    n.pf(n.snapshots[0], distribute_slack=True)
+    assert_allclose(found.generators.pg, n.generators_t.p.iloc[0][n.generators.index], atol=1e-4)
+
+
 CHANGES = {
     "inflow": lambda n: add_storage(n, inflow=[90, 0, 5, 0]),
     "cyclic": lambda n: add_storage(n, cyclic_state_of_charge=True, marginal_cost_storage=0.1),
