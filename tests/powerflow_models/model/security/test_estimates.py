@@ -5,6 +5,7 @@ import pytest
 
 import nlpipm
 import powerflow_models as pm
+from powerflow_models.analyses.outage_sweep import Sweep
 from powerflow_models.analyses.security.dispatcher import Dispatcher
 from powerflow_models.model.formulation import Formulation, build_opf
 from powerflow_models.model.security.estimates import Estimator
@@ -19,7 +20,8 @@ def dispatcher_of(model, load=1.0, redispatch=0.0):
     case.bus[6, pm.Bus.PD] *= load
     opf, solver = build_opf(case, Formulation(model=model)), nlpipm.Solver(tolerance=1e-10)
     rating = opf.problem.model.network.branches.rating
-    return Dispatcher(opf, solver.solve(opf.problem), solver, OUTAGES, rating, redispatch, np.inf)
+    rule = Sweep(opf.problem.model.network, rating, q_limits=False)
+    return Dispatcher(opf, solver.solve(opf.problem), solver, OUTAGES, rule, redispatch, np.inf)
 
 
 def estimated(dispatcher, number, price=0.0):
