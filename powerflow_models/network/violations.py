@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nlpipm.arrays import scatter_add
 from powerflow_models.case import Case
 from powerflow_models.network.dc import is_dc
 from powerflow_models.network.elements import Indices, Network, Vector
@@ -64,8 +65,8 @@ class Limits:
             groups += [(name, f"{name}_max", owners, high, high - low)]
         if network.governors is not None:
             islands = buses.rows[buses.first_references]
-            none = np.zeros(len(islands))
-            groups += [(kind, kind, islands, none, none) for kind in UNMET]
+            load = scatter_add(buses.island, buses.load.real, len(islands))
+            groups += [(kind, kind, islands, np.zeros(len(load)), load) for kind in UNMET]
         self._quantities, self.kinds, rows, bounds, widths = zip(*groups, strict=True)
         self.kind = np.repeat(np.arange(len(groups)), list(map(len, rows)))
         """A place in `kinds`."""

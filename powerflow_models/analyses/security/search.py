@@ -136,7 +136,10 @@ class Search:
             return False
         is_gaining = last.merit < (len(before.unsolved), (1 - 1e-4) * before.penalised)
         unforeseen = last.violation - last.dispatch.expected
-        if last.violation and abs(unforeseen) <= _FORESEEN * last.violation:
+        # An analysis takes twice as long under the governor rule, so it must promise twice as much.
+        is_governed = self._dispatcher.network.governors is not None
+        is_dear = is_governed and last.dispatch.expected > _NEARLY
+        if last.violation and abs(unforeseen) <= (1 + is_dear) * _FORESEEN * last.violation:
             return True
         return not is_gaining and self.analyses > _FEWEST_ANALYSES
 

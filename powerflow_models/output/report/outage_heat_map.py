@@ -3,7 +3,7 @@
 import numpy as np
 
 from powerflow_models.output.report.markup import Html, card, chart
-from powerflow_models.output.report.style import AMBER, GREY, INK, RED, as_label, blank_figure
+from powerflow_models.output.report.style import AMBER, INK, RED, as_label, blank_figure
 from powerflow_models.results.period_outages import PeriodOutages
 
 _MOST_OUTAGES, _MOST_STEPS = 25, 400
@@ -26,11 +26,11 @@ def heat_map_card(found: PeriodOutages) -> Html:
     labels, headings = [as_label(periods.period[at]) for at in firsts], found.headings
     axes = {"x": labels, "y": [as_label(headings[at]) for at in shown], "hoverongaps": False}
     axes |= {"xgap": int(len(firsts) <= 100), "ygap": 1}
-    figure = blank_figure("Period")
+    figure = blank_figure()
     figure.add_heatmap(
         z=worst,
         zmin=0,
-        zmax=np.fmax.reduce(worst, axis=None, initial=0.1),
+        zmax=min(np.fmax.reduce(worst, axis=None, initial=0.1), 100),
         colorscale=[[0, _KEPT], [1e-6, "#fbe6b8"], [0.4, AMBER], [1, RED]],
         colorbar={"ticksuffix": "%", "thickness": 12, "outlinewidth": 0},
         hovertemplate="%{y}, %{x}: %{z:.2f}%<extra></extra>",
@@ -38,7 +38,7 @@ def heat_map_card(found: PeriodOutages) -> Html:
     )
     words = "%{y}, %{x}: no solution, or load is cut off<extra></extra>"
     figure.add_heatmap(z=lost, colorscale=[INK, INK], showscale=False, hovertemplate=words, **axes)
-    figure.update_xaxes(type="category", nticks=8, linecolor=GREY)
+    figure.update_xaxes(type="category", nticks=4)
     figure.update_yaxes(
         type="category", autorange="reversed", showgrid=False, dtick=1, tickfont_size=10
     )
