@@ -57,7 +57,7 @@ def flat(case: pm.Case) -> pm.Case:
 
 
 def pypsa_row(path: Path) -> list[Any]:
-    network = pypsa.Network(path)
+    network: Any = pypsa.Network(path)
     pm.load_case(network)
     network.set_snapshots(network.snapshots[:MOST_SNAPSHOTS])
     network.optimize(log_to_console=False)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from powerflow_models.case import Case, Origin
 from powerflow_models.errors import CaseError
@@ -17,7 +17,15 @@ from powerflow_models.io.libraries import check_size
 from powerflow_models.io.m_reader import read_m
 from powerflow_models.io.pandapower.export import adapt_export
 
-CaseSource = str | os.PathLike[str] | Mapping[str, Any] | Case
+
+class _Network(Protocol):
+    """Of PyPSA or pypowsybl, neither of which need be installed."""
+
+    @property
+    def name(self) -> str: ...
+
+
+CaseSource = str | os.PathLike[str] | Mapping[str, Any] | Case | _Network
 
 _LIBRARIES = {"pypsa": "pypsa", "pypowsybl": "powsybl"}
 """The folder that reads the networks of each package."""
