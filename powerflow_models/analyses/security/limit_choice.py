@@ -1,5 +1,6 @@
 """Under the governor rule, find which units sit at a limit after each explicit outage."""
 
+import math
 from collections.abc import Callable
 
 from nlpipm import Result
@@ -11,6 +12,8 @@ _FIRST_PRICE, _DEARER, _LAST_PRICE = 0.1, 10, 100 * PENALTY
 """Of breaking the rule, as multiples of the dearest price. While it is low, one solve can take a
 unit far across its limit. It rises until the rule holds."""
 _MOST_SOLVES = 15
+_FAR = 1.0
+"""In p.u., of all the gaps that should be shut. With less, a higher price is always tried."""
 _LEAST_GAIN, _LEAST_RELIEF = 1e-5, 0.02
 """The shares of the cost, and of a violation, that are worth another solve."""
 
@@ -28,14 +31,18 @@ def solve_choosing_limits(
     if not (pairs := problem.complementarity):
         return run(problem, warm_start)
     pairs.choose(problem.x0)
+    error = math.inf
     price, best, last = PENALTY if expected > SLIGHT else _FIRST_PRICE, None, None
     for _ in range(_MOST_SOLVES):
         pairs.price = price * problem.price
         if not (result := run(problem, last or warm_start)).success:
             break
-        last, violation = result, problem.violations(result)[0]
+        before, error, violation = error, pairs.error(result.x), problem.violations(result)[0]
+        if price > PENALTY and error > max(before / 2, _LEAST_RELIEF * violation, _FAR):
+            break  # the rule is out of reach, and a higher price would only bend the dispatch
+        last = result
         has_changed = pairs.revise(result, _LEAST_GAIN * problem.price)
-        if pairs.error(result.x) > _LEAST_RELIEF * violation:
+        if error > _LEAST_RELIEF * violation:
             if price == _LAST_PRICE:
                 break
             price = min(max(_DEARER * price, PENALTY * (violation > SLIGHT)), _LAST_PRICE)

@@ -16,7 +16,7 @@ from powerflow_models.analyses.security.dispatcher import Dispatch, Dispatcher
 from powerflow_models.analyses.security.verdict import Verdict
 from powerflow_models.analyses.security.watch import Survey, Watch
 from powerflow_models.model.security.estimates import Estimator
-from powerflow_models.model.security.quantities import BaseVariables
+from powerflow_models.model.security.quantities import BaseVariables, Quantity
 from powerflow_models.network.elements import Indices
 from powerflow_models.network.violations import SLIGHT
 
@@ -119,7 +119,10 @@ class Search:
         dispatch, outages = verdict.dispatch, self._outages(verdict.keys)
         is_known = self._dispatcher.network.governors is not None and outages <= self._solved_with
         is_worse = verdict.violation > (1 + _SETTLED) * dispatch.expected
-        return is_known and is_worse and self._retries < _MOST_RETRIES
+        # A reactive limit binds only where the model has chosen that bus to hold the voltage.
+        priced = self._quantities.quantity[dispatch.priced[0] % len(self._quantities)]
+        is_held_back = not self._retries and Quantity.Q in priced
+        return is_known and (is_worse or is_held_back) and self._retries < _MOST_RETRIES
 
     def _can_be_exact(self, dispatch: Dispatch) -> bool:
         return not dispatch.is_exact and self._fits(
