@@ -8,7 +8,7 @@ from nlpipm.engines.newton_system import NewtonSystem, Proposal
 from nlpipm.evaluation.iterate import Direction
 from nlpipm.kkt.sensitivity import Sensitivity
 from nlpipm.options import Options
-from nlpipm.problem import Pattern, Problem, Structure, StructuredProblem
+from nlpipm.problem import Pattern, Problem, Start, Structure, StructuredProblem
 from nlpipm.result import Correction, Iteration, Result, Status
 from nlpipm.solver import Solver, solve
 
@@ -40,6 +40,7 @@ __all__ = [
     "Result",
     "Sensitivity",
     "Solver",
+    "Start",
     "Status",
     "Structure",
     "StructuredProblem",

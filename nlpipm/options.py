@@ -14,6 +14,10 @@ from nlpipm.result import Iteration
 METHODS = ("pd", "pc", "mcc", "wmcc")
 
 
+class _Default(int):
+    """A number that the user did not give."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """The keyword arguments of `solve`. The paper's symbols are in brackets."""
@@ -28,12 +32,19 @@ class Options:
     method: str | Callable[[Any], Any] = "wmcc"
     """One of the four engines by name, or a function of your own."""
     backend: str | Callable[[], Backend] | None = None
-    """A back end by name, or a factory. By default PARDISO where it is installed."""
+    """A back end by name, or a factory. By default the matrix's structure decides."""
     tolerance: float = 1e-8
     """The limit on each residual of the KKT test."""
+    feasibility_tolerance: float = math.inf
+    """A limit on the violation in the problem's own units, as Ipopt's `constr_viol_tol`. With one,
+    `tolerance` applies to the scaled rows alone."""
+    stationarity_tolerance: float = math.inf
+    """The same on the dual residual, as Ipopt's `dual_inf_tol`."""
+    complementarity_tolerance: float = math.inf
+    """The same on the product of each slack and its multiplier, as Ipopt's `compl_inf_tol`."""
     stop: str = "kkt"
     """The stopping rule: the KKT test, or the paper's eq. 11."""
-    max_iterations: int = 500
+    max_iterations: int = _Default(500)
     time_limit: float = math.inf
     """In seconds; checked between iterations."""
     threads: int = 1
@@ -64,6 +75,11 @@ class Options:
     paper_optimality: float = 1e-6
     """[epsilon2] Eq. 11's limit on the gap and the change in the objective."""
 
+    @property
+    def has_default_limit(self) -> bool:
+        """Whether `max_iterations` was left out. A limit that was given binds follow-up solves."""
+        return isinstance(self.max_iterations, _Default)
+
     def __post_init__(self) -> None:
         if not callable(self.method):
             self._check_choice("method")
@@ -77,6 +93,9 @@ class Options:
         for name in ("paper_feasibility", "paper_optimality"):
             self._check_between(name, 0, 1)
         self._check_between("centrality_max", 1, math.inf)
+        for name in ("feasibility", "stationarity", "complementarity"):
+            if getattr(self, f"{name}_tolerance") != math.inf:
+                self._check_between(f"{name}_tolerance", 0, math.inf)
         if self.time_limit not in (0, math.inf):
             self._check_between("time_limit", 0, math.inf)
         self._check_count("max_iterations", 0)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -70,6 +70,8 @@ class Structure:
     """A first value for lam. Without one, the solver fits it by least squares."""
     x_scale: ArrayLike | None = None
     """The typical size of each variable, or one for all. Without it, sizes are inferred."""
+    row_scale: Vector | None = None
+    """A positive factor for each row of c that brings it near 1, where that is known."""
     limit_sizes: Vector | None = None
     """For each inequality that seldom binds, how far below zero it lies when nothing presses on
     it; infinite for the others. Such a row is left out until the iterates approach it."""
@@ -102,3 +104,22 @@ class StructuredProblem(Protocol):
 
     def hessian(self, x: Vector, objective_weight: float, multipliers: Vector) -> Vector:
         """The Hessian of `objective_weight*f + multipliers.c` in the order of its pattern."""
+
+
+@runtime_checkable
+class Narrowable(Protocol):
+    """A `StructuredProblem` with `limit_sizes` may have this method, to save work."""
+
+    def narrowed(self, inequalities: Indices) -> StructuredProblem:
+        """The same problem, whose Jacobian and Hessian may leave out the other inequalities."""
+
+
+class Start(NamedTuple):
+    """Where to begin, in the terms of a `Result`. A multiplier that is left out is zero, and with
+    none at all the solver chooses them."""
+
+    x: Vector
+    lam: Vector | None = None
+    pi: Vector | None = None
+    z_lower: Vector | None = None
+    z_upper: Vector | None = None

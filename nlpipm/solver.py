@@ -1,6 +1,5 @@
 """The entry points: `solve` for one problem, `Solver` for several of one structure."""
 
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -13,21 +12,25 @@ from nlpipm.evaluation.bounds import check_bounds
 from nlpipm.evaluation.callbacks import CallbackProblem
 from nlpipm.evaluation.clock import Clock
 from nlpipm.evaluation.coercion import as_vector, require_finite
-from nlpipm.evaluation.finite_differences import DifferencedProblem, complete
-from nlpipm.evaluation.steering import Steering
+from nlpipm.evaluation.differences.control import DifferenceControl
+from nlpipm.evaluation.differences.jacobians import DifferencedProblem, complete
 from nlpipm.iteration.history import History
 from nlpipm.iteration.stepper import Setup
+from nlpipm.kernels import vector_kernels
 from nlpipm.kkt.condensed import CondensedMatrix
 from nlpipm.kkt.sensitivity import Sensitivity, SolvedSystem
 from nlpipm.options import parse_options
-from nlpipm.phases.conclusion import as_result
-from nlpipm.phases.rounds import Rounds
-from nlpipm.problem import Problem, StructuredProblem
-from nlpipm.result import Result
+from nlpipm.phases.attempts import Attempts
+from nlpipm.phases.messages import message
+from nlpipm.problem import Problem, Start, StructuredProblem
+from nlpipm.result import Multipliers, Result
 
 
 def solve(
-    problem: Problem | StructuredProblem, *, warm_start: Result | None = None, **options: Any
+    problem: Problem | StructuredProblem,
+    *,
+    warm_start: Result | Start | None = None,
+    **options: Any,
 ) -> Result:
     """Find a local minimum. The options are the fields of `Options`."""
     with Solver(**options) as solver:
@@ -36,9 +39,9 @@ def solve(
 
 def _structured(
     problem: Problem | StructuredProblem,
-) -> tuple[StructuredProblem, Steering, tuple[str, ...]]:
+) -> tuple[StructuredProblem, DifferenceControl, tuple[str, ...]]:
     """The problem on a pattern, its finite differences, and the callbacks that are approximated."""
-    steering = Steering()
+    differences = DifferenceControl()
     approximated: tuple[str, ...] = ()
     if not isinstance(problem, Problem) and not hasattr(problem, "structure"):
         raise TypeError(f"expected a Problem or a StructuredProblem, not {type(problem).__name__}")
@@ -50,13 +53,38 @@ def _structured(
         ):
             problem, approximated = complete(problem)
         if isinstance(problem, DifferencedProblem):
-            steering = Steering(problem.differences)
+            differences = DifferenceControl(problem.differences)
         problem = CallbackProblem(problem)
     else:
         check_bounds(*(np.asarray(v, float) for v in (problem.x0, problem.lower, problem.upper)))
     if problem.structure.hessian is None:
         approximated += ("hessian",)
-    return problem, steering, approximated
+    return problem, differences, approximated
+
+
+def _start(
+    problem: StructuredProblem, given: Result | Start | None
+) -> tuple[Vector, Multipliers | None]:
+    """Multipliers or an x that are not finite are of no use, and are left out."""
+    x0, structure = np.asarray(problem.x0, np.float64), problem.structure
+    if given is None:
+        return x0, None
+    sizes = len(x0), structure.equalities, structure.inequalities, len(x0), len(x0)
+    parts = [getattr(given, name) for name in Start._fields]
+    x, *multipliers = (
+        np.zeros(size) if part is None else np.asarray(part, np.float64).ravel()
+        for part, size in zip(parts, sizes, strict=True)
+    )
+    if (found := (len(x), *map(len, multipliers))) != sizes:
+        raise ValueError(
+            f"warm_start has {found[:3]} variables, equalities and inequalities, and {found[3:]} "
+            f"multipliers of bounds, but the problem has {sizes[:3]}"
+        )
+    if not vector_kernels.is_finite(x):
+        return x0, None
+    is_warm = any(part is not None for part in parts[1:])
+    is_warm = is_warm and all(map(vector_kernels.is_finite, multipliers))
+    return x, Multipliers(*multipliers) if is_warm else None
 
 
 def _change(name: str, given: ArrayLike | None, size: int) -> Vector:
@@ -73,7 +101,6 @@ class Solver:
 
     def __init__(self, **options: Any) -> None:
         self.options = parse_options(options)
-        self._method, self._engine = choose_engine(self.options)
         self.backend, self._make_backend = choose_backend(
             self.options.backend, self.options.threads
         )
@@ -82,27 +109,47 @@ class Solver:
         self._solved: tuple[Result, SolvedSystem] | None = None
 
     def solve(
-        self, problem: Problem | StructuredProblem, *, warm_start: Result | None = None
+        self,
+        problem: Problem | StructuredProblem,
+        *,
+        warm_start: Result | Start | None = None,
+        **options: Any,
     ) -> Result:
-        """With `warm_start`, begin at that result; a cold start takes over if it goes badly."""
-        self._solved = None
-        self._matrix.clock = clock = Clock()
-        setup = Setup(self.options, self._engine, self._make_backend, History(self.options, clock))
+        """With `warm_start`, begin there; a cold start takes over if that goes badly.
+
+        `options` replace the solver's own for this call, except `backend` and `threads`.
+        """
+        if fixed := options.keys() & {"backend", "threads"}:
+            raise TypeError(f"{fixed.pop()} is an option of the Solver, and not of one solve")
+        chosen = parse_options(vars(self.options) | options) if options else self.options
+        method, engine = choose_engine(chosen)
+        self._solved, matrix = None, self._matrix
+        matrix.clock = clock = Clock()
+        history = History(chosen, clock)
         # Overflow at a trial point is expected, and is answered with a shorter step.
         with np.errstate(all="ignore"):
-            structured, steering, approximated = _structured(problem)
-            rounds = Rounds(setup, structured, steering, self._matrix, clock)
-            status, scaled, point = rounds.solve(warm_start)
-            result = as_result(setup, status, scaled, point)
+            structured, differences, approximated = _structured(problem)
+            setup = Setup(chosen, engine, self._make_backend, matrix, history)
+            outcome = Attempts(setup, structured, differences).solve(
+                *_start(structured, warm_start)
+            )
+            status, scaled, point = outcome
+            result = Result(
+                status=status,
+                message=message(*outcome),
+                x=point.x * scaled.x_scale,
+                objective=point.f / scaled.objective_scale,
+                **scaled.users_multipliers(point)._asdict(),
+                iterations=len(history.rows),
+                history=tuple(history.rows),
+                method=method,
+                backend=name_of(matrix.backend, self.backend),
+                approximated=approximated,
+                timings=clock.timings(),
+            )
         if status.success:
-            self._solved = result, SolvedSystem(scaled, self._matrix, point)
-        return replace(
-            result,
-            method=self._method,
-            backend=name_of(self._matrix.backend, self.backend),
-            approximated=approximated,
-            timings=clock.timings(),
-        )
+            self._solved = result, SolvedSystem(scaled, matrix, point)
+        return result
 
     def derivative(self, by: Any, of: Any = None) -> Vector:
         """`of @ dy/dp` for the last solution y = (x, lam, pi, z_lower, z_upper), stacked.
@@ -114,7 +161,8 @@ class Solver:
         It takes a solve for each parameter or for each output, whichever are fewer. A derivative
         that does not exist is NaN, with a `RuntimeWarning`.
         """
-        return self._last_success()[1].derivative(by, of)
+        with np.errstate(all="ignore"):
+            return self._last_success()[1].derivative(by, of)
 
     def sensitivity(
         self, *, equalities: ArrayLike | None = None, inequalities: ArrayLike | None = None

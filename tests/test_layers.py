@@ -13,7 +13,7 @@ LAYERS = {  # from the bottom up; a layer imports only itself and those before i
     "nlpipm": [
         "_native",
         "arrays",
-        "problem result",
+        "kernels problem result",
         "backends",
         "options",
         "evaluation",

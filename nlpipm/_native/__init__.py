@@ -8,7 +8,7 @@ import os
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
-MODULES = ("blocks", "front", "multifrontal", "ordering", "symbolic")
+MODULES = ("blocks", "front", "multifrontal", "newton", "ordering", "symbolic", "vectors")
 
 
 def _is_compiled(module: str) -> bool:

@@ -81,3 +81,23 @@ cdef inline void *room(list owner, Int place, Int length) except NULL:
         return cnp.PyArray_DATA(old)
     owner[place] = empty(length + length // 2, cnp.PyArray_TYPE(old))
     return memcpy(cnp.PyArray_DATA(owner[place]), cnp.PyArray_DATA(old), cnp.PyArray_NBYTES(old))
+
+
+cdef inline object vector(object given):
+    """Any sequence of numbers, as an array that `reals` accepts."""
+    if cnp.PyArray_Check(given) and cnp.PyArray_TYPE(given) == cnp.NPY_DOUBLE:
+        if cnp.PyArray_ISCARRAY_RO(given):
+            return given
+    return cnp.PyArray_FROMANY(given, cnp.NPY_DOUBLE, 1, 1, cnp.NPY_ARRAY_CARRAY_RO)
+
+
+cdef inline Int within(Int index, Int limit) except -1:
+    """A check that costs almost nothing inside a loop that reads through indices anyway."""
+    if <size_t> index >= <size_t> limit:
+        outside()
+        return -1
+    return index
+
+
+cdef inline void outside():
+    raise IndexError("a kernel was given an index outside its array")

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from nlpipm.arrays import Vector
 from nlpipm.evaluation.coercion import as_bounds, as_matrix, as_vector
-from nlpipm.evaluation.finite_differences import complete
+from nlpipm.evaluation.differences.jacobians import complete
 from nlpipm.evaluation.memo import remember_last
 from nlpipm.problem import Pattern, Problem, StructuredProblem
 

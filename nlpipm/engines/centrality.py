@@ -1,9 +1,8 @@
 """Gondzio's centrality corrector (eqs. 22 to 24), shared by MCC and WMCC."""
 
-import numpy as np
-
 from nlpipm.engines.newton_system import NewtonSystem
 from nlpipm.evaluation.iterate import Direction
+from nlpipm.kernels import vector_kernels as kernels
 
 LONG_ENOUGH = 0.99
 """Past this step length, another corrector cannot gain enough to pay for its solve."""
@@ -15,7 +14,5 @@ def centrality_corrector(
     """Pulls the products that steps of these lengths would give into a box around `barrier`."""
     products = system.products_after(direction, primal, dual)
     low, high = barrier * system.options.centrality_min, barrier * system.options.centrality_max
-    change = np.minimum(np.maximum(products, low), high)
-    change -= products
     # Large products block nothing, so they must not dominate the right-hand side.
-    return system.corrector(np.maximum(change, -high, out=change))
+    return system.corrector(kernels.centrality_change(products, low, high))

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
-from nlpipm.arrays import Vector, dot
+from nlpipm.arrays import Vector
 from nlpipm.evaluation.iterate import Direction
 from nlpipm.evaluation.scaled_problem import ScaledProblem
+from nlpipm.kernels import vector_kernels as kernels
 from nlpipm.kkt.system import KktSystem
 from nlpipm.options import Options
 from nlpipm.result import Correction
@@ -30,10 +31,11 @@ class NewtonSystem:
         options: Options,
         iteration: int,
         barrier_range: tuple[float, float],
-        g: Vector | None = None,
+        residuals: tuple[Vector, Vector] | None = None,
+        fraction: float = 1.0,
     ) -> None:
-        """`g` is what a full step removes from the equalities: by default their whole residual."""
-        self._g = kkt.point.g if g is None else g
+        """A full step removes `residuals` from g and h + s, by default all that there is."""
+        self._residuals = residuals or (kkt.point.g, kkt.point.slack_residual)
         self._problem, self._kkt, self._barrier_range = problem, kkt, barrier_range
         self.options = options
         self.iteration = iteration
@@ -41,7 +43,7 @@ class NewtonSystem:
         """The complementarity products s*z."""
         self.mean_product = kkt.point.mean_product
         # Early steps that go too near a bound stay stuck there.
-        self._fraction = min(options.boundary_fraction, max(0.99, 1 - self.mean_product))
+        self._fraction = min(fraction, options.boundary_fraction, max(0.99, 1 - self.mean_product))
 
     def guard(self, barrier: float) -> float:
         """The barrier parameter nearest to `barrier` that the solver's progress allows."""
@@ -50,9 +52,8 @@ class NewtonSystem:
 
     def newton(self, barrier: float) -> Direction:
         """The direction that removes every residual and takes each product to `barrier`."""
-        point = self._kkt.point
-        change = barrier - self.products
-        return self._kkt.solve(change, point.dual_residual, self._g, point.slack_residual)
+        dual = self._kkt.point.dual_residual
+        return self._kkt.solve(barrier - self.products, dual, *self._residuals)
 
     def corrector(
         self, change: Vector, along: Direction | None = None, weight: float = 1.0
@@ -64,16 +65,16 @@ class NewtonSystem:
         if along is None or self._problem.seems_linear or not len(self._problem.row_scale):
             return self._kkt.solve(change)
         point, length = self._kkt.point, self.step_lengths(along)[0]
-        step = length * along.x
-        reached = self._problem.values(point.x + step) if length > 1e-3 else None
-        if reached is None:
+        x = kernels.combined(point.x, length, along.x)
+        if not length > 1e-3 or (reached := self._problem.values(x)) is None:
             return self._kkt.solve(change)
-        _, jg, jh = point.derivatives
-        g = jg.add_product(step, point.g - reached.g)
-        h = jh.add_product(step, point.h - reached.h)
-        h[self._problem.inequalities :] = 0.0
-        factor = -weight / length**2
-        return self._kkt.solve(change, None, factor * g, factor * h)
+        (_, jg, jh), factor = point.derivatives, weight / length**2
+        g = kernels.curvature(jg, along.x, length, point.g, reached.g, factor)
+        if not (own := self._problem.inequalities):
+            return self._kkt.solve(change, None, g)
+        h = kernels.curvature(jh, along.x, length, point.h, reached.h, factor)
+        h[own:] = 0.0
+        return self._kkt.solve(change, None, g, h)
 
     def step_lengths(self, direction: Direction) -> tuple[float, float]:
         """The longest primal and dual steps that keep s and z safely positive."""
@@ -81,15 +82,10 @@ class NewtonSystem:
 
     def mean_product_after(self, direction: Direction, primal: float, dual: float) -> float:
         """The mean of `products_after`, found without forming it."""
-        moved = self.products * direction.s
-        total = primal * float(moved.sum()) + dual * dot(self.products, direction.z)
-        total += primal * dual * dot(moved, direction.z)
-        return max(self.mean_product + total / max(len(moved), 1), 0.0)
+        return max(
+            kernels.mean_product_after(self.products, direction.s, direction.z, primal, dual), 0.0
+        )
 
     def products_after(self, direction: Direction, primal: float, dual: float) -> Vector:
         """The products after steps of these lengths."""
-        products = primal * direction.s
-        products += 1.0
-        products *= dual * direction.z + 1.0
-        products *= self.products
-        return products
+        return kernels.products_after(self.products, direction.s, direction.z, primal, dual)

@@ -1,42 +1,21 @@
 """Weighted multiple centrality corrections (eqs. 27 to 29), after Mehrotra's corrector."""
 
-import numpy as np
-
-from nlpipm.arrays import Vector
 from nlpipm.engines import pc
 from nlpipm.engines.centrality import LONG_ENOUGH, centrality_corrector
 from nlpipm.engines.newton_system import NewtonSystem, Proposal
 from nlpipm.evaluation.iterate import Direction
+from nlpipm.kernels import vector_kernels as kernels
 from nlpipm.result import Correction
 
 LEAST_GAIN = 1.05
 """The growth in the two step lengths that earns another corrector."""
-_GRID = np.linspace(0.0, 1.0, 9)
-
-
-def _best_weight(change: Vector, correction: Vector, weights: Vector) -> float:
-    """The weight that allows the longest step; the first such, as `weights` descend."""
-    if not len(change):
-        return 1.0
-    corrected = change + correction
-    worst = corrected.argmin()
-    if corrected[worst] >= -1.0:
-        return 1.0
-    if corrected[worst] >= change[worst]:
-        return 1.0  # any less of the corrector would leave this entry lower still
-    # Each entry lies between its two ends, so the worst one rules out nearly all the others.
-    ceiling = min(change[worst], -1.0)
-    can_block = (np.minimum(change, corrected, out=corrected) <= ceiling).nonzero()[0]
-    tried = weights[:, None] * correction[can_block] + change[can_block]
-    return float(weights[np.minimum.reduce(tried, axis=1, initial=-1.0).argmax()])
 
 
 def _add_weighted(
     system: NewtonSystem, direction: Direction, corrector: Direction, least_weight: float
 ) -> tuple[Direction, Correction]:
-    weights = 1.0 - (1.0 - least_weight) * _GRID
-    primal_weight = _best_weight(direction.s, corrector.s, weights)
-    dual_weight = _best_weight(direction.z, corrector.z, weights)
+    primal_weight = kernels.best_weight(direction.s, corrector.s, least_weight)
+    dual_weight = kernels.best_weight(direction.z, corrector.z, least_weight)
     corrected = direction.plus(corrector, primal_weight, dual_weight)
     return corrected, Correction(*system.step_lengths(corrected), primal_weight, dual_weight)
 

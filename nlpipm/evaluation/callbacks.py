@@ -8,7 +8,7 @@ import numpy as np
 from nlpipm.arrays import Indices, Matrix, Vector, largest, scatter_add
 from nlpipm.evaluation.bounds import barely_inside, require_start
 from nlpipm.evaluation.coercion import as_array, as_bounds, as_constraints, as_shaped, as_vector
-from nlpipm.evaluation.coordinates import Coordinates
+from nlpipm.kernels.coordinates import Coordinates
 from nlpipm.problem import Pattern, Problem, Structure
 
 JACOBIAN_OF = {"equalities": "equality_jacobian", "inequalities": "inequality_jacobian"}

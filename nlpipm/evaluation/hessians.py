@@ -6,9 +6,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from nlpipm.arrays import Vector
-from nlpipm.evaluation.coordinates import Coordinates
 from nlpipm.evaluation.iterate import Iterate
 from nlpipm.evaluation.scaled_problem import ScaledProblem
+from nlpipm.kernels.coordinates import Coordinates
 
 LARGEST_DENSE = 200
 """Up to this many variables, the approximation is a dense matrix."""
@@ -39,9 +39,18 @@ class HessianSource(Protocol):
 
 
 def hessian_source(problem: ScaledProblem) -> HessianSource:
-    if problem.source.structure.hessian is not None:
+    if problem.is_exact:
         return _Exact(problem)
     return _DenseBfgs(problem) if problem.size <= LARGEST_DENSE else _LimitedBfgs(problem)
+
+
+def zero_hessian(problem: ScaledProblem, point: Iterate) -> Hessian:
+    """On the true Hessian's pattern, so that the main loop can keep the analysis."""
+    if problem.is_exact:  # Some patterns show only where the multipliers are not zero.
+        rows, columns, _ = problem.hessian(point, point.lam + 1)
+    else:
+        rows, columns, _ = hessian_source(problem).at(point).triangle
+    return Hessian(Coordinates(rows, columns, np.zeros(len(rows))))
 
 
 class _Exact:
@@ -49,7 +58,8 @@ class _Exact:
         self._problem = problem
 
     def at(self, point: Iterate) -> Hessian:
-        return Hessian(self._problem.hessian(point))
+        """With no objective, the multipliers come from the barrier alone, and only mislead."""
+        return Hessian(self._problem.hessian(point, None if point.steepest else 0 * point.lam))
 
     def forget(self) -> bool:
         return False
@@ -65,7 +75,7 @@ def _secant(
     if np.abs(step).max() <= 1e-13 * np.abs(point.x).max() + 1e-100:
         return None
     before = previous.derivatives.lagrangian_gradient(point.lam, point.z) * problem.movable
-    return step, (point.dual_residual - before) * problem.steering.comparable
+    return step, (point.dual_residual - before) * problem.differences.comparable
 
 
 def _damped(step: Vector, change: Vector, predicted: Vector) -> Vector:
@@ -115,7 +125,7 @@ class _LimitedBfgs:
         self._diagonal = np.arange(problem.size)
         self._previous: Iterate | None = None
         self._pairs: deque[tuple[Vector, Vector]] = deque(
-            maxlen=LONG_MEMORY if problem.steering.is_dear else MEMORY
+            maxlen=LONG_MEMORY if problem.differences.is_expensive else MEMORY
         )
         self._scale = 1.0
 

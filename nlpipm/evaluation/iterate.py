@@ -7,8 +7,9 @@ slacks s, with h + s = 0, and one of their multipliers z.
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from nlpipm.arrays import Vector, dot, highest, largest, lowest
-from nlpipm.evaluation.coordinates import Coordinates
+from nlpipm.arrays import Vector
+from nlpipm.kernels import vector_kernels as kernels
+from nlpipm.kernels.coordinates import Coordinates
 
 
 class Values(NamedTuple):
@@ -43,17 +44,23 @@ class Iterate:
         self.values, self.derivatives = values, derivatives
         self.x, self.f, self.g, self.h = values
         self.s, self.lam, self.z = s, lam, z
-        self.slack_residual = self.h + s
-        self.remainder = derivatives.lagrangian_gradient(lam, z)
-        # A fixed variable's own multiplier takes up whatever remains in its row.
-        self.dual_residual = self.remainder * movable
-        self.products = s * z
-        self.mean_product = dot(s, z) / max(len(s), 1)
-        self.dual_error = largest(self.dual_residual)
-        g_error = largest(self.g)
-        self.primal_error = max(g_error, largest(self.slack_residual))
-        self.violation = highest(self.h, g_error)
+        # The dual residual leaves out fixed variables, whose own multipliers take up their rows.
+        (
+            self.slack_residual,
+            self.dual_residual,
+            self.products,
+            self.mean_product,
+            self.dual_error,
+            self.primal_error,
+            self.violation,
+            self.steepest,
+        ) = kernels.residuals(*derivatives, self.g, self.h, s, lam, z, movable)
         self.error = max(self.dual_error, self.primal_error, self.mean_product)
+
+    @property
+    def remainder(self) -> Vector:
+        """The dual residual, with the rows of fixed variables."""
+        return self.derivatives.lagrangian_gradient(self.lam, self.z)
 
     @property
     def rank(self) -> tuple[float, float]:
@@ -74,10 +81,10 @@ class Direction:
         self, other: "Direction", primal_weight: float = 1.0, dual_weight: float = 1.0
     ) -> "Direction":
         return Direction(
-            _add(self.x, primal_weight, other.x),
-            _add(self.s, primal_weight, other.s),
-            _add(self.lam, dual_weight, other.lam),
-            _add(self.z, dual_weight, other.z),
+            kernels.combined(self.x, primal_weight, other.x),
+            kernels.combined(self.s, primal_weight, other.s),
+            kernels.combined(self.lam, dual_weight, other.lam),
+            kernels.combined(self.z, dual_weight, other.z),
         )
 
     def times(self, factor: float) -> "Direction":
@@ -85,8 +92,4 @@ class Direction:
 
     def step_lengths(self, fraction: float) -> tuple[float, float]:
         """The primal and dual lengths, up to 1, that go `fraction` of the way to a bound."""
-        return fraction / -lowest(self.s, -fraction), fraction / -lowest(self.z, -fraction)
-
-
-def _add(base: Vector, weight: float, extra: Vector) -> Vector:
-    return base + extra if weight == 1.0 else base + weight * extra
+        return kernels.step_length(self.s, fraction), kernels.step_length(self.z, fraction)

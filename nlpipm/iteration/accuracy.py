@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpipm.arrays import Vector, dot, largest, probe, scatter_add
+from nlpipm.arrays import Vector, dot, probe, scatter_add
+from nlpipm.evaluation.differences.noise import EPSILON, measure_noise
 from nlpipm.evaluation.iterate import Iterate
-from nlpipm.evaluation.noise import EPSILON, measure_noise
-from nlpipm.evaluation.reach import functions_of
 from nlpipm.evaluation.scaled_problem import ScaledProblem
+from nlpipm.evaluation.scaling.reach import functions_of
+from nlpipm.kernels import vector_kernels
 
 MARGIN = 3.0
 """On a measured noise, which is one sample. With less, a solve waits for a lucky iterate."""
@@ -37,8 +38,8 @@ def noise_at(problem: ScaledProblem, point: Iterate) -> Noise:
     noise = measure_noise(functions, point.x, centre, (problem.lower, problem.upper))
     noise = np.maximum(noise, 0.5 * EPSILON * np.abs(centre))
     weights = np.concatenate([[1.0], np.abs(point.lam), point.z[: problem.inequalities]])
-    if problem.steering:
-        slopes = dot(weights, noise) * problem.x_scale / problem.steering.steps
+    if problem.differences:
+        slopes = dot(weights, noise) * problem.x_scale / problem.differences.steps
     else:  # even exact slopes jump from one representable x to the next
         beside = point.x * (1 + np.copysign(2 * EPSILON, probe(problem.size)))
         there = problem.derivatives(np.clip(beside, problem.lower, problem.upper))
@@ -51,10 +52,10 @@ def noise_at(problem: ScaledProblem, point: Iterate) -> Noise:
     )
 
 
-def relieved(problem: ScaledProblem, point: Iterate) -> Iterate | None:
+def without_runaway_multipliers(problem: ScaledProblem, point: Iterate) -> Iterate | None:
     """`point` without the multipliers of equalities whose slopes have vanished, as those of xy = 0
     do at the origin. They grow without limit and hide that the bounds can take their place."""
-    if largest(point.lam) < RUNAWAY:
+    if vector_kernels.largest(point.lam) < RUNAWAY:
         return None
     jg, first = point.derivatives.jg, len(point.z) - len(problem.bounded)
     lam = point.lam * (scatter_add(jg.rows, np.abs(jg.values), len(point.g)) > 1 / RUNAWAY)

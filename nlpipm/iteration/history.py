@@ -3,11 +3,9 @@
 import sys
 from dataclasses import replace
 
-from nlpipm.arrays import Vector
 from nlpipm.evaluation.clock import Clock
 from nlpipm.evaluation.iterate import Iterate, Values
 from nlpipm.evaluation.scaled_problem import ScaledProblem
-from nlpipm.evaluation.unscaling import unscaled_multipliers
 from nlpipm.options import Options
 from nlpipm.result import Iteration, Status
 from nlpipm.safeguards.line_search import Step
@@ -31,13 +29,13 @@ class History:
         self._options, self._clock = options, clock
         self._stop_requested = False
         self.rows: list[Iteration] = []
-        self._trail: list[tuple[ScaledProblem, Vector]] = []
+        self._trail: list[tuple[ScaledProblem, Iterate]] = []
 
     def record(self, step: Step, problem: ScaledProblem, restored: Values | None = None) -> None:
         """A step of restoration belongs to another problem, and has `restored` these values."""
         point, proposal = step.point, step.proposal
         values = restored or point.values
-        self._trail = [*self._trail[-1:], (problem, values.x)]
+        self._trail = [*self._trail[-1:], (problem, point)] if restored is None else []
         row = Iteration(
             number=len(self.rows) + 1,
             objective=values.f / problem.objective_scale,
@@ -57,13 +55,14 @@ class History:
             print(*[_HEADER] * (row.number % 25 == 1), _log_line(row), sep="\n", file=sys.stderr)
         if self._options.callback is not None:
             if restored is None:
-                row = replace(row, multipliers=unscaled_multipliers(problem, point))
+                row = replace(row, multipliers=problem.users_multipliers(point))
             self._stop_requested |= bool(self._options.callback(row, values.x * problem.x_scale))
 
-    def move_to(self, problem: ScaledProblem, point: Iterate) -> Vector:
-        """From the last iterate but one, or else from x0."""
-        before = [x for owner, x in self._trail[:-1] if owner is problem]
-        return point.x - (before[0] if before else problem.x0)
+    def before(self, problem: ScaledProblem, point: Iterate) -> Iterate | None:
+        """The iterate from which the last step went to `point`, if it is on record."""
+        if len(self._trail) < 2 or self._trail[1][1] is not point:
+            return None
+        return self._trail[0][1] if self._trail[0][0] is problem else None
 
     def limit_reached(self) -> Status | None:
         if self._stop_requested:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from nlpipm.evaluation.iterate import Iterate
 from nlpipm.iteration.history import History
 from nlpipm.iteration.progress import Progress
+from nlpipm.iteration.root_stepper import RootStepper
 from nlpipm.iteration.stepper import Stepper
 from nlpipm.result import Status
 from nlpipm.safeguards.line_search import Step
@@ -18,7 +19,7 @@ class LoopEnd(NamedTuple):
 
 
 def run(
-    stepper: Stepper,
+    stepper: Stepper | RootStepper,
     progress: Progress,
     history: History,
     point: Iterate,

@@ -7,13 +7,13 @@ import numpy as np
 from nlpipm.arrays import highest, largest
 from nlpipm.evaluation.iterate import Iterate
 from nlpipm.evaluation.scaled_problem import ScaledProblem
-from nlpipm.iteration.accuracy import noise_at, relieved
-from nlpipm.iteration.screening import caught_up
+from nlpipm.iteration.accuracy import noise_at, without_runaway_multipliers
+from nlpipm.iteration.lazy_constraints import extended
 from nlpipm.iteration.stopping_tests import StoppingRule, violation
 from nlpipm.result import Status
 
-ACCEPTABLE_AFTER, GIVE_UP_AFTER = 15, 60
-"""Both count iterations without progress."""
+ACCEPTABLE_AFTER = 15
+"""An acceptable point ends the solve after this many iterations without progress."""
 STEADY_FALL = 5
 """While the violation has fallen this often in a row, patience is not spent, though an early record
 still stands. Fewer would prolong a cycle."""
@@ -21,6 +21,8 @@ FAR, ENDLESS = 1e5, 1e13
 """Sizes of x, relative to the start: where a ray is suspected, and where it is confirmed."""
 FEASIBLE = 1e-6
 """A point this near rules out a verdict of infeasibility. Looser would hide true ones."""
+NEARLY_FEASIBLE = 1e-3
+"""At a point this near, or nearer than the start, a record low of f is progress."""
 NOISE_CHECKS = (2, 5, 10, 20, 40)
 """After this many iterations without progress, ask whether noise is the cause. Each check costs a
 few evaluations."""
@@ -28,12 +30,12 @@ few evaluations."""
 
 class Progress:
     def __init__(
-        self, problem: ScaledProblem, rule: StoppingRule, start: Iterate, patient: bool
+        self, problem: ScaledProblem, rule: StoppingRule, start: Iterate, patience: int
     ) -> None:
         self._problem, self._rule, self._start = problem, rule, start
-        self._patience = GIVE_UP_AFTER * (3 if patient else 1)
+        self._patience = patience
         self._nearest = self._most_feasible = self._previous = start
-        self._least_error = self._lowest = math.inf
+        self._least_error = self._lowest = self._record = math.inf
         self._since_error_fell = self._since_any_progress = self._falls = 0
 
     def verdict(self, point: Iterate) -> Status | None:
@@ -41,9 +43,11 @@ class Progress:
         if error <= 1:
             return Status.OPTIMAL
         self._remember(point, error)
-        if self._rule.acceptable > 1 and (other := relieved(self._problem, point)):
+        if self._rule.acceptable > 1 and (
+            other := without_runaway_multipliers(self._problem, point)
+        ):
             self._remember_nearest(other, self._rule.error(other))
-        if self._problem.steering.is_dear and self.has_acceptable_point:
+        if self._problem.differences.is_expensive and self.has_acceptable_point:
             return Status.ACCEPTABLE
         if self._since_error_fell in NOISE_CHECKS and self._is_at_noise(point):
             return Status.ACCEPTABLE
@@ -75,11 +79,14 @@ class Progress:
     def best(self) -> Iterate:
         """The nearest to optimal if that is near, else the first by rank."""
         best = self._nearest if self.has_acceptable_point else self._most_feasible
-        return caught_up(self._problem, best)
+        return extended(self._problem, best)
 
     def _is_at_noise(self, point: Iterate) -> bool:
         """If so, the point becomes the best."""
-        if point.violation > 1e-3 or point.mean_product > 1e-3:
+        if (
+            min(point.violation, self._problem.users_violation(point)) > 1e-3
+            or point.mean_product > 1e-3
+        ):
             return False
         if not self._rule.is_within(point, noise_at(self._problem, point)):
             return False
@@ -94,6 +101,10 @@ class Progress:
         if error < 0.9 * self._least_error:
             self._since_error_fell = self._since_any_progress = 0
         self._remember_nearest(point, error)
+        if point.violation <= max(
+            NEARLY_FEASIBLE, self._start.violation
+        ) and point.f < self._record - 1e-6 * abs(point.f):
+            self._record, self._since_any_progress = point.f, 0
         # Iterates that descend from an acceptable point have not stalled: it may be a saddle.
         if self._nearest is point or not self.has_acceptable_point:
             self._lowest = point.f

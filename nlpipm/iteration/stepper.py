@@ -1,51 +1,45 @@
 """One interior-point step: factorise, ask the engine for a direction, search along it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
-import numpy as np
-
+from nlpipm.arrays import dot
 from nlpipm.backends.contract import Backend
 from nlpipm.engines.choice import Engine
 from nlpipm.engines.newton_system import NewtonSystem, Proposal
+from nlpipm.evaluation.centring import without_multipliers
 from nlpipm.evaluation.hessians import Hessian, hessian_source
 from nlpipm.evaluation.iterate import Iterate
 from nlpipm.evaluation.scaled_problem import ScaledProblem
 from nlpipm.iteration.history import History
-from nlpipm.iteration.screening import admitted, oversteps
-from nlpipm.iteration.stopping_tests import StoppingRule
+from nlpipm.iteration.lazy_constraints import admitted, oversteps
+from nlpipm.iteration.stopping_tests import StoppingRule, violation
+from nlpipm.iteration.strategy import Strategy
 from nlpipm.kkt.condensed import CondensedMatrix
+from nlpipm.kkt.curvature import negative_curvature
 from nlpipm.kkt.regularisation import Regulariser
 from nlpipm.kkt.system import KktSystem
 from nlpipm.options import Options
-from nlpipm.safeguards.barrier_guard import BarrierGuard
-from nlpipm.safeguards.leeway import Leeway
+from nlpipm.safeguards.barrier_update import BarrierUpdate
 from nlpipm.safeguards.line_search import LineSearch, Step
-from nlpipm.safeguards.saddles import turned_downward
-from nlpipm.safeguards.softness import Softness
+from nlpipm.safeguards.relaxation import Relaxation
 
-OPENING_STEPS = 15
-"""The most steps in which a simpler Hessian may stand in for one that is not convex."""
-STIFLING_SHIFT = 100.0
-"""After a larger shift it may stand in again. Such shifts inflate the multipliers, and those the
-next shift; a lower limit would give up Newton's rate on problems that are merely not convex."""
+OPENING, STUMBLE = 0.003, 0.35
+"""The opening ends when this share of the first infeasibility is left, or at a step this short."""
+SLIGHT_SHIFT = 0.03
 LINGERING = 3
-"""This many shifted steps in a row suggest that the iterates are drawn to a saddle."""
-STUMBLE = 0.1
-"""A shorter step ends the opening. If it was the stand-in's and added infeasibility, the stand-in
-has too little curvature here, and is not used again."""
-RESCUE_SHIFTS = (1e-4, 1e-1, 1e2)
-"""Ever shorter, ever more gradient-like steps, for where restoration could not help."""
+"""After this many shifted steps in a row, negative curvature is added, since they only creep away
+from a saddle."""
 
 
-@dataclass(frozen=True)
-class Setup:
+class Setup(NamedTuple):
     """What every phase of a solve shares."""
 
     options: Options
     engine: Engine
     make_backend: Callable[[], Backend]
+    matrix: CondensedMatrix
     history: History
 
 
@@ -54,88 +48,92 @@ def _plain_direction(system: NewtonSystem) -> Proposal:
     return Proposal(system.newton(barrier), barrier)
 
 
-def _without_equalities(problem: ScaledProblem, point: Iterate) -> Hessian:
-    """Far from feasibility lam is mostly noise, and a shift to cover it would stifle the step."""
-    return Hessian(problem.hessian(point, np.zeros(problem.equalities)))
+def _with_negative_curvature(plain: Proposal, system: NewtonSystem, kkt: KktSystem) -> Proposal:
+    """Unless that would shorten the step much."""
+    if (down := negative_curvature(kkt)) is None:
+        return plain
+    sign = 1.0 if dot(down.x, plain.direction.x) >= 0 else -1.0
+    turned, steps = plain.direction.plus(down, sign, sign), system.step_lengths(plain.direction)
+    is_long = min(system.step_lengths(turned)) >= 0.7 * min(steps)
+    return Proposal(turned, plain.barrier, steps) if is_long else plain
 
 
 class Stepper:
-    """A cautious one takes plain Newton steps and lowers the barrier parameter slowly."""
-
     def __init__(
         self,
         setup: Setup,
         problem: ScaledProblem,
-        matrix: CondensedMatrix,
         rule: StoppingRule,
         start: Iterate,
-        cautious: bool = False,
+        strategy: Strategy,
     ) -> None:
-        self._options, self._rule = setup.options, rule
-        self._problem, self._matrix = problem, matrix
-        self._engine = _plain_direction if cautious else setup.engine
-        self._guard = BarrierGuard(start, always_hold=cautious)
+        self._options, self._matrix = setup.options, setup.matrix
+        self._problem, self._rule = problem, rule
+        self._engine = setup.engine if strategy.uses_correctors else _plain_direction
+        self._fraction, self._rescue_shifts = strategy.boundary_fraction, strategy.rescue_shifts
+        self._barrier = BarrierUpdate(start, strategy.is_monotone)
         self._hessians = hessian_source(problem)
         self._regulariser = Regulariser()
-        self._line_search = LineSearch(problem, start, cautious)
-        self._leeway = Leeway(problem, setup.options.tolerance)
-        self._softness = Softness()
-        self._is_exact = problem.source.structure.hessian is not None
-        self._has_stumbled = self._was_misled = False
+        self._line_search = LineSearch(
+            problem, start, strategy.filter_ceiling, strategy.is_monotone
+        )
+        self._relaxation = Relaxation(problem, rule.tolerance, setup.options.feasibility_tolerance)
         self._count = self._shifted = 0
+        self._is_opening = problem.is_exact and problem.equalities > 0
 
     def admit(self, point: Iterate, ahead: Iterate | None = None) -> Iterate:
-        """Every point passes through here before it is judged, so none breaks a row left out."""
+        """Every point comes through here before it is judged, so none violates a row left out."""
         if (wider := admitted(self._problem, point, ahead)) is not point:
             self._line_search.restart(wider)
         return wider
 
     def step(self, point: Iterate) -> Step | None:
-        allowed = self._guard.allowed_range(point, self._rule.smallest_barrier(point))
-        step = self._attempt(point, allowed, 0.0)
+        allowed = self._barrier.allowed_range(point, self._rule.smallest_barrier(point))
+        step = self._try(point, allowed)
         while step and oversteps(self._problem, step.point):
             point = self.admit(point, step.point)
-            step = self._attempt(point, allowed, 0.0)
+            step = self._try(point, allowed)
         if step is None and self._hessians.forget():
-            step = self._attempt(point, allowed, 0.0)
-        for shift in RESCUE_SHIFTS:
-            if step is None and (point.primal_error < 1e-6 or self._problem.is_always_feasible):
-                self._line_search.forget()
-                step = self._attempt(point, allowed, shift)
-        if step and self._is_exact:
-            self._softness.note_step(point, step)
+            step = self._try(point, allowed)
+        for shift in self._rescue_shifts if step is None else ():
+            self._line_search.restart(point)
+            if step := self._try(point, allowed, shift):
+                break
+        if step is None:
+            return None
         self._count += 1
-        self._has_stumbled |= step is None or step.primal_length < STUMBLE
-        self._guard.note_step(
-            step.primal_length if step else 0.0,
-            troubled=step is None or step.shift > 0 or step.was_shortened,
-        )
+        self._barrier.note_step(step.primal_length, step.shift > 0 or step.was_shortened)
+        self._is_opening &= step.primal_length >= STUMBLE and self._barrier.remaining > OPENING
+        # With no objective, any feasible point is an answer.
+        has_no_objective = point.steepest == step.point.steepest == 0 and point.f == step.point.f
+        if has_no_objective and violation(self._problem, step.point) <= self._rule.tolerance:
+            return step._replace(point=without_multipliers(self._problem, step.point))
         return step
 
-    @property
-    def _doubts_multipliers(self) -> bool:
-        is_early = self._count < OPENING_STEPS and self._guard.remaining > 0.003
-        is_stifled = self._regulariser.last_primal > STIFLING_SHIFT
-        is_due = is_stifled or (is_early and not self._has_stumbled)
-        return self._is_exact and is_due and not self._was_misled
-
-    def _attempt(self, point: Iterate, allowed: tuple[float, float], shift: float) -> Step | None:
-        hessian = self._hessians.at(point)
-        kkt = KktSystem(self._problem, self._matrix, point, hessian, self._softness.value)
-        g = self._leeway.residual(point)
-        system = NewtonSystem(self._problem, kkt, self._options, self._count, allowed, g)
-        simpler = None
-        if self._doubts_multipliers and point.lam.any():
-            simpler = partial(_without_equalities, self._problem, point)
-        proposal = self._regulariser.solve(kkt, lambda: self._engine(system), shift, simpler)
-        if self._is_exact:
-            self._softness.note_solves(point, kkt.error)
+    def _try(self, point: Iterate, allowed: tuple[float, float], shift: float = 0.0) -> Step | None:
+        kkt = KktSystem(self._problem, self._matrix, point, self._hessians.at(point))
+        residuals = self._relaxation.residuals(point)
+        self._line_search.aim_at(self._relaxation.g_aim, point)
+        system = NewtonSystem(
+            self._problem, kkt, self._options, self._count, allowed, residuals, self._fraction
+        )
+        stand_in = partial(self._without_equalities, point) if self._is_opening else None
+        proposal = self._regulariser.solve(kkt, lambda: self._engine(system), shift, stand_in)
         self._shifted = self._shifted + 1 if kkt.shifts.primal else 0
         if proposal is None:
             return None
+        if not kkt.shifts.primal:
+            return self._line_search.search(point, system, proposal)
+        self._line_search.is_wary = len(point.lam) > 0 and point.steepest > 0
+        # Correctors rest on a model that the shift has changed, and mislead unless it is slight.
+        is_slight = kkt.shifts.primal < SLIGHT_SHIFT and point.primal_error < 1
+        if proposal.predictor_steps and not (is_slight and self._shifted <= LINGERING):
+            proposal = Proposal(system.newton(proposal.barrier), proposal.barrier)
         if self._shifted >= LINGERING and point.primal_error < 0.01:
-            proposal = turned_downward(proposal, system, kkt)
+            proposal = _with_negative_curvature(proposal, system, kkt)
         step = self._line_search.search(point, system, proposal)
-        if step and kkt.hessian is not hessian and step.primal_length < STUMBLE:
-            self._was_misled |= step.point.primal_error > point.primal_error
         return step and step._replace(shift=kkt.shifts.primal)
+
+    def _without_equalities(self, point: Iterate) -> Hessian:
+        """In the opening lam is mostly noise, and a shift to cover it would stifle the step."""
+        return Hessian(self._problem.hessian(point, self._problem.zeros[1]))

@@ -1,38 +1,17 @@
-"""Fill the condensed matrix, factorise it, and solve with it."""
+"""The workspace of the linear algebra: fill the condensed matrix, factorise it, and solve."""
 
-import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from nlpipm.arrays import Indices, Vector
+from nlpipm.arrays import Vector
 from nlpipm.backends.contract import Backend, Factorisation
 from nlpipm.evaluation.clock import Clock
-from nlpipm.evaluation.coordinates import Coordinates
-from nlpipm.evaluation.iterate import Derivatives
-from nlpipm.kkt.layout import Fold, Layout, Shape
-
-SMALLEST_FOLDED_PIVOT = 1e-9
-"""Folding divides by the pivot; this proximal term keeps that safe for a free variable."""
-STRANDED_PIVOT = 1e-8
-"""Keeps a block with too many rows from being singular. Less costs digits, and more slows the fall
-of those rows' residuals."""
-
-
-class Shifts(NamedTuple):
-    primal: float = 0.0
-    """Added to the Hessian's diagonal, to correct the inertia."""
-    dual: float = 0.0
-    """Taken from the equalities' diagonal, for dependent rows."""
-
-
-class _Folded(NamedTuple):
-    """One round of the elimination: a block of the factors L and D."""
-
-    variables: Indices
-    pivots: Vector
-    ratios: Coordinates
+from nlpipm.evaluation.iterate import Iterate
+from nlpipm.kernels import newton_kernels as kernels
+from nlpipm.kernels.newton import Elimination
+from nlpipm.kkt.layout import Layout, Shape
+from nlpipm.kkt.shifts import Shifts
 
 
 class CondensedMatrix:
@@ -40,89 +19,70 @@ class CondensedMatrix:
 
     def __init__(self, make_backend: Callable[[], Backend]) -> None:
         self.backend = make_backend()
-        self._layout: Layout | None = None
-        self._analysed = self.knows_inertia = False
+        self._has_layout = self._is_analysed = self.knows_inertia = False
+        self._shifts: Shifts | None = None
         self.clock = Clock()
 
-    @property
-    def layout(self) -> Layout:
-        assert self._layout is not None
-        return self._layout
-
     def prepare(self, shape: Shape) -> None:
-        layout, run = self._layout, self.clock.run
-        if not (layout and (shape.matches(layout.shape) or run("assembly", layout.adopt, shape))):
-            self._layout, self._analysed = run("assembly", Layout, shape), False
-        self.layout.shape = shape  # so that the next comparison is one of identity
+        if self._has_layout and shape.matches(self.layout.shape):
+            self.layout.shape = shape  # The next comparison is then one of identity.
+        elif not (self._has_layout and self.clock.run("assembly", self.layout.adopt, shape)):
+            self.layout: Layout = self.clock.run("assembly", Layout, shape)
+            self._has_layout, self._is_analysed, self._shifts = True, False, None
 
     def factorise(
-        self, hessian: Coordinates, derivatives: Derivatives, weights: Vector, shifts: Shifts
+        self, point: Iterate, hessian: Vector, weights: Vector, shifts: Shifts
     ) -> Factorisation:
         """The count of negative eigenvalues comes back less the count that a minimum has."""
         layout, run = self.layout, self.clock.run
-        run("assembly", self._assemble, hessian, derivatives, weights, shifts)
-        if not math.isfinite(layout.matrix.data.sum()):  # native code must never see a NaN
+        eliminated = run("assembly", self._assemble, point, hessian, weights, shifts)
+        if eliminated is None:  # No back end may see a NaN.
             return Factorisation(singular=True)
-        if not self._analysed:
+        if not self._is_analysed:
             run("analysis", self.backend.analyse, layout.matrix)
-            self._analysed = True
-        found = run("factorisation", self.backend.factorise, layout.matrix)
-        self.knows_inertia = found.negative is not None
-        if found.negative is None:
-            return found
-        expected = layout.unknowns - len(layout.shape.fixed)
-        negative = found.negative + sum(int((each.pivots < 0).sum()) for each in self._folded)
-        return Factorisation(found.singular, negative - expected)
+            self._is_analysed = True
+        singular, negative = run("factorisation", self.backend.factorise, layout.matrix)
+        self.knows_inertia = negative is not None
+        surplus = None if negative is None else negative + eliminated - layout.rows
+        return Factorisation(singular, surplus)
 
     def solve(self, rhs: Vector) -> Vector:
-        """`rhs` has an entry for each unknown and a last one that is zero. It is overwritten."""
-        layout = self.layout
-        for folded in self._folded:
-            folded.ratios.add_transposed_product(rhs, rhs)
-        self._solution[:-1] = self.clock.run("solves", self.backend.solve, rhs[layout.unknown_at])
-        solution = self._solution[layout.position]
-        for variables, pivots, ratios in reversed(self._folded):
-            solution[variables] = rhs[variables] / pivots
-            ratios.add_product(solution, solution)
-        return solution
+        """`rhs` has an entry for each unknown, and is overwritten."""
+        reduced = kernels.reduced(rhs, self._factors, self.layout.unknown_at)
+        solved = self.clock.run("solves", self.backend.solve, reduced)
+        return kernels.expanded(solved, rhs, self._factors, self.layout.position)
 
     def close(self) -> None:
         self.backend.close()
-        self._layout = None
+        self._has_layout = False
 
     def _assemble(
-        self, hessian: Coordinates, derivatives: Derivatives, weights: Vector, shifts: Shifts
-    ) -> None:
-        layout, jg, jh = self.layout, derivatives.jg, derivatives.jh
-        data, size = layout.data, len(layout.shape.fixed)
-        data.fill(0.0)
-        data[layout.padding] = 1.0
-        self.proximal = np.full(size, float(shifts.primal))
-        """All that is added to the Hessian's diagonal."""
-        for fold in layout.folds:
-            self.proximal[fold.round.variables] += SMALLEST_FOLDED_PIVOT
-        data[layout.diagonal[:size]] = self.proximal
-        self.dual: Vector | float = shifts.dual
-        """All that is taken from the equalities' diagonal."""
-        if len(layout.stranded_rows):
-            self.dual = np.full(layout.shape.equalities, shifts.dual)
-            self.dual[layout.stranded_rows] += STRANDED_PIVOT
-        if shifts.dual or len(layout.stranded_rows):
-            data[layout.diagonal[size : size + layout.shape.equalities]] = -self.dual
-        np.add.at(data, layout.hessian, hessian.values)
-        np.add.at(data, layout.jg, jg.values)
-        weighted = (jh.values * weights[jh.rows])[layout.first]
-        Coordinates(layout.products, layout.second, weighted).add_product(jh.values, data)
-        if len(layout.kept_rows):
-            np.add.at(data, layout.kept, jh.values[layout.kept_entries])
-            data[layout.diagonal[-len(layout.kept_rows) :]] = -1.0 / weights[layout.kept_rows]
+        self, point: Iterate, hessian: Vector, weights: Vector, shifts: Shifts
+    ) -> int | None:
+        """The number of negative pivots that were eliminated, or None for a matrix with a NaN."""
+        layout, kept = self.layout, self.layout.kept_rows
+        if shifts.primal or shifts != self._shifts:
+            self._shifts, self.diagonal = shifts, self._diagonal(shifts, point.x)
+        if len(kept):
+            self.diagonal[-len(kept) :] = -1.0 / weights[kept]
+        (_, jg, jh), data = point.derivatives, layout.data
+        if not kernels.assemble(data, layout.slots, self.diagonal, hessian, jg.values, jh, weights):
+            return None
+        self._factors: list[tuple[Elimination, Vector, Vector]] = []
+        negative = 0
+        for step in layout.eliminations:
+            pivots, ratios, count = kernels.eliminate(layout.data, step)
+            if count < 0:
+                return None
+            self._factors.append((step, pivots, ratios))
+            negative += count
+        return negative
 
-        self._solution = np.zeros(layout.order + 1)
-        self._folded = [self._fold(fold) for fold in layout.folds]
-
-    def _fold(self, fold: Fold) -> _Folded:
-        data, (variables, links, first, second) = self.layout.data, fold.round
-        entries = data[fold.links]
-        ratios = -entries / data[fold.link_pivots]
-        Coordinates(fold.fill, second, entries[first]).add_product(ratios, data)
-        return _Folded(variables, data[fold.pivots], Coordinates(*links, ratios))
+    def _diagonal(self, shifts: Shifts, x: Vector) -> Vector:
+        layout, size = self.layout, len(x)
+        diagonal = np.empty(layout.unknowns)
+        diagonal[:size], diagonal[size:] = shifts.on_hessian(x), -shifts.dual
+        for step in layout.eliminations:
+            diagonal[step.variables] += shifts.eliminated
+        diagonal[layout.stranded] -= shifts.stranded
+        return diagonal

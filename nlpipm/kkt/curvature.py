@@ -10,7 +10,7 @@ MAX_SOLVES = 12
 """More find a fainter downward curve, at a solve each where there is none."""
 
 
-def downward_direction(system: KktSystem) -> Direction | None:
+def negative_curvature(system: KktSystem) -> Direction | None:
     """As long as the slacks and the size of x allow. Needs a shift."""
     found = _search(system)
     if found is None:
@@ -25,14 +25,14 @@ def _search(system: KktSystem) -> Direction | None:
 
     They are run only to meet a search direction of negative curvature.
     """
-    no_change, shift = np.zeros(len(system.point.s)), system.shifts.primal
+    no_change, shift = np.zeros(len(system.point.s)), system.shifts.on_hessian(system.point.x)
     residual = probe(len(system.point.x))
     search = system.solve(no_change, -residual)
     shifted_image, fit = residual, dot(residual, search.x)
     for _ in range(MAX_SOLVES):
         image = shifted_image - shift * search.x
         curvature = dot(search.x, image)
-        if curvature < -1e-4 * shift * dot(search.x, search.x):
+        if curvature < -1e-4 * dot(search.x, shift * search.x):
             return search
         if not curvature > 0 or not fit > 0:
             break

@@ -5,20 +5,22 @@
 
 Three things depart from that picture. Fixed variables are left out. An inequality with many
 entries would fill the matrix, so it keeps a row of its own, with -1/W on the diagonal. And where
-the problem declares groups, the other variables are folded into them, and the groups become dense
+the problem declares groups, the other variables are eliminated first, and the groups become dense
 blocks.
 """
 
 from itertools import accumulate, pairwise
+from operator import is_
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from nlpipm.arrays import NO_INDICES, Indices, Mask
-from nlpipm.kkt.folding import Round, plan_rounds
-from nlpipm.kkt.pairs import pairs_within_rows
-from nlpipm.problem import Pattern, joined
+from nlpipm.kernels import newton_kernels as kernels
+from nlpipm.kernels.newton import Elimination, Slots
+from nlpipm.kkt.elimination import Round, distinct, plan_rounds
+from nlpipm.problem import joined
 
 LONGEST_CONDENSED_ROW = 32
 """A longer row would fill the matrix by more than a row of its own does."""
@@ -27,59 +29,34 @@ MANY_PRODUCTS, SHORT_ROW = 500_000, 10
 LARGEST_GROUP = 16
 """Larger blocks would hold mostly zeros."""
 
+Entries = tuple[Indices, Indices]
+
 
 class Shape(NamedTuple):
     """All that a layout depends on."""
 
-    hessian: Pattern
-    jg: Pattern
-    jh: Pattern
+    hessian: Entries
+    jg: Entries
+    jh: Entries
     fixed: Mask
     equalities: int
     slacks: int
     groups: Indices | None
 
     def matches(self, other: "Shape") -> bool:
-        mine: tuple[Any, ...] = (*self.hessian, *self.jg, *self.jh, *self[3:])
-        theirs: tuple[Any, ...] = (*other.hessian, *other.jg, *other.jh, *other[3:])
-        return all(a is b or np.array_equal(a, b) for a, b in zip(mine, theirs, strict=True))
+        mine: tuple[Any, ...] = (*self.hessian, *self.jg, *self.jh, self.fixed, self.groups)
+        theirs: tuple[Any, ...] = (*other.hessian, *other.jg, *other.jh, other.fixed, other.groups)
+        return self[4:6] == other[4:6] and (
+            all(map(is_, mine, theirs)) or all(map(np.array_equal, mine, theirs))
+        )
 
 
-class Fold(NamedTuple):
-    """A round of folding, with the slots of what it reads and changes."""
-
-    round: Round
-    pivots: Indices
-    """By variable."""
-    link_pivots: Indices
-    links: Indices
-    fill: Indices
-
-
-def _compress(rows: Indices, columns: Indices, size: int) -> tuple[Indices, Indices, Indices]:
-    """The CSR starts and columns of these entries and the diagonal, and each entry's slot."""
-    if size <= 200:  # a dense table is quicker than building a SciPy matrix
-        table = np.eye(size, dtype=np.intp)
-        table[rows, columns] = 1
-        kept_rows, kept_columns = table.nonzero()
-        table[kept_rows, kept_columns] = np.arange(len(kept_rows))
-        return kept_rows.searchsorted(np.arange(size + 1)), kept_columns, table[rows, columns]
-    own = np.arange(size, dtype=rows.dtype)
-    where = np.concatenate([own, rows]), np.concatenate([own, columns])
-    graph = sparse.csr_array((np.ones(len(where[0]), bool), where), shape=(size, size))
-    graph.data = np.arange(graph.nnz)
-    return (
-        graph.indptr.astype(np.intp),
-        graph.indices,
-        graph[rows, columns] if len(rows) else NO_INDICES,
-    )
-
-
-def _products(jh: Pattern, entries: Indices, lengths: Indices) -> tuple[Indices, Indices]:
+def _products(jh: Entries, entries: Indices, lengths: Indices) -> Entries:
     """The pairs of `entries` whose products make up one triangle of Jh'W Jh."""
-    first, second = pairs_within_rows(jh.rows, entries, lengths)
+    rows, columns = jh
+    first, second = kernels.pairs_within_rows(rows, entries, lengths)
     # Two entries at one position meet on the diagonal, where their product counts twice.
-    twice = np.flatnonzero((jh.columns[first] == jh.columns[second]) & (first != second))
+    twice = ((columns[first] == columns[second]) & (first != second)).nonzero()[0]
     return np.concatenate([first, first[twice]]), np.concatenate([second, second[twice]])
 
 
@@ -92,39 +69,40 @@ class Layout:
 
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
-        self.off_diagonal = 1.0 * (shape.hessian.rows != shape.hessian.columns)
         size, (jh_rows, jh_columns) = len(shape.fixed), shape.jh
         lengths = np.bincount(jh_rows, minlength=shape.slacks)
         is_costly = shape.groups is None and lengths @ lengths > MANY_PRODUCTS
         is_long = lengths > (SHORT_ROW if is_costly else LONGEST_CONDENSED_ROW)
-        self.kept_rows = np.flatnonzero(is_long)
-        self.unknowns = size + shape.equalities + len(self.kept_rows)
+        self.kept_rows = is_long.nonzero()[0]
+        self.rows = shape.equalities + len(self.kept_rows)
+        self.unknowns = size + self.rows
 
         in_long_row = is_long[jh_rows]
-        self.kept_entries = np.flatnonzero(in_long_row)
-        kept_unknown = size + shape.equalities + np.cumsum(is_long) - 1
-        self.first, self.second = _products(shape.jh, np.flatnonzero(~in_long_row), lengths)
-
-        patterns = (
-            shape.hessian,
-            Pattern(size + shape.jg.rows, shape.jg.columns),
-            Pattern(jh_columns[self.first], jh_columns[self.second]),
-            Pattern(kept_unknown[jh_rows[self.kept_entries]], jh_columns[self.kept_entries]),
-        )
-        rounds = self._place_unknowns(patterns)
-        self.stranded_rows = self._stranded_rows(rounds)
+        kept_entries = in_long_row.nonzero()[0]
+        kept_unknowns = size + shape.equalities + self.kept_rows.searchsorted(jh_rows[kept_entries])
+        first, second = _products(shape.jh, (~in_long_row).nonzero()[0], lengths)
         every = np.arange(self.unknowns)
-        self.diagonal, self.hessian, self.jg, self.products, self.kept, *folding = (
-            self._place_entries(
-                Pattern(every, every),
-                *patterns,
-                *(pattern for each in rounds for pattern in (each.links, each.fill)),
-            )
-        )
-        self.folds = [
-            Fold(each, self.diagonal[each.variables], self.diagonal[each.links.rows], links, fill)
-            for each, links, fill in zip(rounds, folding[::2], folding[1::2], strict=True)
+        patterns = [
+            (every, every),
+            shape.hessian,
+            (size + shape.jg[0], shape.jg[1]),
+            (jh_columns[first], jh_columns[second]),
+            (kept_unknowns, jh_columns[kept_entries]),
         ]
+        rounds = self._place_unknowns(patterns[1:])
+        patterns += [pattern for each in rounds for pattern in (each.links, each.fill)]
+        diagonal, hessian, jg, products, kept, *rest = self._place_entries(patterns)
+        unused = (self.unknown_at == self.unknowns).nonzero()[0]
+        row, inner = np.divmod(unused, self.block)
+        padding = self._starts[row] * self.block**2 + inner * (self.block + 1)
+        self.slots = Slots(
+            padding, diagonal, hessian, jg, products, first, second, kept, kept_entries
+        )
+        self.eliminations = [
+            Elimination(own, diagonal[own], *ends, links, diagonal[ends[0]], fill, *pairs)
+            for (own, ends, *pairs), links, fill in zip(rounds, rest[::2], rest[1::2], strict=True)
+        ]
+        self.stranded = self._stranded_rows(rounds) if self.block > 1 else NO_INDICES
 
     def adopt(self, shape: Shape) -> bool:
         """Serve a shape with other inequalities, if the matrix already has a place for them."""
@@ -137,109 +115,82 @@ class Layout:
         first, second = _products(shape.jh, np.arange(len(rows)), lengths)
         i, j = columns[first], columns[second]
         # Nothing reads a fixed variable's entries, so its diagonal can take them all.
-        slots = self.diagonal[np.where(shape.fixed[j], j, i)]
+        slots = self.slots.diagonal[np.where(shape.fixed[j], j, i)]
         apart = np.flatnonzero((i != j) & ~(shape.fixed[i] | shape.fixed[j]))
         slots[apart] = self._find_slots(i[apart], j[apart])
         if (slots < 0).any():
             return False
-        self.shape, self.first, self.second, self.products = shape, first, second, slots
+        self.shape = shape
+        self.slots = self.slots._replace(products=slots, first=first, second=second)
         return True
 
     def _find_slots(self, rows: Indices, columns: Indices) -> Indices:
         """The slot of each of these entries, or -1 where there is none."""
-        block, matrix = self.block, self.matrix
-        i, j = self.position[rows], self.position[columns]
-        low, high = np.minimum(i, j), np.maximum(i, j)
-        inside, slots = high < self.order, np.full(len(rows), -1)
-        if inside.any():
-            low, high, blocks = low[inside], high[inside], self.order // block
-            numbers = np.arange(1, len(matrix.indices) + 1)
-            graph = sparse.csr_array((numbers, matrix.indices, matrix.indptr), (blocks, blocks))
-            found = graph[low // block, high // block] - 1
-            slots[inside] = (found * block + low % block) * block + high % block
-        rows, columns = rows[~inside], columns[~inside]
-        keys = np.minimum(rows, columns) * self.unknowns + np.maximum(rows, columns)
+        pattern, stored = (self._starts, self._columns), self.matrix.data.size
+        slots = kernels.find_slots(rows, columns, self.position, self.block, *pattern)
+        outside = np.flatnonzero(slots < 0)
+        keys = self._keys(rows[outside], columns[outside])
         at = self._outside.searchsorted(keys)
-        is_there = np.append(self._outside, -1)[at] == keys
-        slots[~inside] = np.where(is_there, matrix.data.size + at, -1)
+        slots[outside] = np.where(np.append(self._outside, -1)[at] == keys, stored + at, -1)
         return slots
 
-    def _place_unknowns(self, patterns: tuple[Pattern, ...]) -> list[Round]:
-        """Number the unknowns that stay in the matrix, and give the rounds that fold the rest."""
+    def _keys(self, rows: Indices, columns: Indices) -> Indices:
+        return np.minimum(rows, columns) * self.unknowns + np.maximum(rows, columns)
+
+    def _place_unknowns(self, patterns: list[Entries]) -> list[Round]:
+        """Number the unknowns of the matrix, and give the rounds that eliminate the others."""
         shape, groups, rounds = self.shape, self.shape.groups, None
         inside = np.ones(self.unknowns, bool)
         inside[: len(shape.fixed)] = ~shape.fixed
-        # A row's own pivot is zero or nearly so, which rules out folding it.
+        # A row's own pivot is zero or nearly so, which rules out eliminating it first.
         if groups is not None and not (
             len(self.kept_rows) or (groups[len(shape.fixed) :] < 0).any()
         ):
-            members = np.flatnonzero(inside & (groups >= 0))
+            members = (inside & (groups >= 0)).nonzero()[0]
             counts = np.bincount(groups[members], minlength=1)
-            if 1 < counts.max() <= LARGEST_GROUP:
+            if 1 < (largest := int(counts.max())) <= LARGEST_GROUP:
                 rounds = plan_rounds(joined(patterns), inside & (groups < 0), inside)
         if groups is not None and rounds is not None:
-            self.block = int(counts.max())
-            members = members[np.argsort(groups[members], kind="stable")]
-            padding = np.arange(len(counts)) * self.block - (np.cumsum(counts) - counts)
+            self.block, self.order = largest, largest * len(counts)
+            members = members[groups[members].argsort(kind="stable")]
+            padding = np.arange(0, self.order, largest) - (counts.cumsum() - counts)
             positions = np.arange(len(members)) + padding[groups[members]]
-            self.order = self.block * len(counts)
         else:
-            members = np.flatnonzero(inside)
-            positions = np.arange(len(members))
-            self.order = max(len(members), 1)
-            self.block = 1
+            members = inside.nonzero()[0]
+            self.block, self.order, positions = 1, max(len(members), 1), np.arange(len(members))
         self.position = np.full(self.unknowns, self.order)
         self.position[members] = positions
         self.unknown_at = np.full(self.order, self.unknowns)
         """The inverse of `position`; padding has the number `unknowns`."""
         self.unknown_at[positions] = members
-        self.is_row = (self.unknown_at >= len(shape.fixed)) & (self.unknown_at < self.unknowns)
         return rounds or []
 
     def _stranded_rows(self, rounds: list[Round]) -> Indices:
         """The equalities of each block that has too few variables to pair with its zero pivots."""
-        if not 1 < self.block < self.order:
-            return NO_INDICES
-        size, is_bare = len(self.shape.fixed), np.append(self.is_row, False)
-        for each in rounds:  # folding gives a pivot to all that it is linked to
-            is_bare[self.position[each.links.columns]] = False
-        by_block = is_bare[:-1].reshape(-1, self.block)
-        variables = (self.unknown_at < size).reshape(-1, self.block).sum(axis=1)
-        by_block[by_block.sum(axis=1) <= variables] = False
-        return self.unknown_at[by_block.ravel()] - size
+        size, kinds = len(self.shape.fixed), np.zeros(self.unknowns + 1, np.intp)
+        kinds[size:-1] = 1
+        for each in rounds:  # An elimination gives a pivot to all that it is linked to.
+            kinds[each.links.columns] = 0
+        kinds[:size] = -1
+        kinds = kinds[self.unknown_at].reshape(-1, self.block)
+        return self.unknown_at[((kinds > 0) & (kinds.sum(axis=1, keepdims=True) > 0)).ravel()]
 
-    def _place_entries(self, *patterns: Pattern) -> list[Indices]:
+    def _place_entries(self, patterns: list[Entries]) -> list[Indices]:
         """Build the matrix, and give the slot of each entry of each pattern."""
-        block, blocks = self.block, self.order // self.block
-        rows, columns = joined(patterns)
-        position = self.position.astype(np.int32)
-        i, j = position[rows], position[columns]
-        low, high = np.minimum(i, j), np.maximum(i, j)
-        outside = np.flatnonzero(high == self.order)
-        low[outside] = high[outside] = 0
-        block_row, block_column = low // block, high // block
-
-        apart = np.flatnonzero(block_row != block_column)
-        far_row, far_column = block_row[apart], block_column[apart]
-        starts, block_columns, far_slots = _compress(far_row, far_column, blocks)
-        slots = starts[block_row]  # a row's first block is its diagonal one
-        slots[apart] = far_slots
-        slots *= block**2
-        slots += (low - block_row * block) * block + (high - block_column * block)
-
-        # Past the matrix lie the entries of the unknowns outside it.
-        stored = len(block_columns) * block**2
-        rows, columns = rows[outside], columns[outside]
-        keys = np.minimum(rows, columns) * self.unknowns + np.maximum(rows, columns)
-        self._outside, numbers = np.unique(keys, return_inverse=True)
-        slots[outside] = stored + numbers
-        self.data = np.zeros(stored + len(self._outside))
-        self.matrix = sparse.bsr_array(
-            (self.data[:stored].reshape(-1, block, block), block_columns, starts),
-            shape=(self.order, self.order),
+        block, (rows, columns) = self.block, joined(patterns)
+        self._starts, self._columns, slots = kernels.block_slots(
+            rows, columns, self.position, block, self.order // block
         )
-        self.matrix.data = self.data[:stored].reshape(-1, block, block)  # SciPy may have copied it
-        unused = np.flatnonzero(self.unknown_at == self.unknowns)
-        self.padding = starts[unused // block] * block**2 + unused % block * (block + 1)
-        ends = accumulate((len(pattern.rows) for pattern in patterns), initial=0)
+        # Past the matrix lie the entries of the unknowns outside it.
+        stored, outside = len(self._columns) * block**2, (slots < 0).nonzero()[0]
+        self._outside = NO_INDICES
+        if len(outside):
+            keys = self._keys(rows[outside], columns[outside])
+            self._outside = distinct(keys)
+            slots[outside] = stored + self._outside.searchsorted(keys)
+        self.data = np.zeros(stored + len(self._outside))
+        blocks = self.data[:stored].reshape(-1, block, block)
+        self.matrix = sparse.bsr_array((blocks, self._columns, self._starts), (self.order,) * 2)
+        self.matrix.data = blocks  # SciPy may have copied them.
+        ends = accumulate((len(rows) for rows, _ in patterns), initial=0)
         return [slots[start:end] for start, end in pairwise(ends)]

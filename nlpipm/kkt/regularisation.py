@@ -7,11 +7,13 @@ from typing import TypeVar
 from nlpipm.arrays import dot, probe
 from nlpipm.backends.contract import Factorisation
 from nlpipm.evaluation.hessians import Hessian
-from nlpipm.kkt.condensed import Shifts
-from nlpipm.kkt.system import REJECT_ABOVE, KktSystem
+from nlpipm.kkt.shifts import Shifts
+from nlpipm.kkt.system import KktSystem
 
 T = TypeVar("T")
 
+REJECT_ABOVE = 1e-2
+"""Factors that leave a larger relative residual after refinement count as singular."""
 FIRST_SHIFT = 1e-4
 """A smaller one takes more factorisations to grow; a larger one may damp the step needlessly."""
 SMALLEST_SHIFT = 1e-20
@@ -57,22 +59,22 @@ class Regulariser:
         system: KktSystem,
         use: Callable[[], T],
         least: float = 0.0,
-        simpler: Callable[[], Hessian] | None = None,
+        stand_in: Callable[[], Hessian] | None = None,
     ) -> T | None:
         """Factorise with growing shifts until `use` can run on sound factors.
 
-        Before any shift, a Hessian that is not convex gives way to a `simpler` one that is.
+        Before any shift, a Hessian that is not convex gives way to a `stand_in` that is.
         """
         dual = DUAL_SHIFT * min(1.0, max(system.point.mean_product, 1e-8)) ** 0.25
         shifts = Shifts(least, max(dual, self._last_dual / 3) if self._dependent_rows >= 3 else 0.0)
         while shifts.primal <= LARGEST_SHIFT:
             fault = _diagnose(system, system.factorise(shifts))
-            if fault is _Fault.NOT_CONVEX and simpler is not None:
-                whole, system.hessian, simpler = system.hessian, simpler(), None
-                if _diagnose(system, system.factorise(shifts)) is None:
-                    fault = None
-                else:
+            if fault is _Fault.NOT_CONVEX and stand_in:
+                whole, system.hessian, stand_in = system.hessian, stand_in(), None
+                if _diagnose(system, system.factorise(shifts)):
                     system.hessian = whole
+                else:
+                    fault = None
             if fault is None:
                 outcome = use()
                 if system.error <= REJECT_ABOVE:

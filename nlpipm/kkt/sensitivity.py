@@ -13,10 +13,10 @@ import numpy as np
 from scipy import sparse
 
 from nlpipm.arrays import Mask, Vector, largest, probe
-from nlpipm.evaluation.coordinates import Coordinates
 from nlpipm.evaluation.hessians import Hessian
 from nlpipm.evaluation.iterate import Direction, Iterate
 from nlpipm.evaluation.scaled_problem import ScaledProblem
+from nlpipm.kernels.coordinates import Coordinates
 from nlpipm.kkt.condensed import CondensedMatrix
 from nlpipm.kkt.regularisation import Regulariser
 from nlpipm.kkt.system import KktSystem
@@ -102,7 +102,7 @@ class SolvedSystem:
     def _prepare(self) -> None:
         """Find the active rows, and the weakly active ones, whose multipliers are zero too."""
         problem, point = self._problem, self._point
-        if problem.source.structure.hessian is None:
+        if not problem.is_exact:
             raise ValueError("a sensitivity needs the problem's hessian, not an approximation")
         self._hessian = problem.hessian(point)
         self._map_to_user()
@@ -128,9 +128,9 @@ class SolvedSystem:
         """Where each entry of the scaled (x, lam, z, multipliers of fixed variables) lies in y,
         and the factor that takes it to the user's units."""
         problem, size = self._problem, self._problem.size
-        rows = problem.screen.kept if problem.screen else np.arange(problem.inequalities)
+        rows = problem.lazy.kept if problem.lazy else np.arange(problem.inequalities)
         first_row = size + problem.equalities
-        first_bound = first_row + (problem.screen.rows if problem.screen else len(rows))
+        first_bound = first_row + (problem.lazy.rows if problem.lazy else len(rows))
         self._fixed = np.flatnonzero(problem.fixed)
         self._fixed_sign = np.where(self._point.remainder[self._fixed] >= 0, -1.0, 1.0)
         bounded = np.concatenate([problem.bounded, self._fixed])

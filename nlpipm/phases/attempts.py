@@ -1,159 +1,192 @@
-"""The course of a solve: the main loop, restoration where it sticks, and one cautious retry."""
+"""The course of a solve: one list of attempts, and one rule for the better outcome."""
 
-import math
-from collections.abc import Callable
-from operator import attrgetter
+from collections.abc import Iterator
+from contextlib import suppress
 
-from nlpipm.evaluation.iterate import Iterate
-from nlpipm.evaluation.scaled_problem import ScaledProblem
-from nlpipm.iteration.loop import LoopEnd, run
-from nlpipm.iteration.progress import Progress
-from nlpipm.iteration.screening import caught_up
-from nlpipm.iteration.stepper import Setup, Stepper
-from nlpipm.iteration.stopping_tests import stopping_rule, violation
-from nlpipm.kkt.condensed import CondensedMatrix
-from nlpipm.phases.cold_start import cold_start, with_fitted_multipliers
-from nlpipm.phases.restoration import restore, total_violation
-from nlpipm.phases.second_look import hides_a_drop, lower_point
-from nlpipm.result import Status
-from nlpipm.safeguards.line_search import Step
-from nlpipm.safeguards.saddles import escape
+import numpy as np
 
-CRAWL_LENGTH, CRAWL_STEPS = 0.03, 8
-"""This many such short steps in a row, while infeasible, call for restoration."""
-MAX_RESTORATIONS = 20
-"""More would rescue a rare solve, and delay the retry on every hopeless one."""
-MAX_ESCAPES = 3
-"""Each costs a further run of the loop, and seldom is a second needed."""
-REVIEWS = (25, 50, 100, 200)
-"""Newton's method hardly minds wrong sizes, but a quasi-Newton one crawls. After this many steps
-it is asked whether they are; each time costs a gradient."""
-BY_RANK = attrgetter("rank")
-Doubt = Callable[[ScaledProblem, Iterate], bool]
+from nlpipm.arrays import Vector, highest, largest
+from nlpipm.evaluation.bounds import nudged
+from nlpipm.evaluation.coercion import as_sizes
+from nlpipm.evaluation.differences.control import DifferenceControl
+from nlpipm.evaluation.lazy_problem import with_lazy_rows
+from nlpipm.evaluation.scaled_problem import BadStart, ScaledProblem
+from nlpipm.evaluation.scaling.variables import first_sizes, power_of_two
+from nlpipm.iteration.root_stepper import is_square
+from nlpipm.iteration.stepper import Setup
+from nlpipm.iteration.stopping_tests import FINEST, stopping_rule, violation
+from nlpipm.iteration.strategy import CAUTIOUS, NEWTON, RECHECK, STANDARD, WARM
+from nlpipm.options import Options
+from nlpipm.phases.attempt import Attempt, Outcome
+from nlpipm.phases.rescaling import revised_sizes
+from nlpipm.phases.second_order import hides_a_drop, lower_point
+from nlpipm.phases.starts import cold_start, given_start, loosened, root_start
+from nlpipm.problem import StructuredProblem
+from nlpipm.result import Multipliers, Status
 
-
-def minimise(
-    setup: Setup,
-    problem: ScaledProblem,
-    matrix: CondensedMatrix,
-    start: Iterate,
-    is_missized: Doubt | None,
-) -> tuple[Status, Iterate]:
-    """Long steps can end in a dead end that short ones avoid, so a failure is tried again, unless
-    wrong sizes explain it. They seldom do with a Hessian: that has only wandered far."""
-    if problem.source.structure.hessian is not None:
-        is_missized = None
-    status, point = _Attempt(setup, problem, matrix, start, False, is_missized).run()
-    if status is Status.NUMERICAL_FAILURE and is_missized and is_missized(problem, point):
-        return status, point
-    if status not in (Status.INFEASIBLE, Status.NUMERICAL_FAILURE):
-        return status, point
-    start = cold_start(problem, matrix, setup.options, is_retry=True)
-    second_status, second = _Attempt(setup, problem, matrix, start, cautious=True).run()
-    if second_status.success or second_status in (Status.UNBOUNDED, Status.STOPPED):
-        return second_status, second
-    best = min(point, second, key=BY_RANK)
-    if status is Status.INFEASIBLE and violation(problem, second) > 0.5 * violation(problem, point):
-        return status, best
-    return second_status, best
+FINAL = (Status.STOPPED, Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.UNBOUNDED)
+MAX_DESCENTS = 3
+"""From points that prove to be no minimum. One is nearly always enough."""
+MAX_RESCALINGS = 4
+"""Each can change a scale by many decades. Scales that never settle chase a singularity."""
+POLISH = 1e-4
+"""Multiplies the tolerance after a variable's scale is reduced, since it adds little to f."""
+CAUTIOUS_BARRIER = 0.01
+"""Unlike the standard attempt's, so that this one takes another path, and nearer to the start."""
+BOUND_MARGIN = 1e-6
+"""A warm start keeps this far from bounds on which the problem may not be defined."""
 
 
-def confirm(
-    setup: Setup, problem: ScaledProblem, matrix: CondensedMatrix, status: Status, point: Iterate
-) -> tuple[Status, Iterate]:
-    """The KKT conditions hold at more than minima, so look for a way down, and take it."""
-    history, tolerance = setup.history, setup.options.tolerance
-    for _ in range(MAX_ESCAPES):
-        if history.limit_reached():
-            break
-        # The right inertia at the last step has ruled out a saddle and a maximum.
-        is_convex = matrix.knows_inertia and history.rows and not history.rows[-1].regularisation
-        start = None if is_convex else escape(problem, matrix, point, tolerance)
-        move = history.move_to(problem, point)
-        start = start or lower_point(problem, matrix, point, move, tolerance)
-        if start is None:
-            break
-        next_status, lower = _Attempt(setup, problem, matrix, start, cautious=False).run()
-        if next_status in (Status.UNBOUNDED, Status.STOPPED):
-            return next_status, lower
-        if lower.f >= point.f or (
-            not next_status.success and violation(problem, lower) > tolerance
-        ):
-            break
-        status, point = next_status, lower
-        if not status.success:
-            return status, point
-    if hides_a_drop(problem, caught_up(problem, point)):
-        return Status.NUMERICAL_FAILURE, point
-    return status, point
+def _holds(success: Outcome, problem: ScaledProblem, options: Options) -> bool:
+    """Whether a solution is feasible in other scales too, or else by a limit that the user set."""
+    if options.feasibility_tolerance < np.inf:
+        return True
+    there = problem.values(success.problem.users_x(success.point.x) / problem.x_scale)
+    return there is not None and highest(there.h, largest(there.g)) < 100 * options.tolerance
 
 
-class _Attempt:
+def better(old: Outcome, new: Outcome, options: Options) -> Outcome:
+    """A success stands against any failure, unless the later attempt has shown it to be false."""
+    if new.status in (Status.STOPPED, Status.UNBOUNDED):
+        return new
+    before, after, tolerance = violation(*old[1:]), violation(*new[1:]), options.tolerance
+    if old.status.success:
+        was, now = (each.point.f / each.problem.objective_scale for each in (old, new))
+        is_beaten = now < was - 100 * tolerance * abs(was) and after <= max(before, 100 * tolerance)
+        is_sharper = new.status.success and new.problem is not old.problem
+        return new if is_beaten or is_sharper or not _holds(old, new.problem, options) else old
+    if new.status.success:
+        return new
+    nearer = old if (max(before, 1e-8), old.point.f) < (max(after, 1e-8), new.point.f) else new
+    is_infeasible = old.status is Status.INFEASIBLE and after > 0.5 * before
+    if new.status is Status.INFEASIBLE and before <= 100 * tolerance:
+        return old
+    return nearer._replace(status=Status.INFEASIBLE if is_infeasible else new.status)
+
+
+class Attempts:
     def __init__(
-        self,
-        setup: Setup,
-        problem: ScaledProblem,
-        matrix: CondensedMatrix,
-        start: Iterate,
-        cautious: bool,
-        is_missized: Doubt | None = None,
+        self, setup: Setup, source: StructuredProblem, differences: DifferenceControl
     ) -> None:
-        self._is_missized = is_missized
-        self._steps, self._is_abandoned = 0, False
-        self._setup, self._problem, self._matrix = setup, problem, matrix
-        self._start, self._cautious = start, cautious
-        self._rule = stopping_rule(problem, setup.options)
-        self._progress = Progress(problem, self._rule, start, patient=cautious)
-        self._short_steps = 0
+        self._setup, self._source, self._differences = setup, source, differences
+        self._descents, self._rescalings = MAX_DESCENTS, MAX_RESCALINGS
+        self._has_shrunk = np.zeros(np.size(source.x0), bool)
 
-    def run(self) -> tuple[Status, Iterate]:
-        setup, problem, progress = self._setup, self._problem, self._progress
-        point, restored = self._start, math.inf
-        for _ in range(MAX_RESTORATIONS):
-            self._short_steps = 0
-            stepper = Stepper(setup, problem, self._matrix, self._rule, point, self._cautious)
-            status, point = run(stepper, progress, setup.history, point, self._record)
-            if self._is_abandoned:
-                return Status.NUMERICAL_FAILURE, point
-            if (status := status or progress.last_word(point)) is None:
-                # Each restoration must beat the last, or the two loops could undo each other.
-                reference = min(total_violation(point.values), restored)
-                status, point = restore(setup, problem, point, self._cautious, reference)
-                if status is None:
-                    reached = total_violation(point.values)
-                    restored = math.inf if progress.has_been_feasible else reached
-                    point = with_fitted_multipliers(problem, self._matrix, point)
-                    continue
-            return self._conclude(LoopEnd(status, point))
-        return self._conclude(LoopEnd(None, point))
+    def solve(self, x: Vector, multipliers: Multipliers | None) -> Outcome:
+        """Try each attempt until one succeeds. Whatever casts doubt on the best outcome then
+        gives a new list."""
+        attempts, best, checked = self._first_attempts(x, multipliers), None, None
+        while True:
+            for attempt in attempts:
+                outcome = attempt.run()
+                best = better(best, outcome, self._setup.options) if best else outcome
+                if outcome.status in FINAL or outcome.status.success:
+                    break
+            assert best is not None
+            if best is checked or outcome.status in FINAL:
+                break
+            attempts, checked = self._checks(best, attempt), best
+        return self._verdict(best)
 
-    def _record(self, step: Step) -> bool:
-        point = step.point
-        self._setup.history.record(step, self._problem)
-        is_crawling = step.primal_length < CRAWL_LENGTH and point.primal_error > 1e-4
-        self._short_steps = self._short_steps + 1 if is_crawling else 0
-        self._steps += 1
-        if self._is_missized and self._steps in REVIEWS:
-            self._is_abandoned = self._is_missized(self._problem, caught_up(self._problem, point))
-        return self._short_steps < CRAWL_STEPS and not self._is_abandoned
+    def _first_attempts(self, x: Vector, multipliers: Multipliers | None) -> Iterator[Attempt]:
+        source, plain = self._source, None
+        if (stated := as_sizes("x_scale", source.structure.x_scale, len(x))) is not None:
+            sizes, self._rescalings = power_of_two(stated), 0
+        else:
+            sizes = first_sizes(plain := self._scaled(None))
+            if is_square(plain):  # Newton's method needs no scales; the tests need the small ones.
+                sizes = np.minimum(sizes, 1.0)
+        x0 = np.asarray(source.x0, float) if multipliers else x
+        problem = self._scaled(sizes, x, plain)
+        yield from self._quick_attempts(problem, x, multipliers, BOUND_MARGIN)
+        yield from self._cold_attempts(self._scaled(sizes, x0, problem), x0)
+        if stated is None and problem.is_resized:  # Inferred scales are only a guess.
+            with suppress(BadStart):
+                yield next(self._cold_attempts(self._scaled(None, x0), x0))
 
-    def _conclude(self, outcome: LoopEnd) -> tuple[Status, Iterate]:
-        status, point = outcome
-        progress = self._progress
-        if status in (Status.OPTIMAL, Status.STOPPED):
-            return status, point
-        if status is Status.UNBOUNDED:
-            if progress.has_been_feasible:
-                return status, point
-            # The objective may run away along a ray even though no point is feasible.
-            start = caught_up(self._problem, self._start)
-            verdict, nearest = restore(self._setup, self._problem, start, self._cautious, 0.0)
-            return (status, point) if verdict is None else (verdict, nearest)
-        if progress.has_acceptable_point:
-            was_cut_short = status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT)
-            return status if status and was_cut_short else Status.ACCEPTABLE, progress.best
-        if status is Status.INFEASIBLE and not progress.has_been_feasible:
-            return status, point
-        if status in (None, Status.INFEASIBLE):
-            status = Status.NUMERICAL_FAILURE
-        return status, min(progress.best, point, key=BY_RANK)
+    def _quick_attempts(
+        self,
+        problem: ScaledProblem,
+        x: Vector,
+        multipliers: Multipliers | None,
+        margin: float,
+        tolerance: float | None = None,
+    ) -> Iterator[Attempt]:
+        setup, x = self._setup, x / problem.x_scale
+        with suppress(BadStart):
+            if is_square(problem) and setup.options.stop != "paper":
+                yield Attempt(setup, NEWTON, problem, root_start(problem, x), tolerance)
+            elif multipliers:
+                start = given_start(problem, x, multipliers, margin)
+                if not stopping_rule(problem, setup.options, tolerance).error(start) <= 1:
+                    start = loosened(problem, start)
+                yield Attempt(setup, WARM, problem, start, tolerance)
+
+    def _cold_attempts(
+        self, problem: ScaledProblem, x: Vector, tolerance: float | None = None
+    ) -> Iterator[Attempt]:
+        setup, x = self._setup, x / problem.x_scale
+        start = cold_start(setup, problem, x, setup.options.initial_barrier)
+        yield Attempt(setup, STANDARD, problem, start, tolerance)
+        # The second start moves a little, in case the first was a stationary point.
+        nearby = nudged(start.x, problem.lower, problem.upper, 1e-4)
+        start = cold_start(
+            setup, problem, nearby if problem.values(nearby) else x, CAUTIOUS_BARRIER
+        )
+        yield Attempt(setup, CAUTIOUS, problem, start, tolerance)
+
+    def _checks(self, best: Outcome, last: Attempt) -> Iterator[Attempt]:
+        """Wrong scales can meet or miss the KKT conditions, which also hold at more than minima."""
+        setup, (status, problem, point) = self._setup, best
+        if self._rescalings:
+            sizes = revised_sizes(problem, point, status.success, setup.options, ~self._has_shrunk)
+            if sizes is not None:
+                yield from self._rescaled_attempts(best, sizes)
+        if status.success and self._descents and not setup.history.limit_reached():
+            self._differences.resize(problem.x_scale)
+            if start := lower_point(setup, problem, point, last.strategy.finds_root):
+                self._descents -= 1
+                yield Attempt(setup, STANDARD, problem, start)
+
+    def _rescaled_attempts(self, best: Outcome, sizes: Vector) -> Iterator[Attempt]:
+        setup, (status, problem, point) = self._setup, best
+        tolerance = setup.options.tolerance
+        self._rescalings -= 1
+        self._has_shrunk |= sizes < problem.x_scale
+        if self._has_shrunk.any():
+            tolerance = min(tolerance, max(POLISH * tolerance, FINEST))
+        x, multipliers = problem.users_x(point.x), problem.users_multipliers(point)
+        problem = self._scaled(sizes, x)
+        with suppress(BadStart):
+            if status.success:
+                yield from self._quick_attempts(problem, x, multipliers, 0.0, tolerance)
+            if status.success and _holds(best, problem, setup.options):
+                start = cold_start(setup, problem, problem.x0, setup.options.initial_barrier)
+                yield Attempt(setup, RECHECK, problem, start, tolerance)
+            else:
+                yield from self._cold_attempts(problem, x, tolerance)
+
+    def _verdict(self, best: Outcome) -> Outcome:
+        status, problem, point = best
+        if status.success and hides_a_drop(problem, point):
+            return best._replace(status=Status.NUMERICAL_FAILURE)
+        was_polished = status is Status.ACCEPTABLE and self._has_shrunk.any()
+        if was_polished and stopping_rule(problem, self._setup.options).error(point) <= 1:
+            return best._replace(status=Status.OPTIMAL)
+        return best
+
+    def _scaled(
+        self, sizes: Vector | None, x: Vector | None = None, spare: ScaledProblem | None = None
+    ) -> ScaledProblem:
+        """With `x`, the rows that are far from binding there are left out."""
+        source, options = self._source, self._setup.options
+        if x is not None and options.stop != "paper":  # The paper's method uses all the rows.
+            source = with_lazy_rows(source, x)
+        sizes = np.ones(np.size(source.x0)) if sizes is None else sizes
+        self._differences.resize(sizes)
+        if spare and spare.source is source and (spare.x_scale == sizes).all():
+            return spare
+        problem = ScaledProblem(source, self._setup.matrix.clock, sizes, self._differences)
+        if x is not None:
+            problem.x0 = x / problem.x_scale
+        return problem

@@ -6,11 +6,12 @@ import numpy as np
 
 from nlpipm.arrays import Vector
 from nlpipm.evaluation.iterate import Values
+from nlpipm.kernels import vector_kernels
 
 MARGIN = 1e-5
-"""Of the infeasibility, which a step must remove. More rejects useful steps; none can cycle."""
+"""The fraction by which a step must reduce the infeasibility. At zero the iterates can cycle."""
 ARMIJO = 1e-8
-"""Likewise, of the fall in the barrier objective that the slope promises."""
+"""The fraction of the predicted fall in the barrier objective that a step must achieve."""
 MOST_RESETS = 5
 """Old entries that have cut a step short could wall the iterates in, so they are then forgotten.
 That is allowed only so often, lest the iterates cycle."""
@@ -24,17 +25,18 @@ class Merit(NamedTuple):
     log_slacks: float
 
     @classmethod
-    def of(cls, values: Values, s: Vector) -> "Merit":
-        infeasibility = np.abs(values.g).sum() + np.abs(values.h + s).sum()
-        return cls(float(infeasibility), values.f, float(np.log(s).sum()))
+    def of(cls, values: Values, s: Vector, aim: Vector | None = None) -> "Merit":
+        g = values.g if aim is None else values.g - aim
+        infeasibility, log_slacks = vector_kernels.merit(g, values.h, s)
+        return cls(infeasibility, values.f, log_slacks)
 
     def barrier_objective(self, barrier: float) -> float:
         return self.objective - barrier * self.log_slacks
 
 
 class Filter:
-    def __init__(self, first: Merit, cautious: bool) -> None:
-        self._most_infeasible = (1.0 if cautious else 1e4) * max(1.0, first.infeasibility)
+    def __init__(self, first: Merit, ceiling: float) -> None:
+        self._most_infeasible = ceiling * max(1.0, first.infeasibility)
         self._nearly_feasible = 1e-4 * max(1.0, first.infeasibility)
         self._entries: list[Merit] = []
         self._barrier = 0.0

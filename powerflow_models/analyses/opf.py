@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nlpipm import Options, Result, Solver, Status
+from nlpipm import Options, Result, Solver, Start, Status
 from powerflow_models.analyses.derivatives import Derivatives
 from powerflow_models.analyses.diagnosis.infeasibility import Findings, diagnose_failure
 from powerflow_models.analyses.diagnosis.watch import watched_solve
@@ -148,7 +148,7 @@ def solve_built(
     opf: Opf,
     solver: Solver,
     *,
-    warm_start: Result | None = None,
+    warm_start: Result | Start | None = None,
     diagnose: bool = True,
     began: float | None = None,
 ) -> OpfSolution:
@@ -170,7 +170,7 @@ def solve_built(
 
 
 def _find(
-    opf: Opf, solver: Solver, warm_start: Result | None, diagnose: bool, began: float
+    opf: Opf, solver: Solver, warm_start: Result | Start | None, diagnose: bool, began: float
 ) -> Findings:
     proof, result = _proof(opf), None
     if not proof:
@@ -194,5 +194,5 @@ def _proof(opf: Opf) -> str | None:
 
 def _may_be_infeasible(result: Result, options: Options) -> bool:
     if result.status is Status.ITERATION_LIMIT:
-        return options.max_iterations == Options.max_iterations
+        return options.has_default_limit
     return result.status in (Status.INFEASIBLE, Status.NUMERICAL_FAILURE)

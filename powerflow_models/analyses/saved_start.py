@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from nlpipm import Result
+from nlpipm import Start
 from powerflow_models.case import Branch, Bus, BusType, Case, DcLine, Gen
 from powerflow_models.errors import CaseError
 from powerflow_models.io import load_case
@@ -30,7 +30,7 @@ _LINE_Q = ("mu_qminf", "mu_qmaxf", "mu_qmint", "mu_qmaxt")
 _COLUMNS = {"buses": _BUS, "generators": _UNIT, "branches": _BRANCH, "dc_lines": _LINE + _LINE_Q}
 
 
-def load_start(source: StartSource, opf: Opf) -> Result:
+def load_start(source: StartSource, opf: Opf) -> Start:
     return map_start(read_start(source, opf.case), opf.problem)
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpipm import Result, Status
+from nlpipm import Result, Start
 from powerflow_models.model.builder import Model
 from powerflow_models.model.nlp import OpfProblem
 from powerflow_models.model.pieces.angle_limits import limited_branches
@@ -33,7 +33,7 @@ def warm_start_of(problem: OpfProblem, result: Result) -> WarmStart:
     return {name: Block(labels.get(name), values) for name, values in found.items()}
 
 
-def map_start(warm: WarmStart, problem: OpfProblem) -> Result:
+def map_start(warm: WarmStart, problem: OpfProblem) -> Start:
     """A warm start for `problem`. What it lacks keeps its cold start, with no multiplier."""
     model, structure = problem.model, problem.structure
     labels = _labels(model)
@@ -45,20 +45,8 @@ def map_start(warm: WarmStart, problem: OpfProblem) -> Result:
     for name, span in problem.rows.items():
         _copy(warm.get(name), labels.get(name), multipliers, np.arange(span.start, span.stop))
     _align_angles(model, variables[0])
-    return Result(
-        status=Status.STOPPED,
-        message="A warm start.",
-        x=variables[0],
-        objective=np.nan,
-        lam=multipliers[0, : structure.equalities],
-        pi=multipliers[0, structure.equalities :],
-        z_lower=variables[1],
-        z_upper=variables[2],
-        iterations=0,
-        history=(),
-        method="",
-        backend="",
-    )
+    lam, pi = np.split(multipliers[0], [structure.equalities])
+    return Start(variables[0], lam, pi, variables[1], variables[2])
 
 
 def pairs(labels: Indices) -> Indices:

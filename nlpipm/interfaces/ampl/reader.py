@@ -9,13 +9,13 @@ from typing import Self
 import numpy as np
 
 from nlpipm.arrays import Indices, Vector
-from nlpipm.evaluation.coordinates import Coordinates
 from nlpipm.interfaces.ampl.binary import as_text
 from nlpipm.interfaces.ampl.errors import Damaged, Unsupported
 from nlpipm.interfaces.ampl.header import LINES, Header
 from nlpipm.interfaces.ampl.model import NlModel
 from nlpipm.interfaces.ampl.terms import Tokens, gather
 from nlpipm.interfaces.ipopt_form.model import Limits
+from nlpipm.kernels.coordinates import Coordinates
 
 VARIABLES, CONSTRAINTS, OBJECTIVES, PROBLEM = range(4)
 """What a suffix belongs to."""

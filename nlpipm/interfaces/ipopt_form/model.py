@@ -7,8 +7,8 @@ from scipy import sparse
 
 from nlpipm.arrays import Vector
 from nlpipm.interfaces.rows import Sides
-from nlpipm.problem import Pattern, Structure
-from nlpipm.result import Multipliers, Result, Status
+from nlpipm.problem import Pattern, Start, Structure
+from nlpipm.result import Multipliers, Result
 
 
 class Model(Protocol):
@@ -57,35 +57,34 @@ class EngineProblem:
 
     def __init__(self, model: Model, sides: Sides, scaling: Scaling, exact: bool) -> None:
         self._model, self._factor = model, scaling.objective
-        self._row_factors = np.ones(sides.count) if scaling.rows is None else scaling.rows
         pattern, self._entries = sides.jacobian(model.jacobian_pattern)
-        self._entry_factors = (sides.sign * self._row_factors[sides.source])[pattern.rows]
+        self._entry_factors = sides.sign[pattern.rows]
         self.structure = Structure(
             equalities=sides.equalities,
             inequalities=sides.inequalities,
             jacobian=pattern,
             hessian=model.hessian_pattern if exact else None,
             x_scale=None if scaling.variables is None else 1 / scaling.variables,
+            row_scale=None if scaling.rows is None else scaling.rows[sides.source],
         )
 
     def pose(self, limits: Limits, sides: Sides) -> None:
         self.lower, self.upper, self.sides = limits.lower, limits.upper, sides
-        self._side_factors = self._row_factors[sides.source]
 
     def values(self, x: Vector) -> tuple[float, Vector]:
         objective, rows = self._model.values(x)
-        return objective * self._factor, self.sides.residuals(rows) * self._side_factors
+        return objective * self._factor, self.sides.residuals(rows)
 
     def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
         gradient, jacobian = self._model.derivatives(x)
         return gradient * self._factor, jacobian[self._entries] * self._entry_factors
 
     def hessian(self, x: Vector, objective_weight: float, multipliers: Vector) -> Vector:
-        y = self.sides.merged(multipliers) * self._row_factors
+        y = self.sides.merged(multipliers)
         return self._model.hessian(x, objective_weight * self._factor, y)
 
     def duals(self, found: Result | Multipliers) -> Duals:
-        y = self.sides.merged(np.concatenate([found.lam, found.pi])) * self._row_factors
+        y = self.sides.merged(np.concatenate([found.lam, found.pi]))
         return Duals(*(part / self._factor for part in (y, found.z_lower, found.z_upper)))
 
     def from_engine(self, y: Vector) -> sparse.csc_array:
@@ -98,25 +97,10 @@ class EngineProblem:
         rows = np.concatenate(
             [np.arange(size), size + sides.source + sides.count * is_high, of_bounds]
         )
-        signs = np.concatenate([sides.sign * self._side_factors, np.repeat([-1.0, 1.0], size)])
+        signs = np.concatenate([sides.sign, np.repeat([-1.0, 1.0], size)])
         entries = np.concatenate([np.ones(size), signs / self._factor])
         return sparse.csc_array((entries, rows, np.arange(len(rows) + 1)))
 
-    def warm_start(self, duals: Duals) -> Result:
-        """The start and its multipliers, as if an earlier solve had found them."""
+    def warm_start(self, duals: Duals) -> Start:
         y, z_lower, z_upper = (part * self._factor for part in duals)
-        lam, pi = self.sides.split(y / self._row_factors)
-        return Result(
-            status=Status.STOPPED,
-            message="",
-            x=self.x0,
-            objective=np.nan,
-            lam=lam,
-            pi=pi,
-            z_lower=np.maximum(z_lower, 0.0),
-            z_upper=np.maximum(z_upper, 0.0),
-            iterations=0,
-            history=(),
-            method="",
-            backend="",
-        )
+        return Start(self.x0, *self.sides.split(y), z_lower, z_upper)

@@ -55,10 +55,13 @@ class IpoptOptions:
 
     @property
     def engine(self) -> dict[str, Any]:
-        """The keyword arguments of `solve`."""
-        values = self._values
+        """The keyword arguments of `solve`, with Ipopt's defaults."""
+        values, factor = self._values, abs(self.objective_factor)
         return {
-            "tolerance": min(values.get(name, math.inf) for name in _TOLERANCES),
+            "tolerance": values["tol"],
+            "feasibility_tolerance": values.get("constr_viol_tol", 1e-4),
+            "stationarity_tolerance": values.get("dual_inf_tol", 1.0) * factor,
+            "complementarity_tolerance": values.get("compl_inf_tol", 1e-4) * factor,
             "max_iterations": values["max_iter"],
             "time_limit": min(values.get(name, math.inf) for name in _CLOCKS),
             "log": self.print_level >= _LOG_LEVEL,

@@ -111,8 +111,6 @@ class Session:
         problem.x0 = x0
         if self._watcher and self._watcher(*(zero := self._iteration_zero())):
             return Answer(self._options.ending(Status.STOPPED), "Stopped by the callback.", zero[1])
-        if duals and not np.isfinite(np.concatenate(duals)).all():
-            duals = None
         try:
             result = self._solver.solve(
                 problem, warm_start=problem.warm_start(duals) if duals else None

@@ -16,7 +16,7 @@ from scipy.optimize import (
 from nlpipm.arrays import Matrix, Vector
 from nlpipm.evaluation.bounds import barely_inside
 from nlpipm.evaluation.coercion import as_bounds, as_constraints, as_matrix, as_vector
-from nlpipm.evaluation.finite_differences import Differences
+from nlpipm.evaluation.differences.jacobians import Differences
 from nlpipm.evaluation.memo import remember_last
 from nlpipm.interfaces.rows import Sides
 from nlpipm.interfaces.scipy.derivatives import (

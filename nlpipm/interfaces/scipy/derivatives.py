@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from nlpipm.arrays import Vector
 from nlpipm.evaluation.coercion import as_matrix, as_vector
-from nlpipm.evaluation.finite_differences import Differences
+from nlpipm.evaluation.differences.jacobians import Differences
 
 _SCHEMES = ("2-point", "3-point", "cs")
 Box = tuple[Vector, Vector]

@@ -6,7 +6,7 @@ from typing import Any
 
 from nlpipm.arrays import Matrix, Vector
 from nlpipm.evaluation.coercion import as_vector
-from nlpipm.evaluation.finite_differences import Differences
+from nlpipm.evaluation.differences.jacobians import Differences
 from nlpipm.evaluation.memo import remember_last
 from nlpipm.interfaces.scipy.derivatives import (
     Box,

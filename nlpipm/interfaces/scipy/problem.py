@@ -10,7 +10,7 @@ from scipy.optimize import (
 
 from nlpipm.arrays import Matrix, Vector
 from nlpipm.evaluation.coercion import as_bounds, as_vector
-from nlpipm.evaluation.finite_differences import DifferencedProblem
+from nlpipm.evaluation.differences.jacobians import DifferencedProblem
 from nlpipm.interfaces.scipy.constraints import Constraint, Rows, listed
 from nlpipm.interfaces.scipy.derivatives import Box
 from nlpipm.interfaces.scipy.objective import Objective

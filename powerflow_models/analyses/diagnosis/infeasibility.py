@@ -100,7 +100,7 @@ class _DiagnosticSolves:
         limit = self.options.max_iterations
         if self.is_stopped:
             return 0
-        if limit == Options.max_iterations:
+        if self.options.has_default_limit:
             return limit
         return max(limit - sum(result.iterations for result in self.results), 0)
 

@@ -1,8 +1,6 @@
 """Cut short a solve that keeps losing feasibility: the elastic problem settles that far sooner."""
 
-from dataclasses import replace
-
-from nlpipm import Iteration, Result, Solver
+from nlpipm import Iteration, Result, Solver, Start
 from powerflow_models.model.nlp import OpfProblem
 from powerflow_models.network.elements import Vector
 
@@ -11,7 +9,7 @@ _PATIENCE = 15
 
 
 def watched_solve(
-    solver: Solver, problem: OpfProblem, warm_start: Result | None
+    solver: Solver, problem: OpfProblem, warm_start: Result | Start | None
 ) -> tuple[Result, bool]:
     """The result, and whether the solve was cut short."""
     options, restoring, has_returned, cut_short = solver.options, 0, False, False
@@ -25,9 +23,5 @@ def watched_solve(
         cut_short = row.restoration and (has_returned or restoring >= _PATIENCE)
         return cut_short
 
-    solver.options = replace(options, callback=watch)
-    try:
-        result = solver.solve(problem, warm_start=warm_start)
-    finally:
-        solver.options = options
+    result = solver.solve(problem, warm_start=warm_start, callback=watch)
     return result, cut_short and not result.success

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nlpipm import Result, Solver, Status
+from nlpipm import Result, Solver, Start, Status
 from powerflow_models.analyses.outage_sweep import Setpoints, Sweep
 from powerflow_models.analyses.security.limit_choice import solve_choosing_limits
 from powerflow_models.flow_solvers.newton_raphson import Flow
@@ -170,7 +170,7 @@ class Dispatcher:
             solver.options = options
         return result if result.success else None
 
-    def _run(self, problem: SecureProblem, warm_start: Result | None) -> Result:
+    def _run(self, problem: SecureProblem, warm_start: Result | Start | None) -> Result:
         solver, left = self._solver, max(self._deadline - time.perf_counter(), 0)
         solver.options = replace(solver.options, time_limit=left)
         self.results.append(result := solver.solve(problem, warm_start=warm_start))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from nlpipm import Result
+from nlpipm import Result, Start
 from powerflow_models.model.security.problem import SecureProblem
 from powerflow_models.model.security.quantities import PENALTY
 from powerflow_models.network.violations import SLIGHT
@@ -20,8 +20,8 @@ _LEAST_GAIN, _LEAST_RELIEF = 1e-5, 0.02
 
 def solve_choosing_limits(
     problem: SecureProblem,
-    run: Callable[[SecureProblem, Result | None], Result],
-    warm_start: Result | None,
+    run: Callable[[SecureProblem, Result | Start | None], Result],
+    warm_start: Result | Start | None,
     expected: float = 0.0,
 ) -> Result:
     """The best solution that keeps to the rule, or else the last one.

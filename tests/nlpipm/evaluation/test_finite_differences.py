@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from nlpipm import solve
-from nlpipm.evaluation.finite_differences import complete
+from nlpipm.evaluation.differences.jacobians import complete
 from nlpipm.problem import Problem
 
 

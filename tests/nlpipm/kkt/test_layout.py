@@ -32,5 +32,5 @@ def test_a_new_row_needs_a_new_layout_only_if_it_links_free_variables(columns, f
     layout = Layout(shape)
     assert layout.adopt(shape._replace(jh=Pattern(every[[0, 0]], every[columns]), slacks=1)) == fits
     if fits:  # only the free variable's square lands in the matrix
-        inside = layout.products[layout.products < layout.matrix.data.size]
-        assert inside.tolist() == [layout.diagonal[150]]
+        inside = layout.slots.products[layout.slots.products < layout.matrix.data.size]
+        assert inside.tolist() == [layout.slots.diagonal[150]]

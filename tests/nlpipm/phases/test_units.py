@@ -12,7 +12,7 @@ import nlpipm
 from nlpipm import Problem
 from nlpipm.evaluation.clock import Clock
 from nlpipm.evaluation.scaled_problem import ScaledProblem
-from nlpipm.evaluation.variable_sizes import first_sizes
+from nlpipm.evaluation.scaling.variables import first_sizes
 from nlpipm.options import METHODS
 from nlpipm.quadratic import QuadraticProgram
 from problems import hs71

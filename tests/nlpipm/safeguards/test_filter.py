@@ -6,7 +6,7 @@ def point(infeasibility, objective):
 
 
 def test_an_old_entry_walls_in_one_step_only_and_not_for_ever():
-    judge = Filter(point(10, 0), cautious=False)
+    judge = Filter(point(10, 0), ceiling=1e4)
 
     def accepts(current, trial):
         return judge.accepts(current, trial, slope=1.0, length=1.0)

@@ -1,4 +1,4 @@
-"""Optimal control from a poor first guess. The costs are Ipopt's."""
+"""Optimal control from a poor first guess."""
 
 import pytest
 
@@ -9,9 +9,12 @@ from benchmarks.large.model import Callbacks, Model
 from benchmarks.large.problems.control import glider
 
 
-@pytest.mark.parametrize(("intervals", "cost"), [(80, -1260.41509555), (140, -1250.79215272)])
-def test_a_stand_in_hessian_that_misleads_is_given_up(intervals, cost):
+@pytest.mark.parametrize(("intervals", "distance"), [(80, 1260), (140, 1250)])
+def test_a_variable_that_grows_a_hundredfold_does_not_creep(intervals, distance):
+    """The mesh has several local optima within a metre or two of Ipopt's `distance`."""
     glider(model := Model(), intervals)
-    result = nlpipm.solve(Callbacks(model.stacked()))
-    assert result.success
-    assert result.objective == pytest.approx(cost)
+    found = nlpipm.solve(problem := Callbacks(model.stacked()), max_iterations=100)
+    assert found.success
+    multipliers = found.lam, found.pi, found.z_lower, found.z_upper
+    assert nlpipm.kkt_residuals(problem, found.x, *multipliers).error < 1e-6
+    assert -found.objective == pytest.approx(distance, abs=2)

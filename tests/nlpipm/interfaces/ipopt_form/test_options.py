@@ -6,7 +6,10 @@ from nlpipm.interfaces.ipopt_form.options import IpoptOptions
 def test_ipopt_s_names_and_the_engine_s_as_text_or_numbers():
     given = {b"tol": "1e-4", "constr_viol_tol": 1e-6, "maxit": 1e3, "max_cpu_time": "30"}
     assert IpoptOptions(given | {"print_level": "5", "method": b"pc", "threads": "2"}).engine == {
-        "tolerance": 1e-6,
+        "tolerance": 1e-4,
+        "feasibility_tolerance": 1e-6,
+        "stationarity_tolerance": 1.0,
+        "complementarity_tolerance": 1e-4,
         "max_iterations": 1000,
         "time_limit": 30,
         "log": True,

@@ -4,8 +4,8 @@ import numpy as np
 
 from nlpipm.arrays import lowest
 from nlpipm.evaluation.iterate import Iterate
+from nlpipm.evaluation.lazy_problem import NEAR, WATCHED
 from nlpipm.evaluation.scaled_problem import ScaledProblem
-from nlpipm.evaluation.screened_problem import NEAR, WATCHED
 
 LEAST_ROOM = 0.3
 """The least slack of a row that comes in, as a share of its limit. Less blocks the next step; more
@@ -17,13 +17,13 @@ iteration, which is more than a smaller breach takes to mend."""
 
 def admitted(problem: ScaledProblem, point: Iterate, ahead: Iterate | None = None) -> Iterate:
     """`point` with every row that it is near, or else that the point `ahead` is near."""
-    if problem.screen is None:
+    if problem.lazy is None:
         return point
     room = problem.room((ahead or point).x)
     if lowest(room, NEAR) < NEAR:
-        problem.screen.keep(np.flatnonzero(room < WATCHED))
+        problem.lazy.keep(np.flatnonzero(room < WATCHED))
         problem.add_rows((ahead or point).x)
-    return caught_up(problem, point, point.mean_product)
+    return extended(problem, point, point.mean_product)
 
 
 def oversteps(problem: ScaledProblem, point: Iterate) -> bool:
@@ -31,14 +31,14 @@ def oversteps(problem: ScaledProblem, point: Iterate) -> bool:
     return lowest(problem.room(point.x), 0.0) < -OVERSTEP
 
 
-def caught_up(problem: ScaledProblem, point: Iterate, barrier: float = 1e-30) -> Iterate:
+def extended(problem: ScaledProblem, point: Iterate, barrier: float = 1e-30) -> Iterate:
     """`point` with the rows that have come in since it was made, their products at `barrier`."""
     had = len(point.h) - len(problem.bounded)
     if had == problem.inequalities:
         return point
     values = problem.values(point.x)
-    assert values is not None and problem.screen is not None
-    sizes = problem.screen.sizes[had:] * problem.row_scale[problem.equalities + had :]
+    assert values is not None and problem.lazy is not None
+    sizes = problem.lazy.sizes[had:] * problem.row_scale[problem.equalities + had :]
     slacks = np.maximum(np.abs(values.h[had : problem.inequalities]), LEAST_ROOM * sizes)
     s = np.concatenate([point.s[:had], slacks, point.s[had:]])
     z = np.concatenate([point.z[:had], barrier / slacks, point.z[had:]])

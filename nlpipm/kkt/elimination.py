@@ -1,7 +1,8 @@
 """Plan the elimination of the variables outside the groups, so that only dense blocks remain.
 
-Two unknowns are linked if the matrix has an entry for them. Folding a variable away links all that
-it was linked to. Variables that are not linked to each other fold together, in one round.
+Two unknowns are linked if the matrix has an entry for them. Eliminating a variable, by its Schur
+complement, links all that it was linked to. Variables that are not linked to each other are
+eliminated together, in one round.
 """
 
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpipm.arrays import Indices, Mask
-from nlpipm.kkt.pairs import pairs_within_rows
+from nlpipm.kernels import newton_kernels
 from nlpipm.problem import Pattern, joined
 
 MOST_ROUNDS, MOST_LINKS = 4, 8
@@ -31,7 +32,7 @@ class Round(NamedTuple):
 
 
 def plan_rounds(entries: Pattern, loose: Mask, present: Mask) -> list[Round] | None:
-    """The rounds that fold every `loose` unknown, if a few do. Unknowns not `present` are fixed."""
+    """The rounds that eliminate all `loose` unknowns, if a few do. The rest of `present` stay."""
     size, loose, rounds = len(loose), loose.copy(), list[Round]()
     while loose.any():
         owners, others = _links(entries, loose, present)
@@ -43,9 +44,11 @@ def plan_rounds(entries: Pattern, loose: Mask, present: Mask) -> list[Round] | N
             return None
         now = ready[owners]
         links = Pattern(owners[now], others[now])
-        pairs = pairs_within_rows(links.rows, np.arange(len(links.rows)), degree)
-        rounds.append(Round(np.flatnonzero(ready), links, *pairs))
+        pairs = newton_kernels.pairs_within_rows(links.rows, np.arange(len(links.rows)), degree)
+        rounds.append(Round(ready.nonzero()[0], links, *pairs))
         loose &= ~ready
+        if not loose.any():
+            break
         later = ~(now | ready[others])
         entries = joined([(owners[later], others[later]), rounds[-1].fill])
     return rounds
@@ -53,11 +56,15 @@ def plan_rounds(entries: Pattern, loose: Mask, present: Mask) -> list[Round] | N
 
 def _links(entries: Pattern, loose: Mask, present: Mask) -> tuple[Indices, Indices]:
     """Each loose unknown with each unknown that it is linked to, once."""
-    touching = np.flatnonzero(loose[entries.rows] | loose[entries.columns])
+    touching = (loose[entries.rows] | loose[entries.columns]).nonzero()[0]
     rows, columns = entries.rows[touching], entries.columns[touching]
     owners, others = np.concatenate([rows, columns]), np.concatenate([columns, rows])
     wanted = loose[owners] & present[others] & (owners != others)
-    keys = np.sort(owners[wanted] * len(loose) + others[wanted])
-    is_new = np.ones(len(keys), bool)
+    return np.divmod(distinct(owners[wanted] * len(loose) + others[wanted]), len(loose))
+
+
+def distinct(keys: Indices) -> Indices:
+    """As `np.unique`, in a fraction of its time."""
+    keys, is_new = np.sort(keys), np.ones(len(keys), bool)
     is_new[1:] = keys[1:] != keys[:-1]
-    return np.divmod(keys[is_new], len(loose))
+    return keys[is_new]

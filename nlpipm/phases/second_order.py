@@ -12,11 +12,16 @@ import numpy as np
 from nlpipm.arrays import Vector, dot, highest, largest, probe
 from nlpipm.evaluation.bounds import spans
 from nlpipm.evaluation.centring import centred
+from nlpipm.evaluation.hessians import Hessian
 from nlpipm.evaluation.iterate import Iterate, Values
 from nlpipm.evaluation.scaled_problem import ScaledProblem
+from nlpipm.iteration.stepper import Setup
 from nlpipm.kkt.condensed import CondensedMatrix
+from nlpipm.kkt.curvature import negative_curvature
+from nlpipm.kkt.regularisation import Regulariser
+from nlpipm.kkt.shifts import Shifts
 from nlpipm.kkt.system import KktSystem
-from nlpipm.phases.cold_start import nearest_point_system
+from nlpipm.phases.starts import projector
 
 LENGTHS: tuple[float, ...] = (0.3, 0.03)
 """Relative to the variables. The long one sees a faint fall, the short one a narrow valley."""
@@ -29,24 +34,63 @@ FEW_PRODUCTS = 3
 """Enough where a Hessian has been searched for a downward curve."""
 PROJECTIONS = 4
 """Newton steps back to the constraints. A move that needs more was too long."""
+BESIDE = 1e-3
+"""A step that changes x and the multipliers by less leaves the inertia as it was."""
 BARRIER, SLACK = 1e-6, 1e-3
 """To go on with: small, lest the barrier push the iterates back to where they were."""
 
 
 def lower_point(
+    setup: Setup, problem: ScaledProblem, point: Iterate, is_root: bool
+) -> Iterate | None:
+    """A start that is clearly lower than a KKT point, if one of the likely ways leads down."""
+    rows, before = setup.history.rows, setup.history.before(problem, point)
+    had_no_shift = bool(rows) and not rows[-1].regularisation
+    if is_root and had_no_shift:  # A regular root is the only feasible point nearby.
+        return None
+    # The inertia of the last step rules out a saddle only if that step changed almost nothing.
+    is_convex = had_no_shift and setup.matrix.knows_inertia and _is_beside(before, point)
+    system = cache(lambda: projector(problem, setup.matrix, point))
+    moves = [] if is_convex or not problem.is_exact else _downward(problem, setup.matrix, point)
+    moves += _flat(problem, point, point.x - (before.x if before else problem.x0), system)
+    for move in moves:
+        if found := _lower_along(problem, point, move, system, setup.options.tolerance):
+            derivatives = problem.derivatives(found.x)
+            return centred(problem, found, derivatives, SLACK, BARRIER, point.lam)
+    return None
+
+
+def _is_beside(before: Iterate | None, point: Iterate) -> bool:
+    if before is None or len(before.z) != len(point.z):
+        return False
+    pairs = (before.x, point.x), (before.lam, point.lam), (before.z, point.z)
+    return all(largest(new - old) <= BESIDE * max(largest(new), 1.0) for old, new in pairs)
+
+
+def _downward(problem: ScaledProblem, matrix: CondensedMatrix, point: Iterate) -> list[Vector]:
+    """Moves along negative curvature, if the inertia at the point shows any."""
+    rows, columns, values = triangle = problem.hessian(point)
+    kkt, least = KktSystem(problem, matrix, point, Hessian(triangle)), 0.0
+    if not matrix.knows_inertia:  # Only Gershgorin's bound is then sure to make the matrix convex.
+        sums = np.bincount(
+            np.append(rows, columns), np.abs(np.append(values, values)), problem.size
+        )
+        least = largest(sums / Shifts(1.0).on_hessian(point.x))
+    down = Regulariser().solve(kkt, lambda: kkt.shifts.primal and negative_curvature(kkt), least)
+    return [length * down.x for length in (0.5, -0.5, 0.05, -0.05)] if down else []
+
+
+def _flat(
     problem: ScaledProblem,
-    matrix: CondensedMatrix,
     point: Iterate,
     last_move: Vector,
-    tolerance: float,
-) -> Iterate | None:
-    """Where a Hessian has ruled out a downward curve, only an inflection remains, and the iterates
-    creep up to one along their `last_move`. Otherwise, or if a free variable never left
-    its start, the flattest direction is sought."""
-    system = cache(lambda: nearest_point_system(problem, matrix, point))
+    system: Callable[[], KktSystem | None],
+) -> list[Vector]:
+    """Moves that could pass an inflection. Newton's iterates creep up to one along their last move.
+    Without a Hessian, or if a free variable never moved, the flattest direction is sought."""
     is_idle = (last_move == 0) & ~problem.fixed
     is_idle[point.derivatives.jg.columns] = False
-    if problem.source.structure.hessian is not None and not is_idle.any():
+    if problem.is_exact and not is_idle.any():
         directions = [last_move] if _is_tangent(point, last_move) else []
         lengths = LENGTH_WITH_HESSIAN
     else:
@@ -58,19 +102,13 @@ def lower_point(
         for direction in directions
         for length in lengths
     ]
-    if problem.source.structure.hessian is None:
-        moves += _returns(problem, point)
-    for move in moves:
-        if found := _lower_along(problem, point, move, system, tolerance):
-            derivatives = problem.derivatives(found.x)
-            return centred(problem, found, derivatives, SLACK, BARRIER, point.lam)
-    return None
+    return moves if problem.is_exact else moves + _returns(problem, point)
 
 
 def _returns(problem: ScaledProblem, point: Iterate) -> list[Vector]:
     """Each takes a large variable back to its start. If that was mostly an offset, as a date is,
     the first step may have leapt over a narrow well while the other variables lowered f."""
-    back = np.asarray(problem.source.x0, np.float64) - point.x
+    back = problem.source.x0 / problem.x_scale - point.x
     large = np.flatnonzero((problem.x_scale > 1) & (back != 0))[:MOST_PRODUCTS]
     return [np.where(np.arange(problem.size) == index, back, 0.0) for index in large]
 
@@ -82,12 +120,12 @@ def hides_a_drop(problem: ScaledProblem, point: Iterate) -> bool:
         return False
     x = point.x.copy()
     edges = [problem.lower, problem.upper]
-    if problem.steering:  # a difference that straddles a pole at zero sees no slope
+    if problem.differences:  # a difference that straddles a pole at zero sees no slope
         edges.insert(0, np.where((problem.lower < 0) & (problem.upper > 0), 0.0, np.inf))
     for bound in edges:
         gap = point.x - bound
         is_last = np.abs(gap) < 1e-13 * np.abs(x) + 1e-200
-        close = is_last | (np.abs(gap) < (1e-9 * spans(x) if problem.steering else 0.0))
+        close = is_last | (np.abs(gap) < (1e-9 * spans(x) if problem.differences else 0.0))
         x[close] = (bound + gap * np.where(is_last, 1e3, 1e-3))[close]
     if np.array_equal(x, point.x) or (other := problem.values(x)) is None:
         return False
@@ -113,9 +151,9 @@ def _flattest(problem: ScaledProblem, point: Iterate, system: KktSystem) -> Vect
     """Of least curvature among the directions that keep the active constraints, by Lanczos' method
     on differences of the Lagrangian's gradient."""
     count = min(problem.size, MOST_PRODUCTS)
-    if problem.source.structure.hessian is not None:
+    if problem.is_exact:
         count = min(count, FEW_PRODUCTS)
-    if problem.steering:
+    if problem.differences:
         count = min(count, max(EVALUATIONS // problem.size, 1))
     basis, images = np.empty((0, problem.size)), np.empty((0, problem.size))
     image, no_change = probe(problem.size), np.zeros(len(point.s))

@@ -10,7 +10,7 @@ from nlpipm.evaluation.scaled_problem import ScaledProblem
 from nlpipm.problem import Structure, joined
 
 
-class LeastViolation:
+class RestorationProblem:
     """min sum(over) + sum(under) + pull/2 |x - anchor|^2, in relative terms,
 
     subject to g - over + under = 0 and h - over <= 0, with the rows scaled as in `problem`.
@@ -20,8 +20,8 @@ class LeastViolation:
     def __init__(self, problem: ScaledProblem, point: Iterate, pull: float, barrier: float) -> None:
         self._source, self._row_scale = problem.source, problem.row_scale
         self._size, self._equalities = problem.size, problem.equalities
-        self._anchor = point.x
-        self._pull = pull / np.maximum(np.abs(point.x), 1.0) ** 2
+        self._anchor = problem.users_x(point.x)
+        self._pull = pull / np.maximum(np.abs(self._anchor), problem.x_scale) ** 2
         rows = len(problem.row_scale)
         self._signs = np.repeat([-1.0, 1.0], [rows, problem.equalities])
         self._rows = np.concatenate([np.arange(rows), np.arange(problem.equalities)])
@@ -31,9 +31,9 @@ class LeastViolation:
         spread = np.hypot(c, barrier)
         over = np.maximum(0.5 * (barrier + c + spread), 0.5 * barrier)
         under = np.maximum(0.5 * (barrier - c + spread), 0.5 * barrier)[: problem.equalities]
-        self.x0 = np.concatenate([point.x, over, under])
-        self.lower = np.concatenate([problem.lower, np.zeros(len(self._rows))])
-        self.upper = np.concatenate([problem.upper, np.full(len(self._rows), np.inf)])
+        self.x0 = np.concatenate([self._anchor, over, under])
+        self.lower = np.concatenate([self._source.lower, np.zeros(len(self._rows))])
+        self.upper = np.concatenate([self._source.upper, np.full(len(self._rows), np.inf)])
         self._extended: tuple[Structure, Structure] | None = None
 
     @property
@@ -70,4 +70,5 @@ class LeastViolation:
             groups=None if inner.groups is None else np.insert(inner.groups, self._size, loose),
             multiplier_guess=None,
             x_scale=None,
+            row_scale=None,
         )

@@ -1,11 +1,10 @@
-"""Take the last iterate back to the user's scale, and say in words how the solve ended."""
+"""Say in words, and in the user's units, how a solve ended."""
 
 from nlpipm.evaluation.iterate import Iterate
 from nlpipm.evaluation.scaled_problem import ScaledProblem
-from nlpipm.evaluation.unscaling import unscaled_multipliers
-from nlpipm.iteration.stepper import Setup
-from nlpipm.iteration.stopping_tests import KktTest, violation
-from nlpipm.result import Result, Status
+from nlpipm.iteration.stopping_tests import KktTest
+from nlpipm.options import Options
+from nlpipm.result import Status
 
 _MESSAGES = {
     Status.OPTIMAL: "Found a local optimum.",
@@ -37,24 +36,10 @@ _MESSAGES = {
 }
 
 
-def as_result(setup: Setup, status: Status, problem: ScaledProblem, point: Iterate) -> Result:
-    """What ran is left for the solver to fill in."""
-    return Result(
-        status=status,
-        message=_message(status, problem, point),
-        x=point.x * problem.x_scale,
-        objective=point.f / problem.objective_scale,
-        **unscaled_multipliers(problem, point)._asdict(),
-        iterations=len(setup.history.rows),
-        history=tuple(setup.history.rows),
-        method="",
-        backend="",
-    )
-
-
-def _message(status: Status, problem: ScaledProblem, point: Iterate) -> str:
+def message(status: Status, problem: ScaledProblem, point: Iterate) -> str:
     text = _MESSAGES[status]
     if status is Status.ACCEPTABLE:
-        obstacle = "finite differences" if problem.steering else "round-off"
-        return text.format(accuracy=KktTest(problem, 1.0).error(point), obstacle=obstacle)
-    return text if status.success else text.format(violation=violation(problem, point))
+        obstacle = "finite differences" if problem.differences else "round-off"
+        accuracy = KktTest(problem, Options(), 1.0).error(point)
+        return text.format(accuracy=accuracy, obstacle=obstacle)
+    return text if status.success else text.format(violation=problem.users_violation(point))

@@ -6,9 +6,9 @@ A function's level is a change in it that counts as large.
 import numpy as np
 
 from nlpipm.arrays import Indices, Vector
-from nlpipm.evaluation.coordinates import Coordinates
 from nlpipm.evaluation.iterate import Derivatives, Values
 from nlpipm.evaluation.scaled_problem import ScaledProblem
+from nlpipm.kernels.coordinates import Coordinates
 
 CREDIBLE = 1e-14, 1e14
 """A length outside this range comes from round-off or a singularity."""
@@ -22,7 +22,7 @@ factor would mistake a weak variable for one in other units."""
 
 
 def most_probed(problem: ScaledProblem) -> int:
-    return MOST_PROBED if problem.steering else min(MOST_PROBED, 2 + TRIAL_WORK // problem.size)
+    return MOST_PROBED if problem.differences else min(MOST_PROBED, 2 + TRIAL_WORK // problem.size)
 
 
 def functions_of(problem: ScaledProblem, values: Values) -> Vector:

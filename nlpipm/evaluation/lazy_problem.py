@@ -2,9 +2,6 @@
 
 A solution that meets the rows left out is, with zero multipliers for them, a solution of the whole
 problem. Rows are only ever added, and at the end, so an older point holds the first few of them.
-
-A problem may save the work on the other rows by a method `narrowed(inequalities)`. That gives the
-same problem, but its Jacobian may lack the other rows' entries, and its Hessian may ignore them.
 """
 
 from dataclasses import replace
@@ -13,8 +10,7 @@ import numpy as np
 
 from nlpipm.arrays import NO_INDICES, Indices, Vector
 from nlpipm.evaluation.bounds import push_inside
-from nlpipm.problem import Pattern, StructuredProblem
-from nlpipm.result import Result
+from nlpipm.problem import Narrowable, Pattern, StructuredProblem
 
 FEWEST_ROWS = 1000
 """With fewer rows to leave out, watching them costs more than they do."""
@@ -23,24 +19,19 @@ NEAR, WATCHED = 0.3, 0.6
 the second come in. More rows slow each iteration; a narrower gap brings them in more often."""
 
 
-def screened(
-    problem: StructuredProblem, warm_start: Result | None
-) -> tuple[StructuredProblem, Result | None]:
-    """Both without the rows that the start is far from, if that pays."""
+def with_lazy_rows(problem: StructuredProblem, x: Vector) -> StructuredProblem:
+    """The problem without the rows that x is far from, if that pays."""
     sizes, count = problem.structure.limit_sizes, problem.structure.inequalities
     if sizes is None:
-        return problem, warm_start
+        return problem
     if np.shape(sizes) != (count,) or not (sizes > 0).all():
         raise ValueError(f"limit_sizes must be {count} positive numbers, one for each inequality")
-    x = np.asarray(warm_start.x if warm_start else problem.x0, np.float64)
-    fits = x.shape == np.shape(problem.lower) and (not warm_start or len(warm_start.pi) == count)
-    if not fits or np.count_nonzero(sizes < np.inf) < FEWEST_ROWS:  # a misfit is reported later
-        return problem, warm_start
-    part = ScreenedProblem(problem, push_inside(x, problem.lower, problem.upper, 1e-6))
-    return part, warm_start and replace(warm_start, pi=warm_start.pi[part.kept])
+    if np.count_nonzero(sizes < np.inf) < FEWEST_ROWS:
+        return problem
+    return LazyProblem(problem, push_inside(x, problem.lower, problem.upper, 1e-6))
 
 
-class ScreenedProblem:
+class LazyProblem:
     """A `StructuredProblem` with those inequalities of `whole` that are `kept`, in that order."""
 
     def __init__(self, whole: StructuredProblem, x: Vector) -> None:
@@ -69,8 +60,9 @@ class ScreenedProblem:
         self._rows = np.concatenate([np.arange(whole.equalities), whole.equalities + self.kept])
         place = np.full(whole.equalities + whole.inequalities, -1)
         place[self._rows] = np.arange(len(self._rows))
-        narrow = getattr(self.whole, "narrowed", None)
-        self._part: StructuredProblem = narrow(self.kept) if narrow else self.whole
+        self._part: StructuredProblem = self.whole
+        if isinstance(self.whole, Narrowable):
+            self._part = self.whole.narrowed(self.kept)
         rows, columns = self._part.structure.jacobian
         places = place[rows]
         self._entries = slice(None) if (places >= 0).all() else np.flatnonzero(places >= 0)
@@ -80,6 +72,7 @@ class ScreenedProblem:
             inequalities=len(self.kept),
             jacobian=Pattern(places[self._entries], columns[self._entries]),
             limit_sizes=None,
+            row_scale=None,
         )
 
     def spread(self, by_kept_row: Vector) -> Vector:

@@ -24,7 +24,9 @@ def choose_scales(
     """
     sizes = np.maximum(slopes, np.abs(values) / (1 + largest(x)))
     if sizes[0] < 1 or lowest(sizes, 1.0) < FLATTEST_ROW:
-        sizes = np.fmax(sizes, secants(0.1))
+        changes = secants(0.1)
+        sizes = np.fmax(sizes, changes)
+        sizes[1:][(slopes[1:] == 0) & (changes[1:] == 0)] = 0.0  # A constant row has no size.
     if (faint := (sizes > 0) & (sizes < NOISE))[1:].any():
         # Round-off is as large over a tiny move as over a long one, so its secant is far steeper.
         faint[0] = False

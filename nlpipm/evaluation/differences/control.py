@@ -5,23 +5,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from nlpipm.arrays import Indices, Mask, Vector, largest
-from nlpipm.evaluation.finite_differences import Differences
+from nlpipm.evaluation.differences.jacobians import Differences
 from nlpipm.evaluation.iterate import Iterate
 
 NEARLY_SOLVED = 1e-6
 """The KKT error below which the bias of forward differences matters. Sooner costs evaluations."""
-DEAR = 100
+EXPENSIVE = 100
 """From this many evaluations a Jacobian, saving some is worth the last digits of the slopes."""
 RESTING = 1e-2
 """The slack below which a variable that its bound holds firmly may keep its old slopes."""
 
 
-class Steering:
+class DifferenceControl:
     """It is false for a problem whose derivatives are all given."""
 
     def __init__(self, differences: Sequence[Differences] = ()) -> None:
         self._differences = differences
-        self.is_dear = any(each.cost >= DEAR for each in differences)
+        self.is_expensive = any(each.cost >= EXPENSIVE for each in differences)
         self._was_fresh: Mask | bool = True
         self._is_fresh: Mask | bool = True
         self.wake()
@@ -62,7 +62,7 @@ class Steering:
             self._is_sharp = True
             if sum(each.sharpen() for each in self._differences):
                 return True
-        if self.is_dear:
+        if self.is_expensive:
             self._was_fresh, self._is_fresh = self._is_fresh, np.equal(self._drift, 0.0)
             self._rest(point, bounded, movable)
         return False

@@ -1,14 +1,16 @@
-"""The folded matrix against the whole one, solved densely by NumPy."""
+"""The matrix after elimination against the whole one, solved densely by NumPy."""
+
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from nlpipm import Pattern
 from nlpipm.backends.choice import choose_backend
-from nlpipm.evaluation.coordinates import Coordinates
-from nlpipm.evaluation.iterate import Derivatives
-from nlpipm.kkt.condensed import CondensedMatrix, Shifts
+from nlpipm.kernels.coordinates import Coordinates
+from nlpipm.kkt.condensed import CondensedMatrix
 from nlpipm.kkt.layout import Shape
+from nlpipm.kkt.shifts import Shifts
 
 NODES = 4
 GROUPED = 2 * NODES  # each node has two variables and one equality
@@ -16,7 +18,7 @@ GROUPED = 2 * NODES  # each node has two variables and one equality
 
 def coordinates(dense):
     rows, columns = dense.nonzero()
-    return Coordinates(rows, columns, dense[rows, columns])
+    return Coordinates(rows.copy(), columns.copy(), dense[rows, columns])
 
 
 def assert_matches_dense(links, loose, *, seed, fixed=(), grouped_rows=True):
@@ -36,12 +38,13 @@ def assert_matches_dense(links, loose, *, seed, fixed=(), grouped_rows=True):
     parts = [coordinates(dense) for dense in (hessian, jg, jh)]
     matrix = CondensedMatrix(choose_backend(None, 1)[1])
     matrix.prepare(Shape(*(Pattern(*p[:2]) for p in parts), is_fixed, NODES, len(links), groups))
-    found = matrix.factorise(parts[0], Derivatives(np.zeros(size), *parts[1:]), weights, Shifts())
+    point = SimpleNamespace(x=np.zeros(size), derivatives=(None, *parts[1:]))
+    found = matrix.factorise(point, parts[0].values, weights, Shifts())
 
     corner = hessian + jh.T @ (weights[:, None] * jh)
     free = np.flatnonzero(np.r_[~is_fixed, np.ones(NODES, bool)])
     whole = np.block([[corner, jg.T], [jg, np.zeros((NODES, NODES))]])[np.ix_(free, free)]
-    rhs, expected = np.r_[random.normal(size=size + NODES), 0.0], np.zeros(size + NODES)
+    rhs, expected = random.normal(size=size + NODES), np.zeros(size + NODES)
     expected[free] = np.linalg.solve(whole, rhs[free])
     np.testing.assert_allclose(matrix.solve(rhs), expected, rtol=1e-5, atol=1e-6)
     assert found.negative in (None, (np.linalg.eigvalsh(whole) < 0).sum() - NODES)

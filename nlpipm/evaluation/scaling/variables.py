@@ -4,9 +4,9 @@ import numpy as np
 
 from nlpipm.arrays import Mask, Vector
 from nlpipm.evaluation.bounds import NO_BOUND, ORDINARY, barely_inside
-from nlpipm.evaluation.coordinates import Coordinates
 from nlpipm.evaluation.iterate import Values
-from nlpipm.evaluation.reach import (
+from nlpipm.evaluation.scaled_problem import ScaledProblem
+from nlpipm.evaluation.scaling.reach import (
     CREDIBLE,
     MOST_PROBED,
     UNFELT,
@@ -18,11 +18,16 @@ from nlpipm.evaluation.reach import (
     slopes_of,
     smooth_reach,
 )
-from nlpipm.evaluation.scaled_problem import ScaledProblem
+from nlpipm.kernels.coordinates import Coordinates
 
 SLIGHT = 8.0
 """With a Hessian, a size within this factor of 1 is taken as 1: Newton's method does not mind. A
 quasi-Newton one does."""
+
+TRACE = 1e-5
+"""The share of a constraint below which a variable is a trace."""
+MIXED_UNITS = 1e4
+"""A model with a start this large, as in pascals or joules, is no mesh in one unit."""
 CLEAR_GAIN = 1.5
 """The decades by which sizes that were not tried must even out the average term. With fewer, the
 short steps of a mesh would pass for units."""
@@ -44,9 +49,10 @@ def first_sizes(problem: ScaledProblem) -> Vector:
     guess = _rounded(problem, np.where(sizes > 0, sizes, np.minimum(extent, 1.0)))
     if values is None:
         return guess
-    problem.steering.resize(guess)
+    problem.differences.resize(guess)
     slopes = slopes_of(problem, problem.derivatives(values.x))
     sizes = _completed(problem, values, slopes, sizes, extent)
+    sizes = _without_traces(slopes, sizes, extent)
     if _is_ordinary(sizes).all():
         return np.ones(problem.size)
     return _rounded(
@@ -89,13 +95,24 @@ def _completed(
     return np.where(sizes > 0, sizes, np.where(extent < np.inf, extent, 1.0))
 
 
+def _without_traces(slopes: Coordinates, sizes: Vector, extent: Vector) -> Vector:
+    """A variable that is lost among the other terms of a constraint is a trace or round-off, and
+    not a quantity in small units. It takes the size at which it would count there, up to 1."""
+    rows, columns, values = slopes
+    reach = largest_terms(slopes, sizes, rows.max(initial=0) + 1)[rows] / values
+    ample = np.zeros(len(sizes))
+    np.maximum.at(ample, columns, np.where((rows > 0) & (reach < 1e8), reach, 0.0))
+    ample = np.minimum(np.minimum(ample, 1.0), extent)
+    return np.where(sizes < TRACE * ample, ample, sizes)
+
+
 def _corroborated(
     problem: ScaledProblem, slopes: Coordinates, sizes: Vector, is_firm: Mask
 ) -> Vector:
     """A large start or a narrow box `is_firm` evidence. Small starts and slopes are not: along a
     mesh they trail off to zero within one unit. So one size for all those variables competes."""
     soft = sizes[~is_firm & ~problem.fixed]
-    if not len(soft):
+    if not len(soft) or sizes[is_firm].max(initial=0) > MIXED_UNITS:
         return sizes
     common = float(np.clip(1.0, soft.min(), soft.max()))
     plain = np.where(is_firm, sizes, 1.0 if 1 / ORDINARY <= common <= ORDINARY else common)
@@ -118,6 +135,6 @@ def _is_ordinary(sizes: Vector) -> Mask:
 
 def _rounded(problem: ScaledProblem, sizes: Vector) -> Vector:
     sizes = power_of_two(sizes.clip(1e-100, 1e100))
-    if problem.source.structure.hessian is None:
+    if not problem.is_exact:
         return sizes
     return np.where((sizes >= 1 / SLIGHT) & (sizes <= SLIGHT), 1.0, sizes)

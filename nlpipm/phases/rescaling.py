@@ -4,9 +4,10 @@ import numpy as np
 
 from nlpipm.arrays import Mask, Vector, dot, highest, largest
 from nlpipm.evaluation.bounds import ORDINARY, nudged, spans
-from nlpipm.evaluation.coordinates import Coordinates
 from nlpipm.evaluation.iterate import Derivatives, Iterate
-from nlpipm.evaluation.reach import (
+from nlpipm.evaluation.scaled_problem import ScaledProblem
+from nlpipm.evaluation.scaling.functions import FLATTEST_ROW
+from nlpipm.evaluation.scaling.reach import (
     UNFELT,
     functions_of,
     largest_terms,
@@ -15,9 +16,9 @@ from nlpipm.evaluation.reach import (
     probed_reach,
     slopes_of,
 )
-from nlpipm.evaluation.scaled_problem import ScaledProblem
-from nlpipm.evaluation.sizes import FLATTEST_ROW
-from nlpipm.evaluation.variable_sizes import power_of_two
+from nlpipm.evaluation.scaling.variables import power_of_two
+from nlpipm.kernels.coordinates import Coordinates
+from nlpipm.options import Options
 from nlpipm.problem import joined
 
 GROWN = 100.0
@@ -31,13 +32,15 @@ LOPSIDED = 1e5
 
 
 def revised_sizes(
-    problem: ScaledProblem, point: Iterate, is_solved: bool, tolerance: float, may_grow: Mask
+    problem: ScaledProblem, point: Iterate, is_solved: bool, options: Options, may_grow: Mask
 ) -> Vector | None:
     """Sizes of the variables to go on with; None if they and those of the functions were right.
 
     A function's level is how much it changes near the point. One look to the side shows that even
     where the slopes are zero.
     """
+    # A limit on the violation in the user's units says how closely the rows matter.
+    doubts_rows = options.feasibility_tolerance == np.inf
     here = slopes = slopes_of(problem, point.derivatives)
     further = point.derivatives
     if aside := problem.values(nudged(point.x, problem.lower, problem.upper, 0.1)):
@@ -58,19 +61,23 @@ def revised_sizes(
         np.abs(point.x), np.abs(point.x - np.clip(problem.x0, problem.lower, problem.upper))
     )
     factors = np.where(moved > GROWN, np.maximum(factors, moved), factors)
-    factors = np.where(factors > 1, factors, _shrunk(problem, point, here, tolerance))
+    factors = np.where(
+        factors > 1, factors, _shrunk(problem, point, here, options.tolerance, doubts_rows)
+    )
     is_lopsided = not is_solved and (largest(levels) > LOPSIDED or 0 < levels[0] < 1 / LOPSIDED)
     if aside:  # many small slopes add up
         levels[0] = max(levels[0], abs(aside.f - point.f), abs(point.f) / ORDINARY)
-    if is_lopsided or (factors != 1).any() or _has_flattened(problem, point, levels):
+    if is_lopsided or (factors != 1).any() or _has_flattened(problem, point, levels, doubts_rows):
         return problem.x_scale * power_of_two(factors)
     return None
 
 
-def _has_flattened(problem: ScaledProblem, point: Iterate, levels: Vector) -> bool:
+def _has_flattened(
+    problem: ScaledProblem, point: Iterate, levels: Vector, doubts_rows: bool
+) -> bool:
     """Whether f, or a row that binds, is now far smaller than the unit that it was tested in."""
     units = np.minimum(np.concatenate([[problem.objective_scale], problem.row_scale]), 1.0)
-    units[1:] *= FLATTEST_ROW
+    units[1:] *= FLATTEST_ROW * doubts_rows
     binds = ((point.z > point.s) | (point.h > 0))[: problem.inequalities]
     matters = np.concatenate([np.ones(1 + len(point.g), bool), binds])
     return bool((matters & (levels > 0) & (levels < FLATTENED * units)).any())
@@ -135,7 +142,7 @@ def _outmatched(
 
 
 def _shrunk(
-    problem: ScaledProblem, point: Iterate, slopes: Coordinates, tolerance: float
+    problem: ScaledProblem, point: Iterate, slopes: Coordinates, tolerance: float, doubts_rows: bool
 ) -> Vector:
     """The sizes of tiny variables that are not zeros; else 1. They are all taken to zero, to see
     if a row of none but them breaks, or f bends more than so short a move should."""
@@ -151,7 +158,7 @@ def _shrunk(
     own, others = (largest_terms(slopes, np.where(part, 1.0, 0.0), count) for part in (tiny, ~tiny))
     is_met = np.abs(functions_of(problem, point.values)) < TINY**2 * terms
     breaks = (broken > TINY * terms) & (others <= np.where(is_met, 0.0, TINY * own))
-    needed = linear_reach(slopes, terms * breaks, problem.size)
+    needed = linear_reach(slopes, terms * breaks * doubts_rows, problem.size)
     if (tiny | problem.fixed).all():  # then bounds that exclude zero are the problem's only data
         needed = np.where((problem.lower > 0) | (problem.upper < 0), np.abs(x), needed)
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from nlpipm.arrays import Vector
-from nlpipm.evaluation.noise import EPSILON, measure_noise
-from nlpipm.evaluation.stencils import Parabolas, Stencil
+from nlpipm.evaluation.differences.noise import EPSILON, measure_noise
+from nlpipm.evaluation.differences.stencils import Parabolas, Stencil
 
 COARSEST = 1e-3
 """The worst relative precision that steps allow for. They are then a tenth of a variable's size."""

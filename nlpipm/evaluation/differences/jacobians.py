@@ -11,9 +11,9 @@ from scipy import sparse
 
 from nlpipm.arrays import Mask, Matrix, Vector, largest
 from nlpipm.evaluation.bounds import ORDINARY
-from nlpipm.evaluation.central_differences import CentralDifferences
 from nlpipm.evaluation.coercion import as_bounds, as_matrix, as_sizes, as_vector
-from nlpipm.evaluation.stencils import Stencil
+from nlpipm.evaluation.differences.central import CentralDifferences
+from nlpipm.evaluation.differences.stencils import Stencil
 from nlpipm.problem import Problem
 
 FAR, FAR_AT_THE_END = 10.0, 1e4

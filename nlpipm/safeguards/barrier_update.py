@@ -1,7 +1,7 @@
-"""Guard the barrier parameter.
+"""The update of the barrier parameter.
 
-While the iterates make progress, an engine chooses it freely above a floor. When they do not, it
-is held until that barrier problem is roughly solved, which is the classical convergent scheme.
+In adaptive mode an engine chooses it, above a floor. When the iterates stop making progress, it is
+held in monotone mode until that barrier problem is roughly solved: the classical convergent scheme.
 """
 
 import math
@@ -10,20 +10,20 @@ from nlpipm.arrays import largest
 from nlpipm.evaluation.iterate import Iterate
 
 PATIENCE = 5
-"""Iterations without progress before the barrier parameter is held."""
+"""Iterations without progress before the switch to monotone mode."""
 MOST_HOLDS, LATE = 2, 1e-3
-"""Freedom that has failed this often below this share of the first gap is not given back, as each
-relapse undoes many steps. Earlier than that, it is still needed to find the right basin."""
+"""Stay in monotone mode after `MOST_HOLDS` switches to it with the barrier parameter below `LATE`
+times its first value, since each relapse undoes many steps."""
 BOLDEST, WARIEST = 1e-7, 1e-2
 """The range of the floor, as a multiple of the dual residual."""
 SHORT_STEP = 0.35
 """After a shorter step the gap may not fall faster than the infeasibility."""
 
 
-class BarrierGuard:
-    def __init__(self, start: Iterate, always_hold: bool) -> None:
-        self._always_hold = always_hold
-        self._held = start.mean_product if always_hold else None
+class BarrierUpdate:
+    def __init__(self, start: Iterate, stays_monotone: bool) -> None:
+        self._stays_monotone = stays_monotone
+        self._held = start.mean_product if stays_monotone else None
         self._least_error = self._least_gap = math.inf
         self._setbacks = self._holds = 0
         self._caution = BOLDEST
@@ -47,10 +47,10 @@ class BarrierGuard:
             if self._setbacks > PATIENCE:
                 self._held = max(0.8 * point.mean_product, smallest)
                 self._holds += self._held < LATE * self._first_gap
-                self._always_hold |= self._holds >= MOST_HOLDS
+                self._stays_monotone |= self._holds >= MOST_HOLDS
         elif _solves_barrier_problem(point, self._held):
             lower = max(min(0.2 * self._held, self._held**1.5), smallest)
-            self._held = None if progressed and not self._always_hold else lower
+            self._held = None if progressed and not self._stays_monotone else lower
         if self._held is not None:
             return self._held, self._held
         return max(self._floor(point), smallest), math.inf

@@ -1,0 +1,1 @@
+"""Finite differences for the first derivatives that a problem lacks."""

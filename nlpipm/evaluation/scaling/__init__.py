@@ -1,0 +1,1 @@
+"""Choose the scales of the variables and the functions, which `ScaledProblem` applies."""

@@ -1,0 +1,53 @@
+"""Relax, within the tolerance, the constraints whose multipliers run away.
+
+An equality may pin a variable to its bound, or lose its slope at the solution. Meeting it exactly
+would drive the multipliers to infinity, where round-off swamps every test.
+"""
+
+import numpy as np
+
+from nlpipm.arrays import Mask, Vector
+from nlpipm.evaluation.iterate import Iterate
+from nlpipm.evaluation.scaled_problem import ScaledProblem
+from nlpipm.kernels import vector_kernels as kernels
+
+LARGE, HUGE, RUNAWAY = 10.0, 1e3, 1e5
+"""An equality is relaxed when its scaled multiplier is `HUGE`, or when it and that of a limit on
+one of its variables are both `LARGE`."""
+SHARE, MOST = 0.01, 0.7
+"""The share of the tolerance by which it may then miss, and by which a row that presses on a limit
+may once its multiplier has run away."""
+
+
+class Relaxation:
+    def __init__(self, problem: ScaledProblem, tolerance: float, users_limit: float) -> None:
+        self._problem, self._tolerance, self._users_limit = problem, tolerance, users_limit
+        self.g_aim: Vector | None = None
+
+    def residuals(self, point: Iterate) -> tuple[Vector, Vector]:
+        """What a Newton step should remove from g and from h + s. An equality stays relaxed."""
+        count, own, slack = len(point.g), self._problem.inequalities, point.slack_residual
+        if kernels.largest(point.lam) > LARGE:
+            size, old = np.abs(point.lam), 0.0 if self.g_aim is None else self.g_aim
+            is_pinning = _pinning_rows(point) & (size > LARGE)
+            if (is_relaxed := is_pinning | (size > HUGE)).any():
+                share = np.where(is_pinning & (size > RUNAWAY), MOST, SHARE)
+                aim = np.maximum(share * self._room()[:count], np.abs(old))
+                self.g_aim = np.where(is_relaxed, np.copysign(aim, point.lam), old)
+        if own and kernels.largest(point.z[:own]) > RUNAWAY:
+            slack, wanted = slack.copy(), slack[:own] * (point.z[:own] > RUNAWAY)
+            slack[:own] -= np.clip(wanted, 0.0, MOST * self._room()[count:])
+        return point.g if self.g_aim is None else point.g - self.g_aim, slack
+
+    def _room(self) -> Vector:
+        room = self._tolerance / np.maximum(self._problem.row_unit, 1.0)
+        return np.minimum(room, self._users_limit * self._problem.row_scale)
+
+
+def _pinning_rows(point: Iterate) -> Mask:
+    """The equalities with a variable on which a limit presses."""
+    _, jg, jh = point.derivatives
+    pressed, rows = np.zeros(len(point.x), bool), np.zeros(len(point.g), bool)
+    pressed[jh.columns[(point.z > LARGE)[jh.rows]]] = True
+    rows[jg.rows[pressed[jg.columns]]] = True
+    return rows
