@@ -41,7 +41,7 @@ def solve_choosing_limits(
         if price > PENALTY and error > max(before / 2, _LEAST_RELIEF * violation, _FAR):
             break  # the rule is out of reach, and a higher price would only bend the dispatch
         last = result
-        has_changed = pairs.revise(result, _LEAST_GAIN * problem.price)
+        has_changed = pairs.revise(result, _LEAST_GAIN * problem.price, price >= PENALTY)
         if error > _LEAST_RELIEF * violation:
             if price == _LAST_PRICE:
                 break

@@ -39,8 +39,11 @@ class Complementarity:
         gap, room = self.sides(x)
         self.is_open = gap > np.maximum(room, ZERO)
 
-    def revise(self, result: Result, least_gain: float) -> bool:
-        """Where both are zero, free the priced one if that gains. Say whether anything changed."""
+    def revise(self, result: Result, least_gain: float, is_forced: bool) -> bool:
+        """Where both are zero, free the priced one if that gains. Say whether anything changed.
+
+        Where neither is, the price may just be too low. Only if it `is_forced` is the larger freed.
+        """
         before, (gap, room) = self.is_open, self.sides(result.x)
         at = self._variables
         pressed = np.where(self._signs > 0, result.z_upper[at], result.z_lower[at])
@@ -48,7 +51,8 @@ class Complementarity:
         holding[before] = np.inf
         np.minimum.at(holding, self._owner, np.where(before[self._owner], pressed, np.inf))
         turns = self.price - holding > least_gain
-        self.is_open = np.where(np.maximum(gap, room) > ZERO, gap > room, before ^ turns)
+        larger = np.where(is_forced | (np.minimum(gap, room) <= ZERO), gap > room, before)
+        self.is_open = np.where(np.maximum(gap, room) > ZERO, larger, before ^ turns)
         return bool((self.is_open != before).any())
 
     def values(self, x: Vector) -> Vector:
