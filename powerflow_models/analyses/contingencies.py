@@ -129,7 +129,9 @@ def analyse_schedule_contingencies(
                 yield analyse_contingencies(case, outages, **options)
             except NoOutageError as error:  # all that the rules choose is off in this period
                 empty.append(error)
-                yield analyse_contingencies(case, [], **{k: options[k] for k in options.keys() - {"only"}})
+                yield analyse_contingencies(
+                    case, [], **{k: options[k] for k in options.keys() - {"only"}}
+                )
         report(len(periods), len(periods))
 
     found = ScheduleContingencies(schedule, analyses())

@@ -11,7 +11,7 @@ from powerflow_models.network.violations import SLIGHT
 _FIRST_PRICE, _DEARER, _LAST_PRICE = 0.1, 10, 100 * PENALTY
 """Of breaking the rule, as multiples of the dearest price. While it is low, one solve can take a
 unit far across its limit. It rises until the rule holds."""
-_MOST_SOLVES = 15
+_MOST_SOLVES = 20
 _FAR = 1.0
 """In p.u., of all the gaps that should be shut. With less, a higher price is always tried."""
 _LEAST_GAIN, _LEAST_RELIEF = 1e-5, 0.02
@@ -31,10 +31,10 @@ def solve_choosing_limits(
     if not (pairs := problem.complementarity):
         return run(problem, warm_start)
     pairs.choose(problem.x0)
-    error = math.inf
+    error, was_reset = math.inf, False
     price, best, last = PENALTY if expected > SLIGHT else _FIRST_PRICE, None, None
     for _ in range(_MOST_SOLVES):
-        pairs.price = price * problem.price
+        pairs.price, solved_with = price * problem.price, pairs.is_open
         if not (result := run(problem, last or warm_start)).success:
             break
         before, error, violation = error, pairs.error(result.x), problem.violations(result)[0]
@@ -52,6 +52,12 @@ def solve_choosing_limits(
         is_gaining = not best or result.objective < best.objective - enough
         best = min(result, best or result, key=lambda each: each.objective)
         is_minor = problem.violations(result)[1] > (1 - _LEAST_RELIEF) * violation > SLIGHT
-        if is_minor or not (has_changed and is_gaining):
+        if is_minor or (was_reset and not is_gaining):
             break
+        # Multipliers are not unique where gap and room are both zero, so the choice can go round
+        # in circles. Before giving up, let all such units move.
+        if was_reset := not (has_changed and is_gaining):
+            pairs.choose(result.x)
+            if (pairs.is_open == solved_with).all():
+                break
     return best or last or result

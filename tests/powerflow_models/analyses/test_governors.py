@@ -213,3 +213,12 @@ def test_every_period_of_a_schedule_is_analysed(tmp_path, capsys):
     assert document["status"] == [["secure"] * 4, ["violated"] * 4]
     assert '"type":"heatmap"' in (tmp_path / "day.html").read_text("utf-8")
     assert "violated" in (tmp_path / "out_outage_status.csv").read_text()
+
+
+@MODELS
+def test_a_secure_dispatch_takes_a_unit_off_the_limit_at_which_it_began(model):
+    """Without branch 1, the cheap unit 2 has one way out, of 60 MW. Unit 1 must leave its Pmin."""
+    case = grid([0, 0, 150], [140, 220, 0], prices=(20, 10, 30))
+    case.gen[:2, Gen.PMIN], case.branch[1, Branch.RATE_C] = 10, 60
+    found = pm.solve_secure_opf(case, [{"branch": 1}], model=model, **GOVERNOR)
+    assert found.secure and found.generators.pg == pytest.approx([90, 60, 0], abs=0.02)
