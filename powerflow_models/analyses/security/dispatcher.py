@@ -162,18 +162,16 @@ class Dispatcher:
 
     def _hard(self, problem: SecureProblem) -> Result | None:
         """The solution without slacks, if there is one that comes quickly."""
-        solver, options = self._solver, self._solver.options
-        solver.options = replace(options, max_iterations=min(options.max_iterations, _HARD_TRY))
-        try:
-            result = self._run(problem.hardened(), None)
-        finally:
-            solver.options = options
+        most = min(self._solver.options.max_iterations, _HARD_TRY)
+        result = self._run(problem.hardened(), None, max_iterations=most)
         return result if result.success else None
 
-    def _run(self, problem: SecureProblem, warm_start: Result | Start | None) -> Result:
-        solver, left = self._solver, max(self._deadline - time.perf_counter(), 0)
-        solver.options = replace(solver.options, time_limit=left)
-        self.results.append(result := solver.solve(problem, warm_start=warm_start))
+    def _run(
+        self, problem: SecureProblem, warm_start: Result | Start | None, **options: int
+    ) -> Result:
+        left = max(self._deadline - time.perf_counter(), 0)
+        result = self._solver.solve(problem, warm_start=warm_start, time_limit=left, **options)
+        self.results.append(result)
         if result.status in (Status.TIME_LIMIT, Status.STOPPED):
             self.failure = result.status
         return result

@@ -2,11 +2,10 @@
 
 import math
 import time
-from dataclasses import replace
 from numbers import Real
 from typing import Any, NoReturn
 
-from nlpipm import Solver
+from nlpipm import Options, Solver
 from powerflow_models.analyses.contingencies import chosen_outages
 from powerflow_models.analyses.opf import TOLERANCE, OpfSolution, solve_built
 from powerflow_models.analyses.outage_sweep import Sweep
@@ -71,10 +70,10 @@ def solve_secure_opf(
     check_resources(workers, scheduler)
     case = with_weights(with_nominal_ratings(load_case(case)), weights)
     began = time.perf_counter()
-    with Solver(**{"tolerance": TOLERANCE} | options) as solver:
-        # A looser answer would violate its limits by more than the analysis allows.
-        tolerance = min(solver.options.tolerance, TOLERANCE)
-        solver.options = replace(solver.options, tolerance=tolerance, stop="kkt")
+    asked = Options(tolerance=options.get("tolerance", TOLERANCE), stop=options.get("stop", "kkt"))
+    # A looser answer would violate its limits by more than the analysis allows.
+    tolerance = min(asked.tolerance, TOLERANCE)
+    with Solver(**options | {"tolerance": tolerance, "stop": "kkt"}) as solver:
         formulation = Formulation(model=model, objective=objective, bids=bids, dc_lines=dc_lines)
         opf = build_opf(case, formulation, presolve=False)
         network = responding(opf.problem.model.network, opf.case, response)
