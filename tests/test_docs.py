@@ -1,5 +1,6 @@
 """Run every Python example of the README and the docs, and follow their links."""
 
+import ast
 import re
 import shutil
 from pathlib import Path
@@ -40,3 +41,17 @@ def test_links_lead_to_their_headings(page):
     links = re.findall(r"\]\((?!https?:)([^)#]*)#([^)]+)", page.read_text("utf-8"))
     places = [(page.parent / (target or page.name), anchor) for target, anchor in links]
     assert [(target, anchor) for target, anchor in places if anchor not in anchors(target)] == []
+
+
+def test_the_pseudo_code_names_functions_that_exist():
+    defined = set()
+    for path in (ROOT / "nlpipm").rglob("*.py"):
+        for node in ast.parse(path.read_text("utf-8")).body:
+            if isinstance(node, ast.FunctionDef):
+                defined |= {node.name, f"{path.stem}.{node.name}"}
+            elif isinstance(node, ast.ClassDef):
+                defined |= {f"{node.name}.{getattr(member, 'name', '')}" for member in node.body}
+    listing = (ROOT / "docs/method.md").read_text("utf-8").split("```")[1]
+    columns = [re.split(r" {2,}", line.strip())[1] for line in listing.splitlines()[1:]]
+    named = {name for column in columns for name in column.split(", ")}
+    assert len(named) > 15 and named - defined == set()
