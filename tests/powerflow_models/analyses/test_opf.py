@@ -77,3 +77,8 @@ def test_the_survey_of_cases_tells_its_outcomes_apart(network):
     assert outcome(pm.load_case("case9"), "wmcc", REFERENCE["case9"] + 1)[0] == "FAILED"
     assert outcome(network("infeasible_capacity"), "wmcc", None)[0] == "infeasible"
     assert outcome(network("bad/no_costs"), "wmcc", None)[0] == "refused"
+
+
+def test_a_limit_that_equals_the_default_binds_all_the_solves_together():
+    creeping = pm.solve_opf("case9", boundary_fraction=0.02, max_iterations=500)
+    assert (creeping.status, creeping.iterations) == ("iteration_limit", 500)
