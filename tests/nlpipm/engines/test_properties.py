@@ -1,7 +1,6 @@
 """What must hold for every engine on random problems."""
 
 from dataclasses import replace
-from importlib.util import find_spec
 from itertools import product
 
 import pytest
@@ -20,7 +19,8 @@ from nlpipm.testing import (
 )
 
 METHODS = ["pd", "pc", "mcc", "wmcc"]
-BACKENDS = ["pardiso", "superlu"] if find_spec("pypardiso") else ["superlu"]
+BACKENDS = [None, "superlu"]
+"""Each pass of tests/check.py has another default."""
 HARDSHIPS = {
     "plain": {},
     "degenerate": {"degenerate": True},
