@@ -10,7 +10,6 @@ import powerflow_models as pm
 from benchmarks.plain_grid import AUDIT_LIMIT, audit
 from benchmarks.references import reference_rows
 from benchmarks.reporting import markdown_table, publish_page
-from nlpipm.backends.choice import default_backend
 from nlpipm.options import METHODS, Options
 
 ALL_ENGINES_UP_TO = 3200
@@ -50,7 +49,7 @@ def solve(
 ) -> dict[str, Outcome]:
     case, outcomes = pm.load_case(name), {}
     for method in methods:
-        found = pm.solve_opf(case, method=method, backend=backend or default_backend())
+        found = pm.solve_opf(case, method=method, backend=backend)
         violation = audit(found)
         is_sound = found.status == "optimal" and violation <= AUDIT_LIMIT
         solved = is_sound and found.objective <= reference * (1 + 1e-4)

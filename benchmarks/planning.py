@@ -87,7 +87,8 @@ def _prepare(work: str, name: str, sample: list[int]) -> Callable[[], Run]:
 
     def timed() -> Run:
         solution = pm.solve_opf(case) if work == "emissions" else None
-        began, found = time.process_time(), None
+        found: Any = None
+        began = time.process_time()
         if peer:
             found = [peer(bus) for bus in sample]
         elif solution:
@@ -125,13 +126,13 @@ def main() -> int:
     ours, theirs = _pair(HOSTING, "hosting", "pandapower", sample=sample)
     gap = np.abs(theirs.details["found"] / ours.details["found"][rows] - 1).max()
     speed = theirs.seconds / len(rows) / (ours.seconds / len(case.bus))
-    table = [[f"Hosting at every bus of {HOSTING}", ours, f"{speed:.0f} times pandapower's speed"]]
+    table = [(f"Hosting at every bus of {HOSTING}", ours, f"{speed:.0f} times pandapower's speed")]
     for name, work, title in (
         (LOADABILITY, "loadability", "Loadability of"),
         (EMISSIONS, "emissions", "Marginal emissions at every bus of"),
     ):
         ours, opf = _pair(name, work, "opf")
-        table.append([f"{title} {name}", ours, f"{ours.seconds / opf.seconds:.2f} of an OPF"])
+        table.append((f"{title} {name}", ours, f"{ours.seconds / opf.seconds:.2f} of an OPF"))
     case = pm.load_case(EMISSIONS)
     error = max(abs(ours.details["found"][row] - _difference(case, row)) for row in rows)
     page = PAGE.format(

@@ -11,13 +11,11 @@ from benchmarks.contenders import CONTENDERS, OURS, PYPOWER
 from benchmarks.race_report import Heat
 from benchmarks.racing import Run, race
 from benchmarks.references import PAPER_CASES, reference_objectives, reference_rows
-from nlpipm.backends.choice import default_backend
 
 
 def _prepare(contender: str, name: str) -> Callable[[], Run]:
     """PYPOWER warms up on the case itself, so that where it is too slow it holds nobody up."""
-    options = {"backend": default_backend()} if contender == OURS else {}
-    enter = partial(CONTENDERS[contender], **options)
+    enter = CONTENDERS[contender]
     enter(pm.load_case(name if contender == PYPOWER else "case30"))()
     return enter(pm.load_case(name))
 

@@ -25,8 +25,8 @@ parsed case. Ipopt (MUMPS, exact derivatives through CasADi, a mid-range start) 
 solve alone.
 
 An answer counts if its cost is at most 1e-4 above the reference; ours must also pass an independent
-audit at 1e-5 p.u. nlpipm runs on its default back end; [the headline](headline.md) has the
-compiled one.
+audit at 1e-5 p.u. nlpipm has its default options; [the headline](headline.md) has PARDISO, and an
+install without a compiler.
 
 Every peer is tried on every case, with {limit:g} s (`--limit`) to set up and as long to solve.
 The set-up is CasADi's building of the model for Ipopt, and a first solve for PYPOWER. A cell says

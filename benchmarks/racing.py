@@ -10,6 +10,7 @@ from multiprocessing import get_context
 from multiprocessing.connection import Connection
 from statistics import median_low
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 from benchmarks.reporting import peak_megabytes
 
@@ -51,16 +52,19 @@ def race(
     limit: float = math.inf,
     set_up_limit: float = math.inf,
     exempt: Container[str] = (),
+    environments: Mapping[str, Mapping[str, str]] = {},
 ) -> dict[str, Run]:
     """The median run of each. One that passes `limit` seconds is stopped, as `OUT_OF_TIME`.
 
     With a `set_up_limit` they set up side by side, and one that passes it is `NOT_READY`.
+    `environments` holds variables for the processes of some contenders.
     """
     runs: dict[str, list[Run]] = {name: [] for name in contenders}
     with ExitStack() as stack:
         lanes, deadline = {}, time.perf_counter() + set_up_limit
         for name, contender in contenders.items():
-            lanes[name] = stack.enter_context(closing(_Lane(contender)))
+            with patch.dict(os.environ, environments.get(name, {})):
+                lanes[name] = stack.enter_context(closing(_Lane(contender)))
             if set_up_limit == math.inf:
                 lanes[name].wait(math.inf)
         for name in sorted(lanes, key=lambda name: name in exempt):

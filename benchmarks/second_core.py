@@ -11,11 +11,12 @@ from benchmarks.racing import Run, race
 from benchmarks.reporting import hardware, markdown_table, publish_page
 
 CASES = ("case2383wp", "pglib_opf_case9241_pegase", "pglib_opf_case19402_goc")
-ONE, TWO = "PARDISO, 1 thread", "PARDISO, 2 threads"
+ONE, TWO = "Default", "2 threads"
 OPTIONS: dict[str, dict[str, Any]] = {
-    ONE: {"backend": "pardiso"},
-    TWO: {"backend": "pardiso", "threads": 2},
-    "Compiled, 1 thread": {"backend": "compiled"},
+    ONE: {},
+    TWO: {"threads": 2},
+    "PARDISO, 1 thread": {"backend": "pardiso"},
+    "PARDISO, 2 threads": {"backend": "pardiso", "threads": 2},
 }
 
 PAGE = """# A second core
@@ -24,8 +25,9 @@ PAGE = """# A second core
 Machine: {hardware}.
 
 `threads=2`, or `--threads 2`, shares PARDISO's work between two cores. The rest of a solve, and
-the compiled back end, use one. Cells give the seconds of a whole solve, then in brackets those of
-its factorisations and linear solves.
+the compiled back end, use one, so the default gains only where heavy fill makes it take PARDISO.
+Cells give the seconds of a whole solve, then in brackets those of its factorisations and linear
+solves.
 
 {table}
 """
