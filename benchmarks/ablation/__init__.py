@@ -1,0 +1,1 @@
+"""What each remedy of the engine gains: every suite is solved with and without it."""

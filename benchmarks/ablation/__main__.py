@@ -1,0 +1,143 @@
+"""Switch each remedy off in turn: `python -m benchmarks.ablation [--all] [--write]`."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+from benchmarks.ablation import suites
+from benchmarks.ablation.remedies import REMEDIES
+from benchmarks.ablation.suites import Outcome
+from benchmarks.reporting import markdown_table, publish_page
+
+SAVING = 0.01
+"""The share of a suite's iterations that counts as a gain."""
+NAMED = 3
+
+PAGE = """# What each remedy gains
+
+`python -m benchmarks.ablation {flags}--write` writes this page. Each row switches one
+remedy off. A cell gives the change in the number of problems solved, then in the iterations on
+those that both runs solve; it is empty if neither changes. A success counts only if it passes the
+check of its own benchmark. A process model counts by its status.
+
+Without `--all`, CUTEst lacks HS87, PGLib ends at {buses} buses, and the large problems are a sample
+at small sizes. "Wrong starts" have no derivatives, and answers up to 1e9 times larger or smaller
+than their starts. `--process ARCHIVE` names a tar file of .nl files, whose `index.csv` has the
+columns `file` and `options`; the project ships none.
+
+{counts}
+
+## The problems that change
+
+An optimum is higher or lower if it differs by a relative 1e-4.
+
+{changes}
+
+A remedy gains nowhere if, without it, no problem is lost, no optimum is higher, and no suite takes
+{saving:.0%} more iterations. That holds for: {idle}.
+"""
+
+Pairs = dict[str, tuple[Outcome, Outcome]]
+"""The outcomes of each problem, with a remedy and without it."""
+
+
+def _is_higher(new: Outcome, old: Outcome) -> bool:
+    rise = new.objective - old.objective
+    return old.is_solved and new.is_solved and rise > 1e-4 * (1 + abs(old.objective))
+
+
+CHANGES: dict[str, Callable[[Outcome, Outcome], bool]] = {
+    "Lost": lambda on, off: on.is_solved and not off.is_solved,
+    "Higher optimum": lambda on, off: _is_higher(off, on),
+    "Won": lambda on, off: off.is_solved and not on.is_solved,
+    "Lower optimum": _is_higher,
+}
+
+
+def measure(suite: suites.Suite) -> dict[str, Pairs]:
+    """By remedy."""
+    found: dict[str, Pairs] = {remedy: {} for remedy in REMEDIES}
+    for name, solve in suite:
+        usual = solve()
+        for remedy, switched_off in REMEDIES.items():
+            with switched_off():
+                found[remedy][name] = usual, (outcome := solve())
+            if outcome[:2] != usual[:2]:
+                print(name, remedy, *usual, *outcome, sep="\t", file=sys.stderr, flush=True)
+    return found
+
+
+def _growth(pairs: Pairs) -> float:
+    both = [(on, off) for on, off in pairs.values() if on.is_solved and off.is_solved]
+    added = sum(off.iterations - on.iterations for on, off in both)
+    return added / max(sum(on.iterations for on, _ in both), 1)
+
+
+def _cell(pairs: Pairs) -> str:
+    solved = sum(off.is_solved - on.is_solved for on, off in pairs.values())
+    growth = _growth(pairs)
+    return f"{solved:+d}, {growth:+.1%}".replace("+0,", "0,") if solved or growth else ""
+
+
+def _usual_cell(pairs: Pairs) -> str:
+    iterations = [on.iterations for on, _ in pairs.values() if on.is_solved]
+    return f"{len(iterations)} of {len(pairs)}, {sum(iterations):,}"
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - NAMED} more" if len(names) > NAMED else ""
+    return ", ".join(names[:NAMED]) + more
+
+
+def page(results: dict[str, dict[str, Pairs]], flags: str) -> str:
+    """`results` are by suite, then by remedy."""
+    first = next(iter(REMEDIES))
+    counts = [["Nothing", *(_usual_cell(found[first]) for found in results.values())]]
+    changes, idle = [], []
+    for remedy in REMEDIES:
+        by_suite = [found[remedy] for found in results.values()]
+        counts.append([remedy, *map(_cell, by_suite)])
+        names = {
+            kind: [name for pairs in by_suite for name, pair in pairs.items() if holds(*pair)]
+            for kind, holds in CHANGES.items()
+        }
+        changes.append([remedy, *map(_listed, names.values())])
+        if not (names["Lost"] or names["Higher optimum"] or max(map(_growth, by_suite)) >= SAVING):
+            idle.append(remedy)
+    return PAGE.format(
+        flags=flags,
+        buses=suites.MOST_BUSES,
+        counts=markdown_table(["Without", *results], counts),
+        changes=markdown_table(["Without", *CHANGES], changes),
+        saving=SAVING,
+        idle="; ".join(idle) or "none",
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--all", action="store_true", help="every problem, at its full size")
+    parser.add_argument("--process", type=Path, metavar="ARCHIVE", help="add these .nl files")
+    parser.add_argument("--write", action="store_true", help="write the page in docs/")
+    arguments = parser.parse_args()
+    if arguments.process and not arguments.process.is_file():
+        parser.error(f"there is no file {arguments.process}")
+    warnings.simplefilter("ignore")
+    chosen = {
+        "CUTEst": suites.cutest(arguments.all),
+        "PGLib": suites.pglib(arguments.all),
+        "Large": suites.large(arguments.all),
+        "Other units": suites.other_units(),
+        "Wrong starts": suites.wrong_starts(),
+    }
+    if arguments.process:
+        chosen["Process models"] = suites.process_models(arguments.process)
+    results = {name: measure(suite) for name, suite in chosen.items()}
+    flags = "--all " * arguments.all + "--process ARCHIVE " * bool(arguments.process)
+    publish_page("ablation", page(results, flags), arguments.write)
+
+
+if __name__ == "__main__":
+    main()

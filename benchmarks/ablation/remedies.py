@@ -1,0 +1,85 @@
+"""Each remedy, as a patch that switches it off. A patch whose target is gone raises an error."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+from nlpipm.evaluation.scaling import variables
+from nlpipm.iteration import progress, stepper
+from nlpipm.kkt.regularisation import Regulariser
+from nlpipm.kkt.shifts import Shifts
+from nlpipm.phases import attempts, restoration
+from nlpipm.phases.attempt import Attempt
+from nlpipm.phases.attempts import Attempts
+from nlpipm.safeguards import filter as filters
+from nlpipm.safeguards.line_search import LineSearch
+from nlpipm.safeguards.relaxation import Relaxation
+
+Switch = Callable[[], AbstractContextManager[Any]]
+
+
+def _replaced(owner: Any, name: str, value: Any) -> Switch:
+    return partial(patch.object, owner, name, value)
+
+
+def _wrapped(owner: type, name: str, wrapper: Callable[..., Any]) -> Switch:
+    """`wrapper` gets the original method, and then its arguments."""
+    original = getattr(owner, name)
+    return _replaced(owner, name, lambda *arguments: wrapper(original, *arguments))
+
+
+def _nothing(*_: Any) -> None:
+    return None
+
+
+def _first_only(original: Callable[..., Iterator[Attempt]], *arguments: Any) -> Iterator[Attempt]:
+    return islice(original(*arguments), 1)
+
+
+def _in_the_first_scales(
+    original: Callable[..., Iterator[Attempt]], *arguments: Any
+) -> Iterator[Attempt]:
+    listed = original(*arguments)
+    yield (first := next(listed))
+    yield from (each for each in listed if each._problem.is_resized == first._problem.is_resized)
+
+
+def _with_the_whole_hessian(original: Callable[..., Any], *arguments: Any) -> Any:
+    return original(*arguments[:-1], None)
+
+
+def _with_correctors_kept(original: Callable[..., Any], self: Any, kkt: Any, *others: Any) -> Any:
+    """With empty `predictor_steps`, the stepper leaves a direction alone, and the line search
+    still takes it for a corrected one."""
+    proposal = original(self, kkt, *others)
+    if proposal and proposal.predictor_steps and kkt.shifts.primal:
+        return replace(proposal, predictor_steps=())
+    return proposal
+
+
+REMEDIES: dict[str, Switch] = {
+    "Newton's method for square systems": _replaced(attempts, "is_square", _nothing),
+    "Cautious attempt": _wrapped(Attempts, "_cold_attempts", _first_only),
+    "Attempt in the user's units": _wrapped(Attempts, "_first_attempts", _in_the_first_scales),
+    "Rescaling": _replaced(attempts, "MAX_RESCALINGS", 0),
+    "Inferred variable scales": _replaced(attempts, "first_sizes", lambda p: np.ones(p.size)),
+    "Trace rule": _replaced(variables, "TRACE", 0.0),
+    "Second-order check": _replaced(attempts, "lower_point", _nothing),
+    "Negative curvature in a step": _replaced(stepper, "negative_curvature", _nothing),
+    "Stand-in Hessian in the opening": _wrapped(Regulariser, "solve", _with_the_whole_hessian),
+    "Relative shift": _replaced(Shifts, "on_hessian", lambda self, x: self.primal),
+    "Plain step after a shift": _wrapped(Regulariser, "solve", _with_correctors_kept),
+    "Lagrangian test of a step": _replaced(LineSearch, "_is_bought", _nothing),
+    "Constraint relaxation": _replaced(
+        Relaxation, "residuals", lambda self, point: (point.g, point.slack_residual)
+    ),
+    "Refit of runaway multipliers": _replaced(progress, "without_runaway_multipliers", _nothing),
+    "Filter resets": _replaced(filters, "MOST_RESETS", 0),
+    "Rescue shifts in restoration": _replaced(restoration, "RESCUE_SHIFTS", ()),
+}
