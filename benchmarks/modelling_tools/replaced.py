@@ -11,6 +11,7 @@ import logging
 import os
 import re
 import sys
+import traceback
 import warnings
 from contextlib import chdir, redirect_stdout
 from pathlib import Path
@@ -39,7 +40,10 @@ def run(path: Path, show: str) -> str:
             exec(compile(source(path), path.name, "exec"), names)
             ending = f"finished, {eval(show, names)}"
     except Exception as error:
-        ending = f"failed with {error!r:.200}"
+        frames = traceback.extract_tb(error.__traceback__)
+        numbers = [frame.lineno or 1 for frame in frames if frame.filename == path.name]
+        line = source(path).split("\n")[numbers[-1] - 1] if numbers else ""
+        ending = f"failed with {error!r:.200} at: {line.strip()}"
     return f"{path.name}: {sum(os.times()[:4]) - began:.2f} s, {ending}"
 
 
