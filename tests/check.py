@@ -14,7 +14,8 @@ ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 PYTEST = ("pytest", "-q", "--numprocesses=auto", "--dist=worksteal")
 ENGINE_TESTS = ("tests/nlpipm", "--ignore=tests/nlpipm/interfaces")
-"""These run again as after an install without a compiler, where PARDISO is the default."""
+"""These run again as after an install without a compiler, where PARDISO is the default. Repeats on
+SuperLU, and the long search for leaks under every engine, are left to the first pass."""
 PORTABLE_SAMPLE = "wmcc or test_planted.py or test_solver.py or test_second_order.py"
 """Those of them that run a third time, on the back end of machines that have no MKL either."""
 
@@ -51,7 +52,7 @@ def main() -> int:
         run("cython_lint.cython_lint", *headers),
         run("mypy"),
         run(*PYTEST, *sys.argv[1:]),
-        again("-k", "not superlu"),
+        again("-k", "not superlu and (wmcc or not leak_no_memory)"),
         again("-k", f"({PORTABLE_SAMPLE}) and not superlu", "--backend=portable"),
     ]
     return int(any(failures))
