@@ -3,7 +3,8 @@
 import argparse
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from pathlib import Path
 
 from benchmarks.ablation import suites
@@ -14,6 +15,8 @@ from benchmarks.reporting import markdown_table, publish_page
 SAVING = 0.01
 """The share of a suite's iterations that counts as a gain."""
 NAMED = 3
+GROUPS = [list(REMEDIES)[part] for part in (slice(1), slice(1, 3), slice(3, None))]
+"""The first three remedies act on many problems, and the others on few."""
 
 PAGE = """# What each remedy gains
 
@@ -56,16 +59,31 @@ CHANGES: dict[str, Callable[[Outcome, Outcome], bool]] = {
 }
 
 
+def _without_each(
+    group: list[str], solve: Callable[[], Outcome], usual: Outcome
+) -> Iterator[tuple[str, Outcome]]:
+    """If a solve without all of them ends at the same bits, none of them was called upon."""
+    with ExitStack() as switches:
+        for remedy in group:
+            switches.enter_context(REMEDIES[remedy]())
+        outcome = solve()
+    if outcome == usual or len(group) == 1:
+        yield from ((remedy, outcome) for remedy in group)
+    else:
+        for half in (group[: len(group) // 2], group[len(group) // 2 :]):
+            yield from _without_each(half, solve, usual)
+
+
 def measure(suite: suites.Suite) -> dict[str, Pairs]:
     """By remedy."""
     found: dict[str, Pairs] = {remedy: {} for remedy in REMEDIES}
     for name, solve in suite:
         usual = solve()
-        for remedy, switched_off in REMEDIES.items():
-            with switched_off():
-                found[remedy][name] = usual, (outcome := solve())
-            if outcome[:2] != usual[:2]:
-                print(name, remedy, *usual, *outcome, sep="\t", file=sys.stderr, flush=True)
+        for group in GROUPS:
+            for remedy, outcome in _without_each(group, solve, usual):
+                found[remedy][name] = usual, outcome
+                if outcome[:2] != usual[:2]:
+                    print(name, remedy, *usual[:2], *outcome[:2], sep="\t", file=sys.stderr)
     return found
 
 

@@ -10,6 +10,7 @@ from unittest.mock import patch
 
 import numpy as np
 
+from nlpipm.engines.newton_system import Proposal
 from nlpipm.evaluation.scaling import variables
 from nlpipm.iteration import progress, stepper
 from nlpipm.kkt.regularisation import Regulariser
@@ -30,8 +31,12 @@ def _replaced(owner: Any, name: str, value: Any) -> Switch:
 
 def _wrapped(owner: type, name: str, wrapper: Callable[..., Any]) -> Switch:
     """`wrapper` gets the original method, and then its arguments."""
-    original = getattr(owner, name)
-    return _replaced(owner, name, lambda *arguments: wrapper(original, *arguments))
+
+    def switch() -> AbstractContextManager[Any]:
+        original = getattr(owner, name)
+        return patch.object(owner, name, lambda *arguments: wrapper(original, *arguments))
+
+    return switch
 
 
 def _nothing(*_: Any) -> None:
@@ -51,25 +56,26 @@ def _in_the_first_scales(
 
 
 def _with_the_whole_hessian(original: Callable[..., Any], *arguments: Any) -> Any:
-    return original(*arguments[:-1], None)
+    return original(*arguments[:4])  # The stand-in comes after these.
 
 
 def _with_correctors_kept(original: Callable[..., Any], self: Any, kkt: Any, *others: Any) -> Any:
     """With empty `predictor_steps`, the stepper leaves a direction alone, and the line search
     still takes it for a corrected one."""
     proposal = original(self, kkt, *others)
-    if proposal and proposal.predictor_steps and kkt.shifts.primal:
-        return replace(proposal, predictor_steps=())
+    if isinstance(proposal, Proposal) and proposal.predictor_steps and kkt.shifts.primal:
+        no_steps: Any = ()
+        return replace(proposal, predictor_steps=no_steps)
     return proposal
 
 
 REMEDIES: dict[str, Switch] = {
     "Newton's method for square systems": _replaced(attempts, "is_square", _nothing),
+    "Inferred variable scales": _replaced(attempts, "first_sizes", lambda p: np.ones(p.size)),
+    "Trace rule": _replaced(variables, "TRACE", 0.0),
     "Cautious attempt": _wrapped(Attempts, "_cold_attempts", _first_only),
     "Attempt in the user's units": _wrapped(Attempts, "_first_attempts", _in_the_first_scales),
     "Rescaling": _replaced(attempts, "MAX_RESCALINGS", 0),
-    "Inferred variable scales": _replaced(attempts, "first_sizes", lambda p: np.ones(p.size)),
-    "Trace rule": _replaced(variables, "TRACE", 0.0),
     "Second-order check": _replaced(attempts, "lower_point", _nothing),
     "Negative curvature in a step": _replaced(stepper, "negative_curvature", _nothing),
     "Stand-in Hessian in the opening": _wrapped(Regulariser, "solve", _with_the_whole_hessian),

@@ -49,8 +49,14 @@ SMALL_SIZES = {
 class Outcome(NamedTuple):
     is_solved: bool
     iterations: int
+    end: int
+    """A hash of the last x."""
     objective: float = 0.0
     """Left at zero where `is_solved` already says that the best known answer was reached."""
+
+
+def _hash(x: Vector) -> int:
+    return hash(x.tobytes())
 
 
 Suite = Iterator[tuple[str, Callable[[], Outcome]]]
@@ -65,7 +71,7 @@ def cutest(everything: bool) -> Suite:
         found = nlpipm.solve(problem)
         point = found.x, found.lam, found.pi, found.z_lower, found.z_upper
         is_solved = found.success and nlpipm.kkt_residuals(problem, *point).error <= KKT_LIMIT
-        return Outcome(is_solved, found.iterations, found.objective)
+        return Outcome(is_solved, found.iterations, _hash(found.x), found.objective)
 
     for name in (row["problem"] for row in reference_rows("cutest")):
         if everything or name != "HS87":
@@ -75,8 +81,9 @@ def cutest(everything: bool) -> Suite:
 def pglib(everything: bool) -> Suite:
     def solve(case: pm.Case, best: float) -> Outcome:
         found = pm.solve_opf(case)
-        is_sound = found.success and audit(found) <= AUDIT_LIMIT
-        return Outcome(is_sound and found.objective <= best * (1 + 1e-4), found.iterations)
+        is_low = found.success and found.objective <= best * (1 + 1e-4)
+        is_solved = is_low and audit(found) <= AUDIT_LIMIT
+        return Outcome(is_solved, found.iterations, _hash(found.result.x))
 
     for row in reference_rows("pglib"):
         if everything or int(re.findall(r"\d+", row["case"])[0]) <= MOST_BUSES:
@@ -88,7 +95,7 @@ def large(everything: bool) -> Suite:
     def solve(problem: Callbacks) -> Outcome:
         found = nlpipm.solve(problem, max_iterations=1000)
         is_solved = found.success and problem.violation(found.x) <= 1e-6
-        return Outcome(is_solved, found.iterations, found.objective)
+        return Outcome(is_solved, found.iterations, _hash(found.x), found.objective)
 
     for name in PROBLEMS if everything else SMALL_SIZES:
         PROBLEMS[name](model := Model(), **{} if everything else {"n": SMALL_SIZES[name]})
@@ -99,7 +106,7 @@ def other_units() -> Suite:
     def solve(example: Restated, best: float) -> Outcome:
         found = nlpipm.solve(example.problem)
         verdict = units.verdict(lambda _: (found.success, found.x), example, {}, best)
-        return Outcome(verdict == "solved", found.iterations)
+        return Outcome(verdict == "solved", found.iterations, _hash(found.x))
 
     for row in reference_rows("cutest"):
         if (name := row["problem"]).startswith("HS") and row["ipopt_status"] == "solved":
@@ -110,7 +117,8 @@ def other_units() -> Suite:
 def wrong_starts() -> Suite:
     def solve(problem: nlpipm.Problem, best: Vector) -> Outcome:
         found = nlpipm.solve(problem)
-        return Outcome(found.success and np.allclose(found.x, best, 1e-4, 0), found.iterations)
+        is_solved = found.success and np.allclose(found.x, best, rtol=1e-4, atol=0)
+        return Outcome(is_solved, found.iterations, _hash(found.x))
 
     for name, problem, best in wrong_units.problems():
         yield name, partial(solve, problem, best)
@@ -121,8 +129,8 @@ def process_models(archive: Path) -> Suite:
     `options`. The options are words such as tol=1e-6."""
 
     def solve(solver: FileSolver, path: Path) -> Outcome:
-        found = solver.solve(path, str)
-        return Outcome(found.ending.ampl_code < 100, len(found.history), found.point.objective)
+        ending, _, point, history = solver.solve(path, str)
+        return Outcome(ending.success, len(history), _hash(point.x), point.objective)
 
     with tempfile.TemporaryDirectory() as folder, tarfile.open(archive) as packed:
         packed.extractall(folder, filter="data")
