@@ -35,18 +35,30 @@ def block_slots(rows: Any, columns: Any, position: Any, side: Int, count: Int) -
     block, inner = new_ints(work, n, 0), new_ints(work, n, 0)
     for i in range(n):
         block[i], inner[i] = place[i] // max(side, 1), place[i] % max(side, 1)
-    # Only the diagonal blocks, and each new block off the diagonal, need to be sorted.
-    low, high = new_ints(work, count + given, 0), new_ints(work, count + given, 0)
-    found = np.empty(given, np.intp)
+    # Many entries share a block, so each is first sought among the latest blocks of its row.
+    lows, highs, links = np.empty((3, count + given), np.intp)
+    low, high, link = (
+        ints(lows, count + given),
+        ints(highs, count + given),
+        ints(links, count + given),
+    )
+    found, latest = np.empty(given, np.intp), new_ints(work, count, -1)
     slot, listed = ints(found, given), count
     for k in range(count):
         low[k] = high[k] = k
     for e in range(given):
         i, j = min(block[row[e]], block[column[e]]), max(block[row[e]], block[column[e]])
-        low[listed], high[listed] = i, j
-        listed += i != j and j < count and (i != low[listed - 1] or j != high[listed - 1])
-        slot[e] = -1 if j >= count else i if i == j else listed - 1
-    starts, block_columns, numbers = compress(work[2][:listed], work[3][:listed], count)
+        if i == j or j >= count:
+            slot[e] = i if j < count else -1
+            continue
+        k, tries = latest[i], 8 if side > 1 else 0
+        while k >= 0 and tries and high[k] != j:
+            k, tries = link[k], tries - 1
+        if k < 0 or not tries:
+            low[listed], high[listed], link[listed], k = i, j, latest[i], listed
+            latest[i], listed = k, listed + 1
+        slot[e] = k
+    starts, block_columns, numbers = compress(lows[:listed], highs[:listed], count)
     number = ints(numbers, listed)
     for e in range(given):
         i, j = row[e], column[e]

@@ -13,7 +13,7 @@ guess from one point lacks, and the method copes with that much."""
 
 def spans(x: Vector) -> Vector:
     """How far each variable ranges, in units of its size. A far larger value is only an offset."""
-    return np.abs(x).clip(1.0, ORDINARY)
+    return np.minimum(np.maximum(np.abs(x), 1.0), ORDINARY)
 
 
 def check_bounds(x0: Vector, lower: Vector, upper: Vector) -> None:
@@ -60,9 +60,9 @@ def push_inside(x: Vector, lower: Vector, upper: Vector, margin: float = 0.01) -
 
 def barely_inside(x: Vector, lower: Vector, upper: Vector) -> Vector:
     """Off the bounds, where functions may be singular, by too little to be felt in any units."""
-    x = np.clip(x, lower, upper)
+    x = np.minimum(np.maximum(x, lower), upper)
     margin = np.minimum(1e-12 * np.abs(x) + 1e-40, 0.5 * (upper - lower))
-    return np.clip(x, lower + margin, upper - margin)
+    return np.minimum(np.maximum(x, lower + margin), upper - margin)
 
 
 def nudged(x: Vector, lower: Vector, upper: Vector, size: float) -> Vector:

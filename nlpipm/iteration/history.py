@@ -54,7 +54,8 @@ class History:
         if self._options.log:
             print(*[_HEADER] * (row.number % 25 == 1), _log_line(row), sep="\n", file=sys.stderr)
         if self._options.callback is not None:
-            if restored is None:
+            # A callback that says it has no use for the multipliers is spared their cost.
+            if restored is None and getattr(self._options.callback, "wants_multipliers", True):
                 row = replace(row, multipliers=problem.users_multipliers(point))
             self._stop_requested |= bool(self._options.callback(row, values.x * problem.x_scale))
 

@@ -28,6 +28,7 @@ from nlpipm.safeguards.relaxation import Relaxation
 OPENING, STUMBLE = 0.003, 0.35
 """The opening ends when this share of the first infeasibility is left, or at a step this short."""
 SLIGHT_SHIFT = 0.03
+"""Below this shift of the Hessian, an engine's correctors are still of use."""
 LINGERING = 3
 """After this many shifted steps in a row, negative curvature is added, since they only creep away
 from a saddle."""
@@ -114,8 +115,9 @@ class Stepper:
         kkt = KktSystem(self._problem, self._matrix, point, self._hessians.at(point))
         residuals = self._relaxation.residuals(point)
         self._line_search.aim_at(self._relaxation.g_aim, point)
+        fraction = max(self._fraction, 1 - 0.1 * point.error)
         system = NewtonSystem(
-            self._problem, kkt, self._options, self._count, allowed, residuals, self._fraction
+            self._problem, kkt, self._options, self._count, allowed, residuals, fraction
         )
         stand_in = partial(self._without_equalities, point) if self._is_opening else None
         proposal = self._regulariser.solve(kkt, lambda: self._engine(system), shift, stand_in)

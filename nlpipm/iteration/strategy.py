@@ -12,7 +12,7 @@ class Strategy(NamedTuple):
     is_monotone: bool = False
     """Lower the barrier parameter only once its own problem is solved."""
     boundary_fraction: float = 1.0
-    """A cap on the option of that name."""
+    """A cap on the option of that name, while the error is large."""
     filter_ceiling: float = 1e4
     """The most infeasibility that a step may reach, relative to that of the start."""
     rescue_shifts: tuple[float, ...] = ()

@@ -33,8 +33,8 @@ POLISH = 1e-4
 """Multiplies the tolerance after a variable's scale is reduced, since it adds little to f."""
 CAUTIOUS_BARRIER = 0.01
 """Unlike the standard attempt's, so that this one takes another path, and nearer to the start."""
-BOUND_MARGIN = 1e-6
-"""A warm start keeps this far from bounds on which the problem may not be defined."""
+BOUND_MARGIN = 1e-3
+"""A warm start keeps this far from bounds that it may not cross, or it would be slow to leave."""
 
 
 def _holds(success: Outcome, problem: ScaledProblem, options: Options) -> bool:
@@ -93,7 +93,7 @@ class Attempts:
         if (stated := as_sizes("x_scale", source.structure.x_scale, len(x))) is not None:
             sizes, self._rescalings = power_of_two(stated), 0
         else:
-            sizes = first_sizes(plain := self._scaled(None))
+            sizes = first_sizes(plain := self._scaled(None), multipliers is not None)
             if is_square(plain):  # Newton's method needs no scales; the tests need the small ones.
                 sizes = np.minimum(sizes, 1.0)
         x0 = np.asarray(source.x0, float) if multipliers else x

@@ -16,7 +16,7 @@ from nlpipm.kkt.shifts import Shifts
 from nlpipm.kkt.system import KktSystem
 from nlpipm.result import Multipliers
 
-LEAST_BARRIER, MOST_BARRIER, GROWTH = 1e-10, 1e-3, 0.1
+LEAST_BARRIER, MOST_BARRIER, GROWTH = 1e-10, 1e-3, 1e-3
 """A warm start's barrier parameter is `GROWTH` times its squared error, within these limits. More
 lets the active set change, and forgets more of the earlier solution."""
 LEAST_SLACK, LEAST_MULTIPLIER = 1.0, 0.1

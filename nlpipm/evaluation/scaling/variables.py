@@ -18,6 +18,7 @@ from nlpipm.evaluation.scaling.reach import (
     slopes_of,
     smooth_reach,
 )
+from nlpipm.kernels import vector_kernels as kernels
 from nlpipm.kernels.coordinates import Coordinates
 
 SLIGHT = 8.0
@@ -33,13 +34,15 @@ CLEAR_GAIN = 1.5
 short steps of a mesh would pass for units."""
 
 
-def first_sizes(problem: ScaledProblem) -> Vector:
+def first_sizes(problem: ScaledProblem, is_warm: bool = False) -> Vector:
     """`problem` is not scaled yet."""
-    x = np.clip(problem.x0, problem.lower, problem.upper)
+    x = kernels.clipped(problem.x0, problem.lower, problem.upper)
     extent = np.maximum(np.abs(problem.lower), np.abs(problem.upper))
     extent[extent >= NO_BOUND] = np.inf
     sizes = np.where(problem.fixed, 1.0, np.abs(x))
     if _is_ordinary(np.where(sizes > 0, sizes, extent)).all():
+        return np.ones(problem.size)
+    if is_warm and _is_moderate(problem, x):
         return np.ones(problem.size)
     # A push from the bounds needs the sizes, so the trials begin without one.
     values = problem.values(barely_inside(x, problem.lower, problem.upper))
@@ -59,6 +62,15 @@ def first_sizes(problem: ScaledProblem) -> Vector:
         problem,
         _corroborated(problem, slopes, sizes, (np.abs(x) > ORDINARY) | (extent < 1 / ORDINARY)),
     )
+
+
+def _is_moderate(problem: ScaledProblem, x: Vector) -> bool:
+    """Whether no value or slope is large. Small values of a solution, such as the states of a plant
+    near rest, then say nothing of units."""
+    if kernels.largest(x) > ORDINARY:
+        return False
+    gradient, jg, jh = problem.derivatives(barely_inside(x, problem.lower, problem.upper))
+    return all(kernels.largest(part) <= UNFELT for part in (gradient, jg.values, jh.values))
 
 
 def power_of_two(sizes: Vector) -> Vector:

@@ -23,5 +23,6 @@ def watched_solve(
         cut_short = row.restoration and (has_returned or restoring >= _PATIENCE)
         return cut_short
 
+    vars(watch)["wants_multipliers"] = options.callback is not None
     result = solver.solve(problem, warm_start=warm_start, callback=watch)
     return result, cut_short and not result.success
