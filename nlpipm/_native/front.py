@@ -6,7 +6,7 @@ from cython.cimports.nlpipm._native.front import Front
 from cython.cimports.nlpipm._native.memory import Int, Real, Reals
 from cython.cimports.nlpipm._native.simd import LANES, ZEROS, Lanes, Packed, Wide, packed
 
-PANEL = cython.declare(Int, 16)
+PANEL = cython.declare(Int, 24)
 """Pivots are sought among this many columns, and the other columns wait for one joint update."""
 
 

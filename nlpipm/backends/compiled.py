@@ -12,10 +12,12 @@ from nlpipm.arrays import Indices, Vector
 from nlpipm.backends.contract import Factorisation
 from nlpipm.backends.triangle import unblocked
 
-THRESHOLDS = 1e-2, 1e-6
+THRESHOLDS = 1e-2, 1e-8
 """A pivot must be this share of its column. The second is tried before a pivot is delayed."""
 ZERO_PIVOT = 1e-15
 """In the equilibrated matrix, a column this small is round-off."""
+LONGEST_PAIRED = 50
+"""A longer row is not paired with a variable, which would only widen the last front."""
 LARGEST_GROWTH = 1e8
 """If the diagonal blocks grow more than this, pivoting within them was not enough."""
 WIDEST_BLOCK_ROW = 100
@@ -54,7 +56,7 @@ class Multifrontal:
     def analyse(self, upper: bsr_array) -> None:
         entries, self._slots = (upper, slice(None)) if upper.blocksize[0] == 1 else unblocked(upper)
         self._pattern = _pattern(entries)
-        nodes = multifrontal.pair_up(*self._pattern, entries.data, THRESHOLDS[0])
+        nodes = multifrontal.pair_up(*self._pattern, entries.data, THRESHOLDS[0], LONGEST_PAIRED)
         self.plan = _plan(*self._pattern, nodes)
         self._factor: multifrontal.Factor | None = None
 

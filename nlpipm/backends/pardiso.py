@@ -6,7 +6,7 @@ import weakref
 import numpy as np
 from scipy.sparse import bsr_array, csr_array
 
-from nlpipm.arrays import Vector, probe
+from nlpipm.arrays import Vector, largest, probe
 from nlpipm.backends import mkl
 from nlpipm.backends.contract import Factorisation
 
@@ -105,11 +105,14 @@ class Pardiso:
             iparm[_BLOCK_SIZE] = block
         elif (upper.data.reshape(-1)[upper.indptr[:-1]] <= 0).any():
             iparm[_SCALING] = iparm[_MATCHING] = 1
+            iparm[_ORDERING] = _NESTED_DISSECTION  # Minimum degree is very slow on dense rows.
         # The threshold is relative to the largest entry, which a barrier makes enormous.
         iparm[_PERTURBATION] = 40
         iparm[_FACTOR_SIZE] = -1  # This asks for the count.
         self._analysed, self._is_stale = handle.call(_ANALYSE), False
-        if iparm[_FACTOR_SIZE] > _MESH_FILL * len(upper.indices):
+        if iparm[_ORDERING] == _MINIMUM_DEGREE and iparm[_FACTOR_SIZE] > _MESH_FILL * len(
+            upper.indices
+        ):
             iparm[_ORDERING] = _NESTED_DISSECTION
             self._analysed = handle.call(_ANALYSE)
 
@@ -135,10 +138,9 @@ class Pardiso:
             self._release()
 
     def _is_stable(self, upper: bsr_array) -> bool:
-        """Whether a trial solve has a small backward error in every row."""
+        """Whether a trial solve leaves a residual that refinement can remove, or only round-off."""
         values, rhs = upper.data.reshape(-1), probe(upper.shape[0])
         x, diagonal = self.solve(rhs), values[upper.indptr[:-1]]
         half = csr_array((values, upper.indices, upper.indptr), upper.shape)
         residual = half @ x + x @ half - diagonal * x - rhs
-        half = abs(half)
-        return bool((abs(residual) <= 1e-6 * (half @ abs(x) + abs(x) @ half + abs(rhs))).all())
+        return largest(residual) <= 1e-3 or largest(residual) <= 1e-13 * largest(abs(half) @ abs(x))

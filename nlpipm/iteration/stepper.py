@@ -29,9 +29,9 @@ OPENING, STUMBLE = 0.003, 0.35
 """The opening ends when this share of the first infeasibility is left, or at a step this short."""
 SLIGHT_SHIFT = 0.03
 """Below this shift of the Hessian, an engine's correctors are still of use."""
-LINGERING = 3
-"""After this many shifted steps in a row, negative curvature is added, since they only creep away
-from a saddle."""
+LINGERING, TURN_EVERY = 3, 5
+"""Shifted steps only creep away from a saddle. So the third in a row, and every fifth after it,
+adds negative curvature. Any more often, and the iterates would never settle."""
 
 
 class Setup(NamedTuple):
@@ -131,7 +131,7 @@ class Stepper:
         is_slight = kkt.shifts.primal < SLIGHT_SHIFT and point.primal_error < 1
         if proposal.predictor_steps and not (is_slight and self._shifted <= LINGERING):
             proposal = Proposal(system.newton(proposal.barrier), proposal.barrier)
-        if self._shifted >= LINGERING and point.primal_error < 0.01:
+        if self._shifted % TURN_EVERY == LINGERING and point.primal_error < 0.01:
             proposal = _with_negative_curvature(proposal, system, kkt)
         step = self._line_search.search(point, system, proposal)
         return step and step._replace(shift=kkt.shifts.primal)
