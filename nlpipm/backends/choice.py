@@ -13,7 +13,7 @@ from nlpipm.backends import mkl
 from nlpipm.backends.contract import Backend, Factorisation
 
 BACKENDS = ("pardiso", "compiled", "portable", "superlu")
-HEAVY_FILL = 1000
+HEAVY_FILL = 1500
 """The typical length of the factor's columns from which PARDISO is quicker than our own fronts."""
 NOT_BUILT = (
     "nlpipm was installed without its compiled core, and is slower for it; "
@@ -71,7 +71,9 @@ class Automatic:
 
     def analyse(self, upper: bsr_array) -> None:
         self.close()
-        self._take(default_backend(), upper)
+        name = default_backend()
+        # PARDISO cannot delay a pivot, and without blocks it has few to choose from.
+        self._take("portable" if name == "pardiso" and upper.blocksize[0] == 1 else name, upper)
         column = getattr(self._chosen, "typical_column", 0)
         if column * self._threads > HEAVY_FILL and _why_no_pardiso() is None:
             self._take("pardiso", upper)

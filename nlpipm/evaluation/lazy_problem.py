@@ -67,12 +67,13 @@ class LazyProblem:
         places = place[rows]
         self._entries = slice(None) if (places >= 0).all() else np.flatnonzero(places >= 0)
         self._derivatives: tuple[Vector, Vector, Vector] | None = None
+        stated = whole.row_scale
         self.structure = replace(
             whole,
             inequalities=len(self.kept),
             jacobian=Pattern(places[self._entries], columns[self._entries]),
             limit_sizes=None,
-            row_scale=None,
+            row_scale=None if stated is None else np.broadcast_to(stated, len(place))[self._rows],
         )
 
     def spread(self, by_kept_row: Vector) -> Vector:

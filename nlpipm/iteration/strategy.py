@@ -32,4 +32,4 @@ WARM = Strategy(boundary_fraction=0.99, halving_patience=8, restorations=0)
 """Its gap is small, which would allow steps so near the bounds that no limit could be left."""
 NEWTON = Strategy(finds_root=True, halving_patience=12, restorations=2)
 RECHECK = Strategy(halving_patience=20, restorations=0)
-"""For a solution whose scales are in doubt, which is kept unless this does better."""
+"""For a solution that meets the user's own limits, but whose scales are in doubt."""

@@ -8,7 +8,7 @@ from nlpipm.arrays import Vector
 
 
 class Shifts(NamedTuple):
-    """`Regulariser` chooses them. Three are always present, to keep pivots from zero."""
+    """`Regulariser` chooses those of a step. Three are always present, to keep pivots from zero."""
 
     primal: float = 0.0
     """Added to the Hessian's diagonal to correct the inertia: Ipopt's delta_w. See `on_hessian`."""

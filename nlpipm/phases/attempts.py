@@ -160,7 +160,7 @@ class Attempts:
         with suppress(BadStart):
             if status.success:
                 yield from self._quick_attempts(problem, x, multipliers, 0.0, tolerance)
-            if status.success and _holds(best, problem, setup.options):
+            if status.success and setup.options.feasibility_tolerance < np.inf:
                 start = cold_start(setup, problem, problem.x0, setup.options.initial_barrier)
                 yield Attempt(setup, RECHECK, problem, start, tolerance)
             else:

@@ -1,1 +1,1 @@
-"""What keeps an engine's step safe: the line search, the barrier's floor, ways off a saddle."""
+"""What keeps an engine's step safe: the line search, the barrier's floor, relaxed constraints."""
