@@ -18,7 +18,7 @@ from nlpipm.kkt.shifts import Shifts
 from nlpipm.kkt.system import KktSystem
 from nlpipm.safeguards.line_search import Step
 
-NEAREST = 0.05
+NEAREST = 0.25
 """The least share of its distance to a bound that a variable keeps, while far from the root."""
 SHORTEST = 0.01
 """A step that must be shorter shows that Newton's method is of no use here."""

@@ -14,7 +14,7 @@ from nlpipm.evaluation.iterate import Iterate
 from nlpipm.evaluation.scaled_problem import ScaledProblem
 from nlpipm.iteration.history import History
 from nlpipm.iteration.lazy_constraints import admitted, oversteps
-from nlpipm.iteration.stopping_tests import StoppingRule, violation
+from nlpipm.iteration.stopping_tests import StoppingRule
 from nlpipm.iteration.strategy import Strategy
 from nlpipm.kkt.condensed import CondensedMatrix
 from nlpipm.kkt.curvature import negative_curvature
@@ -107,8 +107,9 @@ class Stepper:
         self._is_opening &= step.primal_length >= STUMBLE and self._barrier.remaining > OPENING
         # With no objective, any feasible point is an answer.
         has_no_objective = point.steepest == step.point.steepest == 0 and point.f == step.point.f
-        if has_no_objective and violation(self._problem, step.point) <= self._rule.tolerance:
-            return step._replace(point=without_multipliers(self._problem, step.point))
+        if has_no_objective and step.point.violation <= self._rule.tolerance:
+            bare = without_multipliers(self._problem, step.point)
+            return step._replace(point=bare) if self._rule.error(bare) <= 1 else step
         return step
 
     def _try(self, point: Iterate, allowed: tuple[float, float], shift: float = 0.0) -> Step | None:

@@ -130,6 +130,7 @@ class KktTest:
         lam = np.abs(point.lam)
         worth = np.maximum(0.2 * np.minimum(lam, 1.0), PRICE_WEIGHT * lam)
         price = dot(worth, np.maximum(rows[: len(lam)], 0.0)) / max(abs(point.f), self._unit)
+        price *= self.acceptable if price > tolerance else 1.0  # A stall does not excuse it.
         error = max(infeasibility, stationarity, gap, price) / tolerance
         error = max(error, min(leverage / tolerance, self.acceptable))
         return max(error, self._excess(rows, dual, products)) if error <= self.acceptable else error

@@ -49,7 +49,7 @@ def test_load_levels_of_a_large_case_match_cold_solves():
 
 
 def test_a_limit_that_was_left_out_still_holds(monkeypatch):
-    monkeypatch.setattr("nlpipm.evaluation.screened_problem.WATCHED", -1.0)  # even those that bind
+    monkeypatch.setattr("nlpipm.evaluation.lazy_problem.WATCHED", -1.0)  # even those that bind
     study = pm.Study("case2383wp")
     study.scale_load(0.99).solve()
     warm = study.scale_load(1).solve()
