@@ -14,7 +14,7 @@ ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 PYTEST = ("pytest", "-q", "--numprocesses=auto", "--dist=worksteal")
 ENGINE_TESTS = ("tests/nlpipm", "--ignore=tests/nlpipm/interfaces")
-"""These run again as after an install without a compiler, where PARDISO is the default. Repeats on
+"""These run again as after an install without a compiler, on PARDISO and FERAL. Repeats on
 SuperLU, and the long search for leaks under every engine, are left to the first pass."""
 PORTABLE_SAMPLE = "wmcc or test_planted.py or test_solver.py or test_second_order.py"
 """Those of them that run a third time, on the back end of machines that have no MKL either."""

@@ -49,18 +49,20 @@ def better(old: Outcome, new: Outcome, options: Options) -> Outcome:
     """A success stands against any failure, unless the later attempt has shown it to be false."""
     if new.status in (Status.STOPPED, Status.UNBOUNDED):
         return new
-    before, after, tolerance = violation(*old[1:]), violation(*new[1:]), options.tolerance
+    before, after = (violation(each.problem, each.point) for each in (old, new))
+    was, now = (each.point.f / each.problem.objective_scale for each in (old, new))
+    margin = 100 * options.tolerance
     if old.status.success:
-        was, now = (each.point.f / each.problem.objective_scale for each in (old, new))
-        is_beaten = now < was - 100 * tolerance * abs(was) and after <= max(before, 100 * tolerance)
-        is_sharper = new.status.success and new.problem is not old.problem
+        is_beaten = now < was - margin * abs(was) and after <= max(before, margin)
+        is_sharper = new.status.success and new.problem is not old.problem  # It has better scales.
         return new if is_beaten or is_sharper or not _holds(old, new.problem, options) else old
     if new.status.success:
         return new
-    nearer = old if (max(before, 1e-8), old.point.f) < (max(after, 1e-8), new.point.f) else new
-    is_infeasible = old.status is Status.INFEASIBLE and after > 0.5 * before
-    if new.status is Status.INFEASIBLE and before <= 100 * tolerance:
+    # Of two failures, keep the more feasible point. It is infeasible only if neither refutes that.
+    if new.status is Status.INFEASIBLE and before <= margin:
         return old
+    nearer = old if (max(before, 1e-8), was) < (max(after, 1e-8), now) else new
+    is_infeasible = old.status is Status.INFEASIBLE and after > 0.5 * before
     return nearer._replace(status=Status.INFEASIBLE if is_infeasible else new.status)
 
 
@@ -70,23 +72,30 @@ class Attempts:
     ) -> None:
         self._setup, self._source, self._differences = setup, source, differences
         self._descents, self._rescalings = MAX_DESCENTS, MAX_RESCALINGS
+        self._is_over = self._is_root = False
         self._has_shrunk = np.zeros(np.size(source.x0), bool)
 
     def solve(self, x: Vector, multipliers: Multipliers | None) -> Outcome:
-        """Try each attempt until one succeeds. Whatever casts doubt on the best outcome then
-        gives a new list."""
-        attempts, best, checked = self._first_attempts(x, multipliers), None, None
-        while True:
-            for attempt in attempts:
-                outcome = attempt.run()
-                best = better(best, outcome, self._setup.options) if best else outcome
-                if outcome.status in FINAL or outcome.status.success:
-                    break
-            assert best is not None
-            if best is checked or outcome.status in FINAL:
+        """Whatever casts doubt on the best outcome gives a new list of attempts."""
+        best = self._run(self._first_attempts(x, multipliers), None)
+        while not self._is_over:
+            checked, best = best, self._run(self._checks(best), best)
+            if best is checked:
                 break
-            attempts, checked = self._checks(best, attempt), best
         return self._verdict(best)
+
+    def _run(self, attempts: Iterator[Attempt], best: Outcome | None) -> Outcome:
+        """Run each attempt until one succeeds, or a limit ends the solve."""
+        for attempt in attempts:
+            outcome = attempt.run()
+            best = better(best, outcome, self._setup.options) if best else outcome
+            if best is outcome:
+                self._is_root = attempt.strategy.finds_root
+            self._is_over = outcome.status in FINAL
+            if self._is_over or outcome.status.success:
+                break
+        assert best is not None
+        return best
 
     def _first_attempts(self, x: Vector, multipliers: Multipliers | None) -> Iterator[Attempt]:
         source, plain = self._source, None
@@ -135,7 +144,7 @@ class Attempts:
         )
         yield Attempt(setup, CAUTIOUS, problem, start, tolerance)
 
-    def _checks(self, best: Outcome, last: Attempt) -> Iterator[Attempt]:
+    def _checks(self, best: Outcome) -> Iterator[Attempt]:
         """Wrong scales can meet or miss the KKT conditions, which also hold at more than minima."""
         setup, (status, problem, point) = self._setup, best
         if self._rescalings:
@@ -144,7 +153,7 @@ class Attempts:
                 yield from self._rescaled_attempts(best, sizes)
         if status.success and self._descents and not setup.history.limit_reached():
             self._differences.resize(problem.x_scale)
-            if start := lower_point(setup, problem, point, last.strategy.finds_root):
+            if start := lower_point(setup, problem, point, self._is_root):
                 self._descents -= 1
                 yield Attempt(setup, STANDARD, problem, start)
 
