@@ -22,7 +22,9 @@ PORTABLE_SAMPLE = "wmcc or test_planted.py or test_solver.py or test_second_orde
 
 def run(*arguments: str, **variables: str) -> int:
     print("+", *(f"{name}={value}" for name, value in variables.items()), *arguments, flush=True)
-    command, environment = [PYTHON, "-m", *arguments], os.environ | variables
+    # cython-lint starts pycodestyle by name.
+    path = {"PATH": os.pathsep.join([str(PYTHON.parent), os.environ.get("PATH", "")])}
+    command, environment = [PYTHON, "-m", *arguments], os.environ | path | variables
     return subprocess.run(command, cwd=ROOT, env=environment, check=False).returncode
 
 

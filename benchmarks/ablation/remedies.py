@@ -71,7 +71,7 @@ def _with_correctors_kept(original: Callable[..., Any], self: Any, kkt: Any, *ot
 
 REMEDIES: dict[str, Switch] = {
     "Newton's method for square systems": _replaced(attempts, "is_square", _nothing),
-    "Inferred variable scales": _replaced(attempts, "first_sizes", lambda p: np.ones(p.size)),
+    "Inferred variable scales": _replaced(attempts, "first_sizes", lambda p, _: np.ones(p.size)),
     "Trace rule": _replaced(variables, "TRACE", 0.0),
     "Cautious attempt": _wrapped(Attempts, "_cold_attempts", _first_only),
     "Attempt in the user's units": _wrapped(Attempts, "_first_attempts", _in_the_first_scales),
