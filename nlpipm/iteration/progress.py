@@ -50,7 +50,7 @@ class Progress:
         if self._problem.differences.is_expensive and self.has_acceptable_point:
             return Status.ACCEPTABLE
         if self._since_error_fell in NOISE_CHECKS and self._is_at_noise(point):
-            return Status.ACCEPTABLE
+            return self._verdict_at_noise(point)
         if self.has_acceptable_point and self._since_error_fell >= ACCEPTABLE_AFTER:
             return Status.ACCEPTABLE
         if self._has_run_away(point):
@@ -60,7 +60,9 @@ class Progress:
 
     def last_word(self, point: Iterate) -> Status | None:
         """The verdict where no step is found: a success, if nothing better can be had."""
-        return Status.ACCEPTABLE if self.has_acceptable_point or self._is_at_noise(point) else None
+        if self.has_acceptable_point:
+            return Status.ACCEPTABLE
+        return self._verdict_at_noise(point) if self._is_at_noise(point) else None
 
     @property
     def has_acceptable_point(self) -> bool:
@@ -92,6 +94,16 @@ class Progress:
             return False
         self._nearest, self._most_feasible, self._least_error = point, point, 1.0
         return True
+
+    def _verdict_at_noise(self, point: Iterate) -> Status:
+        """Far out on a ray, round-off swamps a slope that is still there. That is no optimum."""
+        start, move = self._start, point.x - self._start.x
+        length = largest(move)
+        is_far = length > FAR**2 * max(1.0, largest(start.x))
+        has_fallen = point.f < -FAR * max(1.0, abs(start.f)) and point.dual_error > 1 / FAR
+        approach = point.derivatives.jh.add_product(move, np.zeros(len(point.h)))
+        is_ray = is_far and has_fallen and highest(approach, 0.0) < 1e-6 * length
+        return Status.UNBOUNDED if is_ray else Status.ACCEPTABLE
 
     def _remember(self, point: Iterate, error: float) -> None:
         self._since_error_fell += 1

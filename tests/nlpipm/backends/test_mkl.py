@@ -35,7 +35,8 @@ def run(code, **variables):
 
 
 def test_the_callers_choice_of_wide_integers_works_and_stays():
-    code = SOLVE_TWICE + "print(nlpipm.backends.mkl.has_wide_integers())"
+    code = SOLVE_TWICE.replace("** 2))", "** 2), backend='pardiso')")
+    code += "print(nlpipm.backends.mkl.has_wide_integers())"
     assert run(code, MKL_INTERFACE_LAYER="ILP64").stdout == "pardiso optimal 3.0\nTrue\n"
 
 
