@@ -114,6 +114,7 @@ class Stepper:
 
     def _try(self, point: Iterate, allowed: tuple[float, float], shift: float = 0.0) -> Step | None:
         kkt = KktSystem(self._problem, self._matrix, point, self._hessians.at(point))
+        self._regulariser.is_firm = self._barrier.relapses > 0
         residuals = self._relaxation.residuals(point)
         self._line_search.aim_at(self._relaxation.g_aim, point)
         fraction = max(self._fraction, 1 - 0.1 * point.error)

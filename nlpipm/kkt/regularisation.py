@@ -21,6 +21,8 @@ LARGEST_SHIFT = 1e20
 """Outside these two, a shift is lost in round-off or leaves no step."""
 DUAL_SHIFT, LARGEST_DUAL_SHIFT = 1e-8, 1e-6
 """More steadies the multipliers of dependent rows, but leaves more of their residual."""
+FIRM = 1e-11
+"""The usual shift of the inequalities can stall active rows that are nearly dependent."""
 
 
 class _Fault(Enum):
@@ -53,6 +55,8 @@ class Regulariser:
         self.last_primal = self._last_dual = 0.0
         self._decay = 3.0
         self._dependent_rows = 0
+        self.is_firm = False
+        """Set once the iterates have stalled at a small gap."""
 
     def solve(
         self,
@@ -68,10 +72,10 @@ class Regulariser:
         dual = DUAL_SHIFT * min(1.0, max(system.point.mean_product, 1e-8)) ** 0.25
         shifts = Shifts(least, max(dual, self._last_dual / 3) if self._dependent_rows >= 3 else 0.0)
         while shifts.primal <= LARGEST_SHIFT:
-            fault = _diagnose(system, system.factorise(shifts))
+            fault = _diagnose(system, self._factorise(system, shifts))
             if fault is _Fault.NOT_CONVEX and stand_in:
                 whole, system.hessian, stand_in = system.hessian, stand_in(), None
-                if _diagnose(system, system.factorise(shifts)):
+                if _diagnose(system, self._factorise(system, shifts)):
                     system.hessian = whole
                 else:
                     fault = None
@@ -89,6 +93,9 @@ class Regulariser:
             else:
                 shifts = Shifts(self._raised(shifts.primal), shifts.dual)
         return None
+
+    def _factorise(self, system: KktSystem, shifts: Shifts) -> Factorisation:
+        return system.factorise(shifts._replace(inequality=FIRM) if self.is_firm else shifts)
 
     def _remember(self, shifts: Shifts) -> None:
         eased = 0 < shifts.primal < self.last_primal

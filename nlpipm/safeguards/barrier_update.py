@@ -25,7 +25,7 @@ class BarrierUpdate:
         self._stays_monotone = stays_monotone
         self._held = start.mean_product if stays_monotone else None
         self._least_error = self._least_gap = math.inf
-        self._setbacks = self._holds = 0
+        self._setbacks = self.relapses = 0
         self._caution = BOLDEST
         self._first_gap = start.mean_product
         self.remaining = 1.0
@@ -46,8 +46,8 @@ class BarrierUpdate:
         if self._held is None:
             if self._setbacks > PATIENCE:
                 self._held = max(0.8 * point.mean_product, smallest)
-                self._holds += self._held < LATE * self._first_gap
-                self._stays_monotone |= self._holds >= MOST_HOLDS
+                self.relapses += self._held < LATE * self._first_gap
+                self._stays_monotone |= self.relapses >= MOST_HOLDS
         elif _solves_barrier_problem(point, self._held):
             lower = max(min(0.2 * self._held, self._held**1.5), smallest)
             self._held = None if progressed and not self._stays_monotone else lower
