@@ -5,8 +5,8 @@ from argparse import ArgumentParser, Namespace
 from itertools import islice
 from pathlib import Path
 
-from powerflow_models.cli import options
-from powerflow_models.cli.control_options import add_control_options
+from powerflow_models.cli import flags, options
+from powerflow_models.cli.flags import flag, switch
 from powerflow_models.cli.summary import tabulated
 from powerflow_models.cli.terminal import show
 from powerflow_models.studies.batch import finished_batch
@@ -19,36 +19,31 @@ _OUTAGE_NOTE = "Each outage was dispatched anew; `opf contingencies` holds the p
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("cases", nargs="+", metavar="CASE", help="several cases, or one to vary")
-    add("--out", required=True, metavar="FOLDER", help="for the results; the same command resumes")
-    add("--scenarios", "--profile", metavar="FILE", help="changes to the case, or a time series")
-    add(
-        "--outages",
-        nargs="?",
-        const="all",
-        choices=OUTAGES,
-        help="re-dispatch without each in turn (all)",
+    each = "re-dispatch without each in turn (all)"
+    flags.add(
+        parser,
+        flag("cases", "CASE", "several cases, or one to vary", nargs="+"),
+        flag("--out", "FOLDER", "for the results; the same command resumes", required=True),
+        flag("--scenarios --profile", "FILE", "changes to the case, or a time series"),
+        flag("--outages", None, each, nargs="?", const="all", choices=OUTAGES),
+        *flags.POOL,
+        switch("--solutions", "also keep each whole solution, as JSON"),
+        switch("--no-readings", "do not keep each scenario's prices and flows"),
+        switch("--multipliers", "also keep the multiplier of every limit"),
+        flags.date_order,
+        switch("--no-diagnosis", "do not search for what an infeasible row needs"),
+        switch("--json", "print the counts as JSON in place of the table"),
+        flags.METHOD,
+        *flags.ENGINE,
+        *flags.FORMULATION,
+        flags.controls,
     )
-    options.add_pool_options(parser)
-    add("--solutions", action="store_true", help="also keep each whole solution, as JSON")
-    add("--no-readings", action="store_true", help="do not keep each scenario's prices and flows")
-    add("--multipliers", action="store_true", help="also keep the multiplier of every limit")
-    options.add_date_order(parser)
-    add(
-        "--no-diagnosis", action="store_true", help="do not search for what an infeasible row needs"
-    )
-    add("--json", action="store_true", help="print the counts as JSON in place of the table")
-    options.add_engine_options(parser)
-    options.add_model_options(parser)
-    add_control_options(parser)
 
 
 def run(arguments: Namespace) -> int:
     """The status is 1 only if some scenario has no verdict: "infeasible" is an answer."""
-    chosen = options.engine_options(arguments) | vars(options.formulation(arguments))
-    chosen["diagnose"] = not arguments.no_diagnosis
-    keeps = arguments.solutions, not arguments.no_readings, arguments.multipliers
+    chosen = options.solve_options(arguments) | {"diagnose": arguments.diagnosis}
+    keeps = arguments.solutions, arguments.readings, arguments.multipliers
     work = arguments.cases, arguments.scenarios, arguments.outages, arguments.day_first
     pool, summary = (arguments.workers, arguments.scheduler), Path(arguments.out, SUMMARY)
     with (

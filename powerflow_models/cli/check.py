@@ -4,7 +4,8 @@ from argparse import ArgumentParser, Namespace
 
 import numpy as np
 
-from powerflow_models.cli import options
+from powerflow_models.cli import flags
+from powerflow_models.cli.flags import choice
 from powerflow_models.cli.summary import aligned
 from powerflow_models.cli.terminal import show
 from powerflow_models.io import load_case
@@ -14,11 +15,8 @@ from powerflow_models.network.supply import plain_cause
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    options.add_case(parser)
-    parser.add_argument(
-        "--objective", choices=list(OBJECTIVES), default="cost", help="losses needs no costs"
-    )
-    options.add_dc_line_switch(parser)
+    objective = choice("--objective", OBJECTIVES, "cost", "losses needs no costs")
+    flags.add(parser, flags.CASE, objective, flags.NO_DC_LINES)
 
 
 def run(arguments: Namespace) -> int:

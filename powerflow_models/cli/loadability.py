@@ -3,23 +3,18 @@
 from argparse import ArgumentParser, Namespace
 
 from powerflow_models.analyses.loadability import Loadability, find_loadability
-from powerflow_models.cli import options
+from powerflow_models.cli import flags, options
+from powerflow_models.cli.flags import flag
 from powerflow_models.cli.summary import section, wrapped
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    options.add_case(parser)
-    add = parser.add_argument
-    add("--area", type=int, metavar="N", help="scale only the loads and units of this area")
-    add("--q-limits", action="store_true", help="keep the units within their reactive limits")
-    options.add_dc_line_switch(parser)
-    options.add_output_options(parser)
+    area = flag("--area", "N", "scale only the loads and units of this area", type=int)
+    flags.add(parser, flags.CASE, area, flags.Q_LIMITS, flags.NO_DC_LINES, *flags.outputs())
 
 
 def run(arguments: Namespace) -> int:
-    options.check_outputs(arguments)
-    chosen = {name: getattr(arguments, name) for name in ("area", "q_limits", "dc_lines")}
-    return options.deliver(find_loadability(arguments.case, **chosen), arguments, _summary)
+    return options.answer(find_loadability, arguments, _summary)
 
 
 def _summary(found: Loadability) -> list[str]:

@@ -3,39 +3,28 @@
 from argparse import ArgumentParser, Namespace
 
 from powerflow_models.analyses.power_flow import solve_power_flow
-from powerflow_models.cli import options
+from powerflow_models.cli import flags, options
+from powerflow_models.cli.flags import flag, switch
 from powerflow_models.cli.summary import power_flow_summary
 from powerflow_models.flow_solvers.newton_raphson import MAX_ITERATIONS, TOLERANCE
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    options.add_case(parser)
-    add = parser.add_argument
-    options.add_model_choice(parser)
-    add("--q-limits", action="store_true", help="keep the units within their reactive limits")
-    add(
-        "--distributed-slack",
-        action="store_true",
-        help="share the imbalance among the units, in proportion to Pmax - Pmin",
+    sharing = "share the imbalance among the units, in proportion to Pmax - Pmin"
+    flags.add(
+        parser,
+        flags.CASE,
+        flags.MODEL,
+        flags.Q_LIMITS,
+        switch("--distributed-slack", sharing),
+        *flags.RESPONSE,
+        flags.tolerance(TOLERANCE, "the largest mismatch in p.u."),
+        flag("--max-iterations", "N", "(%(default)s)", type=int, default=MAX_ITERATIONS),
+        flags.NO_DC_LINES,
+        *flags.outputs(),
     )
-    options.add_response(parser)
-    add("--tol", type=float, default=TOLERANCE, help="the largest mismatch in p.u. (%(default)s)")
-    add("--max-iterations", type=int, default=MAX_ITERATIONS, metavar="N", help="(%(default)s)")
-    options.add_dc_line_switch(parser)
-    options.add_output_options(parser)
 
 
 def run(arguments: Namespace) -> int:
-    options.check_outputs(arguments)
-    solution = solve_power_flow(
-        arguments.case,
-        model=arguments.model,
-        q_limits=arguments.q_limits or None,
-        response=arguments.response,
-        weights=arguments.weights,
-        distributed_slack=arguments.distributed_slack,
-        tolerance=arguments.tol,
-        max_iterations=arguments.max_iterations,
-        dc_lines=arguments.dc_lines,
-    )
-    return options.deliver(solution, arguments, power_flow_summary)
+    arguments.q_limits = arguments.q_limits or None  # by default, the response or the case decides
+    return options.answer(solve_power_flow, arguments, power_flow_summary)

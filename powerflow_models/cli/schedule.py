@@ -6,8 +6,8 @@ from argparse import ArgumentParser, Namespace
 import numpy as np
 
 from powerflow_models.analyses.contingencies import analyse_schedule_contingencies
-from powerflow_models.cli import options
-from powerflow_models.cli.contingencies import add_outage_options, outage_options
+from powerflow_models.cli import flags, options
+from powerflow_models.cli.flags import flag, switch
 from powerflow_models.cli.summary import aligned, section, wrapped
 from powerflow_models.cli.terminal import ProgressBar, show, status_line
 from powerflow_models.output.schedule_files import WRITERS, json_parts
@@ -15,47 +15,46 @@ from powerflow_models.results.schedule import ScheduleResults
 from powerflow_models.studies.schedule import solve_schedule
 
 _MOST_PERIODS_SHOWN = 48
+_OF_SCHEDULE = "storage", "ramp", "period_hours", "day_first", "window", "look_ahead", "folder"
+_OF_OUTAGES = "outages", "only", "response", "weights", "emergency", "workers", "scheduler"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    options.add_case(parser)
-    add = parser.add_argument
-    add(
-        "--profile",
-        action="append",
-        metavar="FILE",
-        help="loads and availability by period, as .csv or .xlsx; may be repeated. "
-        "By default, the snapshots of a PyPSA network",
+    profile = "loads and availability by period, as .csv or .xlsx; may be repeated. "
+    profile += "By default, the snapshots of a PyPSA network"
+    flags.add(
+        parser,
+        flags.CASE,
+        flag("--profile", "FILE", profile, action="append"),
+        flag("--storage", "FILE", "a table of bus, power, energy and more"),
+        flag("--ramp", "SHARE", "of its Pmax that a unit may move in an hour", type=float),
+        flag("--no-ramps", None, "ignore RAMP_30", dest="ramp", action="store_const", const=False),
+        flag("--period-hours", "H", "for a profile that has no times (1)", type=float),
+        flags.date_order,
+        flag("--window", "N", "roll, deciding this many periods at a time", type=int),
+        flag("--look-ahead", "N", "further periods that a window sees (half)", type=int),
+        flag("--folder", "FOLDER", "save each window here; the same command resumes"),
+        flags.LOG,
+        switch("--contingencies", "then analyse the outages of every period"),
+        *flags.OUTAGES,
+        flags.METHOD,
+        *flags.ENGINE,
+        *flags.FORMULATION,
+        *flags.outputs(WRITERS),
     )
-    add("--storage", metavar="FILE", help="a table of bus, power, energy and more")
-    add("--ramp", type=float, metavar="SHARE", help="of its Pmax that a unit may move in an hour")
-    add("--no-ramps", dest="ramp", action="store_const", const=False, help="ignore RAMP_30")
-    add("--period-hours", type=float, metavar="H", help="for a profile that has no times (1)")
-    options.add_date_order(parser)
-    add("--window", type=int, metavar="N", help="roll, deciding this many periods at a time")
-    add("--look-ahead", type=int, metavar="N", help="further periods that a window sees (half)")
-    add("--folder", metavar="FOLDER", help="save each window here; the same command resumes")
-    add("--log", action="store_true", help="print every iteration on standard error")
-    add("--contingencies", action="store_true", help="then analyse the outages of every period")
-    add_outage_options(parser)
-    options.add_engine_options(parser)
-    options.add_model_options(parser)
-    options.add_output_options(parser, WRITERS)
 
 
 def run(arguments: Namespace) -> int:
     options.check_outputs(arguments, WRITERS)
-    chosen = options.engine_options(arguments) | vars(options.formulation(arguments))
-    names = "storage ramp period_hours day_first window look_ahead folder log"
-    chosen |= {name: getattr(arguments, name) for name in names.split()}
-    studied = outage_options(arguments)
+    chosen = options.solve_options(arguments) | options.picked(arguments, *_OF_SCHEDULE)
+    studied = options.picked(arguments, *_OF_OUTAGES)
     is_studied = arguments.contingencies or bool(set(studied.values()) - {None, "proportional"})
     with status_line(not arguments.log) as update:
         if update and arguments.window:
             chosen["progress"] = ProgressBar(update)
         elif update:
             chosen["callback"] = lambda row, _: update(f"iteration {row.number}")
-        solution = solve_schedule(arguments.case, arguments.profile, **chosen)
+        solution = solve_schedule(arguments.case, arguments.profile, **chosen, log=arguments.log)
     found = None
     if is_studied and solution.success:
         with options.pool_progress() as progress:

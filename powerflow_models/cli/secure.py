@@ -3,50 +3,35 @@
 from argparse import ArgumentParser, Namespace
 
 from powerflow_models.analyses.security.secure_opf import SecureSolution, solve_secure_opf
-from powerflow_models.cli import options
-from powerflow_models.cli.contingencies import (
-    add_outage_options,
-    outage_lines,
-    outage_options,
-    verdict,
-)
-from powerflow_models.cli.summary import aligned, moves, opf_summary, section, wrapped
-from powerflow_models.model.formulation import OBJECTIVES
+from powerflow_models.cli import flags, options, summary
+from powerflow_models.cli.flags import flag
 from powerflow_models.results.facts import MEASURES
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    options.add_case(parser)
-    add_outage_options(parser)
-    parser.add_argument(
-        "--redispatch",
-        type=float,
-        metavar="SHARE",
-        help="let each unit move by this share of its range after an outage, at any voltage (0)",
+    moving = "let each unit move by this share of its range after an outage, at any voltage (0)"
+    flags.add(
+        parser,
+        flags.CASE,
+        *flags.OUTAGES,
+        flag("--redispatch", "SHARE", moving, type=float),
+        flags.MODEL,
+        flags.OBJECTIVE,
+        flags.BIDS,
+        flags.NO_DC_LINES,
+        flags.METHOD,
+        *flags.ENGINE,
+        *flags.outputs(),
     )
-    options.add_model_choice(parser)
-    parser.add_argument(
-        "--objective", choices=list(OBJECTIVES), default="cost", help="what to minimise (cost)"
-    )
-    options.add_bids(parser)
-    options.add_dc_line_switch(parser)
-    options.add_engine_options(parser)
-    options.add_output_options(parser)
 
 
 def run(arguments: Namespace) -> int:
-    options.check_outputs(arguments)
-    names = ("redispatch", "model", "objective", "bids", "dc_lines")
-    chosen = {name: getattr(arguments, name) for name in names} | options.engine_options(arguments)
-    chosen |= outage_options(arguments)
-    with options.pool_progress() as progress:
-        solution = solve_secure_opf(arguments.case, progress=progress, **chosen)
-    return options.deliver(solution, arguments, _summary)
+    return options.answer(solve_secure_opf, arguments, _summary)
 
 
 def _summary(solution: SecureSolution) -> list[str]:
     if not solution.has_dispatch:
-        return [*opf_summary(solution), "", "No outage was studied."]
+        return [*summary.opf_summary(solution), "", "No outage was studied."]
     measure = MEASURES[solution.minimised]
     share = solution.premium / abs(solution.plain_objective or float("inf"))
     facts = {
@@ -62,28 +47,24 @@ def _summary(solution: SecureSolution) -> list[str]:
         lmp = solution.buses.lmp[solution.buses.in_service]
         facts["Prices"] = f"{lmp.min():,.2f} to {lmp.max():,.2f} $/MWh"
     lead = solution.message if solution.secure else solution.message.partition(" Of ")[0]
+    analyses = f"{solution.analyses} {'analysis' if solution.analyses == 1 else 'analyses'}"
     return [
-        f"{solution.case.name}: {verdict(solution)} ({solution.status.replace('_', ' ')}) after "
-        f"{solution.analyses} {'analysis' if solution.analyses == 1 else 'analyses'} and "
-        f"{solution.iterations} iterations, {solution.seconds:.3f} s",
+        f"{solution.case.name}: {summary.security(solution)} ({solution.status.replace('_', ' ')}) "
+        f"after {analyses} and {solution.iterations} iterations, {solution.seconds:.3f} s",
         "",
-        *wrapped(lead),
+        *summary.wrapped(lead),
         "",
-        *aligned(facts),
-        *moves(solution),
-        *(outage_lines(solution._security.outages) if solution.remaining else []),
+        *summary.aligned(facts),
+        *summary.moves(solution),
+        *(summary.outage_lines(solution._security.outages) if solution.remaining else []),
         *([] if solution.violation else _binding(solution, measure.unit)),
     ]
 
 
 def _binding(solution: SecureSolution, unit: str) -> list[str]:
     """Each outage that binds, with the dearest of its limits."""
-    table, prices = solution.binding_outages, solution.outages.shadow_price
-    dearest: dict[int, str] = {}
-    for outage, limit in zip(table.outage.tolist(), table.description, strict=True):
-        dearest.setdefault(outage, limit)
     lines = [
-        f"{prices[at]:,.2f}: {solution._security.outages.title(at)}, by the {dearest[at]}"
-        for at in sorted(dearest, key=lambda at: -prices[at])
+        f"{price:,.2f}: {outage}, by the {limits[0]['description']}"
+        for outage, price, limits in solution._binding()
     ]
-    return section(f"Binding outages, in {unit} per MVA by which their limits ease", lines)
+    return summary.section(f"Binding outages, in {unit} per MVA by which their limits ease", lines)

@@ -6,8 +6,8 @@ from argparse import ArgumentParser, Namespace
 from nlpipm import Iteration, Solver
 from powerflow_models.analyses.opf import solve_built
 from powerflow_models.analyses.saved_start import load_start
-from powerflow_models.cli import options
-from powerflow_models.cli.control_options import add_control_options
+from powerflow_models.cli import flags, options
+from powerflow_models.cli.flags import flag
 from powerflow_models.cli.summary import opf_summary
 from powerflow_models.cli.terminal import status_line
 from powerflow_models.io import load_case
@@ -16,20 +16,18 @@ from powerflow_models.model.formulation import build_opf
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    options.add_case(parser)
-    options.add_engine_options(parser)
-    options.add_model_options(parser)
-    options.add_bids(parser)
-    add_control_options(parser)
-    options.add_output_options(parser)
-    parser.add_argument(
-        "--warm-start", metavar="FILE", help="start from a solution saved as .json, .m or .mat"
-    )
-    parser.add_argument(
-        "--emissions", metavar="FILE", help="a CSV of generator,rate, for the marginal emissions"
-    )
-    parser.add_argument(
-        "--log", action="store_true", help="print every iteration on standard error"
+    flags.add(
+        parser,
+        flags.CASE,
+        flags.METHOD,
+        *flags.ENGINE,
+        *flags.FORMULATION,
+        flags.BIDS,
+        flags.controls,
+        *flags.outputs(),
+        flag("--warm-start", "FILE", "start from a solution saved as .json, .m or .mat"),
+        flag("--emissions", "FILE", "a CSV of generator,rate, for the marginal emissions"),
+        flags.LOG,
     )
 
 

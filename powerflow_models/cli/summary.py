@@ -1,15 +1,19 @@
 """A solution in a screenful of lines."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from powerflow_models.results.base import Results
 from powerflow_models.results.binding import binding_groups
-from powerflow_models.results.facts import MEASURES, facts_of
+from powerflow_models.results.contingencies import ContingencyResults
+from powerflow_models.results.facts import MEASURES, capitalised, facts_of
 from powerflow_models.results.opf import ADVICE, OpfResults
+from powerflow_models.results.outages import OutageResults
 from powerflow_models.results.power_flow import PowerFlowResults
+from powerflow_models.results.secure import SecureResults
 from powerflow_models.results.table import Table
 
 _MOST_LISTED = 10
@@ -34,7 +38,7 @@ def opf_summary(solution: OpfResults) -> list[str]:
         certainty = (
             "This is proven." if diagnosis.proven else "This is a local result, not a proof."
         )
-        lines += ["", *wrapped(f"{diagnosis.cause[0].upper()}{diagnosis.cause[1:]}. {certainty}")]
+        lines += ["", *wrapped(f"{capitalised(diagnosis.cause)}. {certainty}")]
         return lines + section("To make it solvable", diagnosis.relaxations)
     if solution.status != "optimal":
         lines += ["", *wrapped(ADVICE.get(solution.status, solution.result.message))]
@@ -51,22 +55,40 @@ def power_flow_summary(solution: PowerFlowResults) -> list[str]:
         return [_verdict(solution), "", *wrapped(solution.message), *islands]
     facts, lists = _facts(solution), []
     if solution.q_limits:
-        facts["Units held at a reactive limit"] = (
-            f"{np.count_nonzero(solution.generators.at_q_limit)}"
-        )
+        held = np.count_nonzero(solution.generators.at_q_limit)
+        facts["Units held at a reactive limit"] = f"{held}"
     for kinds, title in _BEYOND.items():
         violated = [each for each in solution.violations if each.kind.startswith(kinds)]
         if violated or kinds[0] in ("flow", "pg") or (kinds[0], solution.model) == ("vm", "ac"):
             facts[title] = f"{len({each.row for each in violated})}"
         lists += section(title, violated)
-    return [
-        _verdict(solution, "converged"),
-        "",
-        *aligned(facts),
-        *islands,
-        *lists,
-        *remark(solution._advice),
-    ]
+    lists += remark(solution._advice)
+    return [_verdict(solution, "converged"), "", *aligned(facts), *islands, *lists]
+
+
+def security(found: ContingencyResults | SecureResults) -> str:
+    if found.secure or not found.rest_secure:
+        return "secure" if found.secure else "not secure"
+    return "not secure, but only against what no dispatch can survive"
+
+
+def outage_lines(results: OutageResults) -> list[str]:
+    """A tally, and the worst outages of each status."""
+    table = results.table
+    curable = [at for at in results.ranked() if table.survivable[at]]
+    hopeless = sorted(results.unsurvivable, key=lambda at: -table.lost_load[at])
+    lines = ["", *aligned({label: f"{count:,}" for label, count in results.tally().items()})]
+
+    def described(at: int) -> list[str]:
+        return [results.title(at), *(f"    {part}" for part in table.message[at].split("; "))]
+
+    for title, chosen in (
+        ("Outages without a solution", [at for at in curable if not results.findings[at].solved]),
+        ("The worst violations", [at for at in curable if table.severity[at] > 0]),
+        ("Outages that no dispatch can survive", hopeless),
+    ):
+        lines += section(title, chosen, described)
+    return lines + remark(results.advice())
 
 
 def remark(text: str) -> list[str]:
@@ -128,10 +150,12 @@ def _binding(solution: OpfResults, unit: str) -> list[str]:
     return ["", f"Binding limits: {', '.join(counts) or 'none'}{dearest}", *lines]
 
 
-def section(title: str, items: Sequence[object]) -> list[str]:
-    lines = [f"  {item}" for item in items[:_MOST_LISTED]]
+def section(
+    title: str, items: Sequence[Any], lines_of: Callable[[Any], list[str]] = lambda item: [item]
+) -> list[str]:
+    lines = [f"  {line}" for item in items[:_MOST_LISTED] for line in lines_of(item)]
     if len(items) > _MOST_LISTED:
-        lines.append(f"  and {len(items) - _MOST_LISTED} more, which --json lists")
+        lines.append(f"  and {len(items) - _MOST_LISTED:,} more, which --json lists")
     return ["", f"{title}:", *lines] if lines else []
 
 

@@ -52,7 +52,7 @@ def save(
 ) -> None:
     """If it replaces one of `files` or of the result's other inputs, the original is kept."""
     target = Path(path).expanduser()
-    with keeping_originals((*files, *result._inputs)):
+    with keeping_originals((*files, *getattr(result, "_inputs", ()))):
         writer_of(target, formats)(result, target)
 
 
@@ -69,6 +69,7 @@ def check_destination(path: str | os.PathLike[str], formats: Mapping[str, str] =
 
 def writer_of(target: Path, formats: Mapping[str, str]) -> Callable[[Any, Path], None]:
     if target.suffix.lower() not in formats:
-        raise ValueError(f"{target}: the suffix must be one of {', '.join(formats)}")
+        known = "one of " * (len(formats) > 1) + ", ".join(formats)
+        raise ValueError(f"{target}: the suffix must be {known}")
     module, _, function = formats[target.suffix.lower()].partition(":")
     return getattr(import_module(f"{__package__}.{module}"), function or "write")

@@ -66,3 +66,7 @@ def span(solution: Results, values: Vector, digits: int, unit: str) -> Fact:
     figures = [f"{value:z,.{digits}f}" for value in values[ends]]
     places = map("{} {} at bus {}".format, figures, [unit] * 2, solution.buses.bus[ends])
     return Fact(" to ".join(figures), unit, " to ".join(places))
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]

@@ -1,6 +1,7 @@
 """The results of a secure dispatch: an OPF's, with what each outage does and what it costs."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -133,6 +134,14 @@ class SecureResults(OpfResults):
             pg=(pg + self._state.pg).ravel() * base,
             vm=vm[:, units.bus].ravel(),
         )
+
+    def _binding(self) -> list[tuple[str, float, list[dict[str, Any]]]]:
+        """Each outage that binds, with its price and its limits; the dearest first."""
+        prices, limits = self.outages.shadow_price, defaultdict(list)
+        for row in self.binding_outages.records():
+            limits[row["outage"]].append(row)
+        order = sorted(limits, key=lambda at: -prices[at])
+        return [(self._security.outages.title(at), prices[at], limits[at]) for at in order]
 
     def _named(self, outages: Indices) -> dict[str, Any]:
         table = self.outages
