@@ -1,10 +1,11 @@
 """Property-based tests for your own model, engine or back end. Needs the `testing` extra."""
 
+from nlpipm.interfaces.extras import needs_extra
 from nlpipm.testing.assertions import assert_kkt
 from nlpipm.testing.examples import Example
 from nlpipm.testing.sensitivity import assert_solution_derivatives
 
-try:
+with needs_extra("testing"):
     from nlpipm.testing.strategies import (
         infeasible_qps,
         nonconvex_nlps,
@@ -13,10 +14,6 @@ try:
         unbounded_qps,
     )
     from nlpipm.testing.units import Restated, assert_same_answer, restated
-except ModuleNotFoundError as error:
-    raise ModuleNotFoundError(
-        f"nlpipm.testing needs {error.name}: pip install 'nlpipm[testing]'", name=error.name
-    ) from error
 
 __all__ = [
     "Example",

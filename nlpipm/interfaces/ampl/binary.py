@@ -4,8 +4,7 @@ import struct
 from collections.abc import Iterator
 from typing import Any
 
-from nlpipm.interfaces.ampl.errors import Damaged
-from nlpipm.interfaces.ampl.header import Header
+from nlpipm.interfaces.ampl.header import Damaged, Header
 from nlpipm.interfaces.ampl.operators import LISTED, OPERATORS
 
 # What follows each letter: i, h and d as in `struct`, and s for a string after its length.

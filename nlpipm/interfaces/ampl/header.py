@@ -1,11 +1,20 @@
-"""The ten lines of text that open an .nl file."""
+"""The ten lines of text that open an .nl file, and the two reasons to refuse one."""
 
 from collections.abc import Iterator
 
-from nlpipm.interfaces.ampl.errors import Damaged
-
 LINES = 10
 _LEAST_NUMBERS = (3, 2, 2, 2, 2, 2, 2, 2, 5)
+
+
+class Damaged(ValueError):
+    """The file does not follow the format."""
+
+
+class Unsupported(ValueError):
+    """The file is sound, but states more than a continuous nonlinear program."""
+
+    def __init__(self, what: str) -> None:
+        super().__init__(f"nlpipm solves continuous nonlinear programs, and cannot take {what}")
 
 
 class Header:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlpipm.arrays import Indices, Vector, scatter_add
-from nlpipm.interfaces.ampl.errors import Damaged
+from nlpipm.interfaces.ampl.header import Damaged
 from nlpipm.interfaces.ampl.operators import Shape, build
 from nlpipm.interfaces.ampl.terms import Group, Groups
 from nlpipm.interfaces.casadi.buffers import Buffered, ca, pattern_of

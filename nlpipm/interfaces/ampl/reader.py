@@ -10,8 +10,7 @@ import numpy as np
 
 from nlpipm.arrays import Indices, Vector
 from nlpipm.interfaces.ampl.binary import as_text
-from nlpipm.interfaces.ampl.errors import Damaged, Unsupported
-from nlpipm.interfaces.ampl.header import LINES, Header
+from nlpipm.interfaces.ampl.header import LINES, Damaged, Header, Unsupported
 from nlpipm.interfaces.ampl.model import NlModel
 from nlpipm.interfaces.ampl.terms import Tokens, gather
 from nlpipm.interfaces.ipopt_form.model import Limits

@@ -7,7 +7,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from itertools import chain
 
-from nlpipm.interfaces.ampl.errors import Damaged, Unsupported
+from nlpipm.interfaces.ampl.header import Damaged, Unsupported
 from nlpipm.interfaces.ampl.operators import LISTED, OPERATORS, UNSUPPORTED, Shape
 
 Tokens = list[str]

@@ -1,7 +1,6 @@
 """cyipopt's `minimize_ipopt`, over the translation of SciPy's arguments."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from nlpipm.interfaces.ipopt_form.model import Duals
 from nlpipm.interfaces.ipopt_form.options import IpoptOptions
 from nlpipm.interfaces.ipopt_form.session import Answer, Point, summary
 from nlpipm.interfaces.scipy.constraints import listed
+from nlpipm.interfaces.scipy.functions import with_arguments
 from nlpipm.interfaces.scipy.method import engine_callback
 from nlpipm.interfaces.scipy.problem import Translation
 from nlpipm.result import Multipliers, Result
@@ -61,7 +61,7 @@ def minimize_ipopt(
         hess = hessp = None
     if (factor := chosen.objective_factor) != 1:
         fun, jac, hess, hessp = (_times(factor, function) for function in (fun, jac, hess, hessp))
-    translation = Translation(fun, x0, (), jac, _mirrored(hess), hessp, bounds, constraints, steps)
+    translation = Translation([fun, jac, _mirrored(hess), hessp], x0, bounds, constraints, steps)
     notify = engine_callback(callback, translation) if callback else None
     answer = _answer(translation, notify, chosen)
     if chosen.print_level:
@@ -97,11 +97,7 @@ def _answer(translation: Translation, notify: Any, chosen: IpoptOptions) -> Answ
 
 def _bound(args: Any, kwargs: Any, fun: Any, jac: Any, *others: Any) -> list[Any]:
     """Functions with their extra arguments filled in. `jac=True` means that `fun` gives both."""
-
-    def filled(function: Any, *leading: Any) -> Any:
-        return function(*leading, *args, **(kwargs or {}))
-
-    fun, jac, *rest = (partial(filled, f) if callable(f) else f for f in (fun, jac, *others))
+    fun, jac, *rest = with_arguments(args, kwargs, fun, jac, *others)
     if jac is True:
         both = remember_last(fun)
         return [lambda x: both(x)[0], lambda x: both(x)[1], *rest]
@@ -146,12 +142,9 @@ def _rows(
 
     The inequalities of a constraint that also has equalities come after all the others.
     """
-    first, lam, pi = [np.empty((2, 0))], found.lam, found.pi
-    last: list[Vector] = []
-    for constraint in translation.constraints:
-        sides = constraint.sides
-        g, h = np.split(sides.residuals(constraint.values(x)), [sides.equalities])
-        (of_g, lam), (of_h, pi) = np.split(lam, [len(g)]), np.split(pi, [len(h)])
+    first, last = [np.empty((2, 0))], list[Vector]()
+    for constraint, of_g, of_h in translation.shares(found.lam, found.pi):
+        g, h = np.split(constraint.sides.residuals(constraint.rows(x)), [len(of_g)])
         first.append(np.array([g, of_g]))
         (last if len(g) else first).append(-np.array([h, of_h]))
     rows, y = np.hstack(first + last)

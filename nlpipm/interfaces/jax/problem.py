@@ -9,16 +9,13 @@ from numpy.typing import ArrayLike
 
 from nlpipm.arrays import Indices, Vector
 from nlpipm.evaluation.coercion import as_bounds, as_vector
+from nlpipm.interfaces.extras import needs_extra
 from nlpipm.problem import Pattern, Structure, StructuredProblem
 
-try:
+with needs_extra("jax"):
     import asdex
     import jax
     import jax.numpy as jnp
-except ModuleNotFoundError as error:
-    raise ModuleNotFoundError(
-        f"nlpipm.jax needs {error.name}: pip install 'nlpipm[jax]'", name=error.name
-    ) from error
 
 Function = Callable[..., Any]
 _At = tuple[Vector, Vector]

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from nlpipm.arrays import Vector, largest
+from nlpipm.arrays import Vector
+from nlpipm.interfaces.scipy.functions import with_arguments
 from nlpipm.interfaces.scipy.options import ScipyOptions
 from nlpipm.interfaces.scipy.problem import Translation
-from nlpipm.result import Iteration, Multipliers, Result, Status
+from nlpipm.result import Iteration, Status
 from nlpipm.solver import solve
 
 # 0 to 4 mean what they do in `linprog`, and 99 what it does in `minimize`.
@@ -26,7 +27,6 @@ _STATUS_CODES = {
     Status.NUMERICAL_FAILURE: 4,
     Status.STOPPED: 99,
 }
-_COUNTS = (("nfev", "fun"), ("njev", "jac"), ("nhev", "hess"))
 
 
 def scipy_method(
@@ -48,7 +48,8 @@ def scipy_method(
     `solver_status`, the engine's own `Status`.
     """
     began, chosen = time.perf_counter(), ScipyOptions(options)
-    translation = Translation(fun, x0, args, jac, hess, hessp, bounds, constraints, chosen.steps)
+    functions = with_arguments(args, None, fun, jac, hess, hessp)
+    translation = Translation(functions, x0, bounds, constraints, chosen.steps)
     problem = replace(translation.problem, x_scale=chosen.x_scale)
     notify = engine_callback(callback, translation) if callback else None
 
@@ -66,7 +67,17 @@ def scipy_method(
         print(
             f"{result.message}\nObjective {result.objective:.10g}, {result.iterations} iterations"
         )
-    return _scipy_result(result, translation, time.perf_counter() - began)
+    return OptimizeResult(
+        translation.state(result.x, result.objective, result.iterations, result),
+        success=result.success,
+        status=_STATUS_CODES[result.status],
+        solver_status=result.status,
+        message=result.message,
+        method=result.method,
+        execution_time=time.perf_counter() - began,
+        multipliers=np.concatenate([-result.lam, result.pi]),
+        approximated=translation.approximated,
+    )
 
 
 # `shgo` takes every method for a string; this is its key for one that accepts all arguments.
@@ -87,7 +98,7 @@ def engine_callback(
     )
 
     def state(iteration: Iteration, x: Vector) -> OptimizeResult:
-        found = _state(translation, x, iteration.objective, iteration.number, iteration.multipliers)
+        found = translation.state(x, iteration.objective, iteration.number, iteration.multipliers)
         return OptimizeResult(found, barrier_parameter=iteration.barrier)
 
     def notify(iteration: Iteration, x: Vector) -> bool:
@@ -107,49 +118,3 @@ def engine_callback(
 def _is_true(answer: Any) -> bool:
     """SLSQP ignores what a callback returns, so one that returns a number must not stop it."""
     return isinstance(answer, bool | np.bool_) and bool(answer)
-
-
-def _state(
-    translation: Translation,
-    x: Vector,
-    objective: float,
-    iterations: int,
-    multipliers: Result | Multipliers | None,
-) -> OptimizeResult:
-    """What trust-constr says of a point, to its callback and in its result."""
-    gradient, calls = translation.objective.gradient(x), translation.objective.calls
-    multipliers = multipliers or translation.no_multipliers()
-    lagrangian_gradient = translation.lagrangian_gradient(x, gradient, multipliers)
-    violation = translation.violation(x)
-    return OptimizeResult(
-        x=x.copy(),
-        fun=objective,
-        jac=gradient.copy(),
-        grad=gradient.copy(),
-        lagrangian_grad=lagrangian_gradient,
-        optimality=largest(lagrangian_gradient),
-        constr=translation.constraint_values(x),
-        constr_violation=violation,
-        maxcv=violation,
-        v=translation.multipliers(multipliers),
-        nit=iterations,
-        niter=iterations,
-        nfev=calls["fun"],
-        njev=calls["jac"],
-        nhev=calls["hess"],
-        **{f"constr_{field}": translation.constraint_calls(name) for field, name in _COUNTS},
-    )
-
-
-def _scipy_result(result: Result, translation: Translation, seconds: float) -> OptimizeResult:
-    return OptimizeResult(
-        _state(translation, result.x, result.objective, result.iterations, result),
-        success=result.success,
-        status=_STATUS_CODES[result.status],
-        solver_status=result.status,
-        message=result.message,
-        method=result.method,
-        execution_time=seconds,
-        multipliers=np.concatenate([-result.lam, result.pi]),
-        approximated=translation.approximated,
-    )

@@ -1,19 +1,16 @@
 """Restate the arguments of `scipy.optimize.minimize` as a `Problem`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from scipy.optimize import (
-    Bounds,
-)
+from scipy.optimize import Bounds, OptimizeResult
 
-from nlpipm.arrays import Matrix, Vector
+from nlpipm.arrays import Matrix, Vector, largest
 from nlpipm.evaluation.coercion import as_bounds, as_vector
 from nlpipm.evaluation.differences.jacobians import DifferencedProblem
 from nlpipm.interfaces.scipy.constraints import Constraint, Rows, listed
-from nlpipm.interfaces.scipy.derivatives import Box
-from nlpipm.interfaces.scipy.objective import Objective
+from nlpipm.interfaces.scipy.functions import Box, Function, Objective
 from nlpipm.result import Multipliers, Result
 
 
@@ -21,98 +18,92 @@ class Translation:
     """A `problem` made of SciPy's arguments, and the way back from its multipliers."""
 
     def __init__(
-        self,
-        fun: Callable[..., Any],
-        x0: Any,
-        args: tuple[Any, ...],
-        jac: Any,
-        hess: Any,
-        hessp: Any,
-        bounds: Any,
-        constraints: Any,
-        steps: Mapping[str, Any],
+        self, functions: list[Any], x0: Any, bounds: Any, constraints: Any, steps: Mapping[str, Any]
     ) -> None:
-        """`steps` are the `step` and `relative_step` of the finite differences, if any."""
-        start = as_vector("x0", x0)
+        """`functions` are fun, jac, hess and hessp, with their `args` filled in. `steps` are the
+        `step` and `relative_step` of the finite differences, if any."""
+        start, (fun, jac, hess, hessp) = as_vector("x0", x0), functions
         box = _box(bounds, start.size)
         self._size, self._bounded = start.size, bounds is not None
-        self.objective = Objective(fun, args, jac, hess, hessp, box, steps)
+        self.objective = f = Objective(fun, jac, hess, hessp, box, steps)
         self.constraints: list[Constraint] = []
-        for index, constraint in enumerate(listed(constraints)):
-            self.constraints.append(
-                Constraint(f"constraints[{index}]", constraint, start, box, steps)
-            )
-        self._equalities = Rows([(c, *c.equalities) for c in self.constraints])
-        self._inequalities = Rows([(c, *c.inequalities) for c in self.constraints])
-        curved: list[Objective | Constraint] = [c for c in self.constraints if not c.linear]
-        curved.append(self.objective)
-        has_hessian = all(part.hessian is not None for part in curved)
-        self.approximated = self._approximated(curved)
-        g, h = self._equalities, self._inequalities
-        parts: list[Objective | Constraint] = [self.objective, *self.constraints]
+        for index, given in enumerate(listed(constraints)):
+            self.constraints.append(Constraint(f"constraints[{index}]", given, start, box, steps))
+        self._g, self._h = g, h = Rows(self.constraints, True), Rows(self.constraints, False)
+        parts: list[Function] = [f, *self.constraints]
+        curved: list[Function] = [f, *(c for c in self.constraints if not c.linear)]
+        is_estimated = {
+            "gradient": f.differenced,
+            "equality_jacobian": g.differenced,
+            "inequality_jacobian": h.differenced,
+            "hessian": not all(part.exact_hessian for part in curved),
+        }
+        self.approximated = tuple(filter(is_estimated.get, is_estimated))
         self.problem = DifferencedProblem(
             differences=tuple(part.differences for part in parts if part.differenced),
             x0=start,
             lower=box[0],
             upper=box[1],
-            objective=self.objective.value,
-            gradient=self.objective.gradient,
+            objective=lambda x: f.values(x)[0],
+            gradient=f.slopes,
             equalities=g.values if g.size else None,
             equality_jacobian=g.jacobian if g.size else None,
             inequalities=h.values if h.size else None,
             inequality_jacobian=h.jacobian if h.size else None,
-            hessian=self._hessian if has_hessian else None,
+            hessian=self._hessian if all(part.has_hessian for part in curved) else None,
         )
 
-    def multipliers(self, found: Result | Multipliers) -> list[Vector]:
-        """An array for each constraint and then the bounds, signed as trust-constr's `v`."""
-        of_bounds = [found.z_upper - found.z_lower] if self._bounded else []
-        return self._weights(found.lam, found.pi) + of_bounds
-
     def no_multipliers(self) -> Multipliers:
-        sizes = self._equalities.size, self._inequalities.size, self._size, self._size
+        sizes = self._g.size, self._h.size, self._size, self._size
         return Multipliers(*map(np.zeros, sizes))
 
-    def lagrangian_gradient(
-        self, x: Vector, gradient: Vector, found: Result | Multipliers
-    ) -> Vector:
-        total = gradient + found.z_upper - found.z_lower
-        for rows, multipliers in ((self._equalities, found.lam), (self._inequalities, found.pi)):
+    def state(
+        self, x: Vector, objective: float, iterations: int, found: Result | Multipliers | None
+    ) -> OptimizeResult:
+        """What trust-constr says of a point, to its callback and in its result.
+
+        Its lists have an entry for each constraint, and then one for the bounds.
+        """
+        gradient, found = self.objective.slopes(x), found or self.no_multipliers()
+        of_lagrangian = gradient + found.z_upper - found.z_lower
+        for rows, multipliers in ((self._g, found.lam), (self._h, found.pi)):
             if rows.size:
-                total += multipliers @ rows.jacobian(x)
-        return total
+                of_lagrangian += multipliers @ rows.jacobian(x)
+        violation = float(np.append(np.abs(self._g.values(x)), self._h.values(x)).max(initial=0.0))
+        state = OptimizeResult(
+            x=x.copy(),
+            fun=objective,
+            jac=gradient.copy(),
+            grad=gradient.copy(),
+            lagrangian_grad=of_lagrangian,
+            optimality=largest(of_lagrangian),
+            constr=[c.rows(x).copy() for c in self.constraints] + [x.copy()] * self._bounded,
+            constr_violation=violation,
+            maxcv=violation,
+            v=self._weights(found.lam, found.pi) + [found.z_upper - found.z_lower] * self._bounded,
+            nit=iterations,
+            niter=iterations,
+        )
+        for field, name in (("nfev", "fun"), ("njev", "jac"), ("nhev", "hess")):
+            state[field] = self.objective.calls[name]
+            state[f"constr_{field}"] = [c.calls[name] for c in self.constraints] + [
+                0
+            ] * self._bounded
+        return state
 
-    def constraint_values(self, x: Vector) -> list[Vector]:
-        """In the order of `multipliers`."""
-        return [c.values(x).copy() for c in self.constraints] + [x.copy()] * self._bounded
-
-    def constraint_calls(self, name: str) -> list[int]:
-        return [c.calls[name] for c in self.constraints] + [0] * self._bounded
-
-    def violation(self, x: Vector) -> float:
-        rows = np.concatenate([np.abs(self._equalities.values(x)), self._inequalities.values(x)])
-        return float(rows.max(initial=0.0))
+    def shares(self, lam: Vector, pi: Vector) -> Iterator[tuple[Constraint, Vector, Vector]]:
+        """Each constraint, with its own part of the engine's multipliers."""
+        return zip(self.constraints, self._g.split(lam), self._h.split(pi), strict=True)
 
     def _weights(self, lam: Vector, pi: Vector) -> list[Vector]:
-        pairs = zip(self._equalities.spread(lam), self._inequalities.spread(pi), strict=True)
-        return [first + second for first, second in pairs]
+        return [c.sides.merged(np.concatenate(own)) for c, *own in self.shares(lam, pi)]
 
     def _hessian(self, x: Vector, objective_weight: float, lam: Vector, pi: Vector) -> Matrix:
-        assert self.objective.hessian is not None
         total = objective_weight * self.objective.hessian(x)
         for constraint, weights in zip(self.constraints, self._weights(lam, pi), strict=True):
-            if constraint.hessian is not None:
+            if constraint.has_hessian:
                 total = total + constraint.hessian(x, weights)
         return total
-
-    def _approximated(self, curved: list[Objective | Constraint]) -> tuple[str, ...]:
-        found = {
-            "gradient": self.objective.differenced,
-            "equality_jacobian": self._equalities.differenced,
-            "inequality_jacobian": self._inequalities.differenced,
-            "hessian": not all(part.exact_hessian for part in curved),
-        }
-        return tuple(name for name, approximated in found.items() if approximated)
 
 
 def _box(bounds: Any, size: int) -> Box:
