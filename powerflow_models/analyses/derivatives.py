@@ -14,8 +14,8 @@ from scipy import sparse
 
 from nlpipm import Options, Solver
 from powerflow_models.model.pieces.angle_limits import limited_branches
-from powerflow_models.model.pieces.dispatchable_loads import tied_loads
 from powerflow_models.model.pieces.flow_limits import rated_branches
+from powerflow_models.model.pieces.unit_limits import tied_loads
 from powerflow_models.network.controls import positions
 from powerflow_models.network.dc import DcBranches, is_dc
 from powerflow_models.network.elements import Indices, Vector
@@ -107,10 +107,10 @@ class Derivatives:
                 yield every, self._balances(column == "lmp_q"), 1 / self._base
         elif table != "dc_lines":
             unit = {"vm": 1.0, "va": 180 / np.pi}.get(column, self._base)
-            yield every, model.variables[column].indices, unit
+            yield every, model.indices(column), unit
         elif len(every):
             share = 1 - self._network.dc_lines.loss_factor if column == "pt" else 1.0
-            variables = model.variables[f"dc_{column.replace('pt', 'pf')}"].indices
+            variables = model.indices(f"dc_{column.replace('pt', 'pf')}")
             yield every, variables, share * self._base
 
     def _flows(self, end: int, reactive: bool) -> Entries:
@@ -130,7 +130,7 @@ class Derivatives:
         for kind, slope in (("tap", by_tap), ("shift", -slopes[0])):
             if kind in model.devices:
                 free = positions(model.devices[kind])
-                yield free, model.variables[kind].indices, slope[free]
+                yield free, model.indices(kind), slope[free]
 
     def _datum(self, table: str, column: str) -> Entries:
         model, network, result = self._model, self._network, self._solution.result
@@ -180,7 +180,7 @@ class Derivatives:
     def _bound(self, column: str) -> Entries:
         model, x, side = self._model, self._solution.result.x, column[1:]
         name = "vm" if column[0] == "v" else f"{column[0]}g"
-        variables, unit = model.variables[name].indices, 1.0 if name == "vm" else 1 / self._base
+        variables, unit = model.indices(name), 1.0 if name == "vm" else 1 / self._base
         slope, bound = (
             (unit, self._problem.lower) if side == "min" else (-unit, self._problem.upper)
         )

@@ -19,7 +19,7 @@ from powerflow_models.flow_solvers.continuation import Continuation, Growth
 from powerflow_models.flow_solvers.iteration import factorise
 from powerflow_models.io import CaseSource, load_case
 from powerflow_models.io.atomic import remembering_inputs
-from powerflow_models.network.elements import Network, Vector
+from powerflow_models.network.elements import Network, Vector, first_of_each
 from powerflow_models.network.outages import Outage, emergency_ratings
 from powerflow_models.network.per_unit import build_network
 from powerflow_models.network.relaxations import LIMITS, equipment
@@ -204,8 +204,7 @@ def _after(given: Case, network: Network, outage: Outage) -> Case:
     island, part = network.buses.island, struck.buses.island
     if part.max() > island.max():
         size = np.bincount(part)[part] * np.isin(part, part[struck.generators.bus])
-        by_size = np.argsort(-size, kind="stable")
-        kept = part[by_size[np.unique(island[by_size], return_index=True)[1]]]
+        kept = part[first_of_each(np.argsort(-size, kind="stable"), island)]
         case.bus[network.buses.rows[~np.isin(part, kept)], Bus.TYPE] = BusType.ISOLATED
     return case
 

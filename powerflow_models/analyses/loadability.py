@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from nlpipm import Status
-from nlpipm.arrays import Mask
 from powerflow_models.analyses.power_flow import solve_power_flow
 from powerflow_models.case import Bus, Case, Gen, snapshot
 from powerflow_models.flow_solvers.circuit import circuit_of
@@ -21,7 +20,7 @@ from powerflow_models.flow_solvers.newton_raphson import Flow
 from powerflow_models.flow_solvers.system import System
 from powerflow_models.io import CaseSource, load_case
 from powerflow_models.io.atomic import remembering_inputs
-from powerflow_models.network.elements import Network
+from powerflow_models.network.elements import Mask, Network
 from powerflow_models.network.equations import sum_by_bus
 from powerflow_models.network.per_unit import build_network
 from powerflow_models.network.relaxations import listed

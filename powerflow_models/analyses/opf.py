@@ -21,7 +21,7 @@ from powerflow_models.io.atomic import keeping_originals, remembering_inputs
 from powerflow_models.io.unit_tables import read_rates
 from powerflow_models.model.builder import Piece
 from powerflow_models.model.formulation import Formulation, Opf, build_opf
-from powerflow_models.model.implied_limits import is_wound
+from powerflow_models.model.pieces.angle_limits import is_wound
 from powerflow_models.network.elements import Vector
 from powerflow_models.network.supply import plain_cause
 from powerflow_models.output.formats import Solution

@@ -88,7 +88,7 @@ def _steps(opf: Opf) -> tuple[Indices, list[Vector]]:
     steps = {
         variable: device.steps() * per_unit(kind, model.network.base_mva)
         for kind, devices in model.devices.items()
-        for variable, device in zip(model.variables[kind].indices.tolist(), devices, strict=True)
+        for variable, device in zip(model.indices(kind).tolist(), devices, strict=True)
         if device.steps
     }
     return np.array(list(steps), np.intp), list(steps.values())

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from powerflow_models.flow_solvers.bus_types import Mask, Slack, balancing, producers
+from powerflow_models.flow_solvers.bus_types import Slack, balancing, producers
 from powerflow_models.flow_solvers.factors import Factors
 from powerflow_models.flow_solvers.iteration import Broyden, Ending, newton
 from powerflow_models.flow_solvers.newton_raphson import (
@@ -16,7 +16,7 @@ from powerflow_models.flow_solvers.newton_raphson import (
     settle,
 )
 from powerflow_models.flow_solvers.system import System
-from powerflow_models.network.elements import Indices, Network, Vector
+from powerflow_models.network.elements import Indices, Mask, Network, Vector, first_of_each
 from powerflow_models.network.outages import Outage
 from powerflow_models.network.topology import Topology
 from powerflow_models.network.violations import SLIGHT
@@ -85,10 +85,9 @@ class OutageFlows:
     @cached_property
     def _able_to_hold(self) -> Mask:
         """The sources with a range, and any without one on which the base case relies."""
-        sources, state = self.base.system.sources, self.base.state
-        q = np.concatenate([state.qg, state.dc_qf, state.dc_qt])
+        sources, q = self.base.system.sources, self.base.state.q
         relied_on = self.base.system.held[sources.bus] & (np.abs(q - sources.q_min) > 100 * SLIGHT)
-        relied_on[: len(state.qg)] |= self.network.generators.external
+        relied_on[: len(self.network.generators)] |= self.network.generators.external
         return (sources.q_max > sources.q_min) | relied_on
 
     def _regulating(self, system: System) -> System:
@@ -137,8 +136,7 @@ class OutageFlows:
         kept[part[units.bus[units.external & present[: len(units)]]]] = True
         fed = at[present & powerful]
         ranks = [-rank[part[fed]] for rank in (np.bincount(part), load, supplied, 1 * kept)]
-        fed = fed[np.lexsort(ranks)]
-        kept[part[fed[np.unique(buses.island[fed], return_index=True)[1]]]] = True
+        kept[part[first_of_each(fed[np.lexsort(ranks)], buses.island)]] = True
         return kept[part]
 
 

@@ -5,12 +5,9 @@ from enum import Enum, auto
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from nlpipm.arrays import scatter_add
-from powerflow_models.network.elements import Indices, Network, Vector
-
-Mask = NDArray[np.bool_]
+from powerflow_models.network.elements import Indices, Mask, Network, Vector, first_of_each
 
 
 class Slack(Enum):
@@ -130,7 +127,7 @@ def _own_slacks(network: Network, slack: Slack) -> Indices:
     if slack is Slack.REFERENCES:
         at = np.flatnonzero(np.isin(units.bus, buses.references) & ~units.fixed_q)
         at = at[~np.isin(units.bus[at], units.bus[chosen])]
-        chosen[at[np.unique(units.bus[at], return_index=True)[1]]] = True
+        chosen[first_of_each(at, units.bus)] = True
     found = np.flatnonzero(chosen)
     island = buses.island[units.bus[found]]
     return found[np.bincount(island)[island] > 1]

@@ -5,9 +5,8 @@ from typing import Self
 import numpy as np
 
 from nlpipm.arrays import scatter_add
-from powerflow_models.flow_solvers.bus_types import Mask
 from powerflow_models.network.dc import DcBranches
-from powerflow_models.network.elements import Complex, Indices, Network, Vector
+from powerflow_models.network.elements import Complex, Indices, Mask, Network, Vector
 from powerflow_models.network.equations import BranchEnds, Flows, Injections, polar
 
 

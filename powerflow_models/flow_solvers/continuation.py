@@ -14,12 +14,11 @@ import numpy as np
 from scipy import sparse
 
 from nlpipm import Status
-from nlpipm.arrays import Mask
 from powerflow_models.flow_solvers.iteration import Broyden, Ending, Inverse, newton
 from powerflow_models.flow_solvers.newton_raphson import TOLERANCE, Flow
 from powerflow_models.flow_solvers.reactive_limits import within_limits
 from powerflow_models.flow_solvers.system import System
-from powerflow_models.network.elements import Complex, VaryingLoad, Vector
+from powerflow_models.network.elements import Complex, Mask, VaryingLoad, Vector
 
 _STRIDE = 0.05
 """The longest step, in p.u. of voltage. Longer ones save points, but may land on another curve."""

@@ -4,11 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from powerflow_models.flow_solvers.bus_types import Mask
 from powerflow_models.flow_solvers.circuit import Circuit
 from powerflow_models.flow_solvers.iteration import factorise
 from powerflow_models.flow_solvers.system import System
-from powerflow_models.network.elements import Vector
+from powerflow_models.network.elements import Mask, Vector
 
 _KEPT_VALUES = 2**23
 """Of columns of the inverse, which the same reactive limits ask for again and again: 64 MB."""

@@ -9,9 +9,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from nlpipm import Status
-from nlpipm.arrays import Mask
 from powerflow_models.flow_solvers.system import System
-from powerflow_models.network.elements import Vector
+from powerflow_models.network.elements import Mask, Vector
 
 _LARGEST_FALL = 0.5
 """The share of a voltage that one step may take away. Less is safer from the lower solutions."""

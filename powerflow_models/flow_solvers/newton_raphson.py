@@ -7,13 +7,13 @@ import numpy as np
 
 from nlpipm import Status
 from nlpipm.arrays import scatter_add
-from powerflow_models.flow_solvers.bus_types import Mask, Slack, Sources, balancing
+from powerflow_models.flow_solvers.bus_types import Slack, Sources, balancing
 from powerflow_models.flow_solvers.circuit import circuit_of
 from powerflow_models.flow_solvers.iteration import factorise, newton
 from powerflow_models.flow_solvers.reactive_limits import Converge, within_limits
 from powerflow_models.flow_solvers.system import System
 from powerflow_models.network.dc import is_dc
-from powerflow_models.network.elements import Network, State, Vector
+from powerflow_models.network.elements import Mask, Network, State, Vector
 from powerflow_models.network.least_current import FIRM, LeastCurrent
 from powerflow_models.network.violations import UNMET
 

@@ -5,10 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from nlpipm.arrays import scatter_add
-from powerflow_models.flow_solvers.bus_types import Mask
 from powerflow_models.flow_solvers.iteration import Ending
 from powerflow_models.flow_solvers.system import System
-from powerflow_models.network.elements import Indices, Vector
+from powerflow_models.network.elements import Indices, Mask, Vector, first_of_each
 
 Converge = Callable[[System, Vector, float], Ending]
 """Moves a point to a root of a system, within a tolerance."""
@@ -88,8 +87,7 @@ def _wanted_sides(
     holders = np.bincount(island[regulated[side[regulated] == 0]], minlength=island.max() + 1)
     last = regulated[(holders[island[regulated]] == 0) & system.held[regulated]]
     if len(last):
-        last = last[np.argsort(excess[last])]
-        for bus in last[np.unique(island[last], return_index=True)[1]]:
+        for bus in first_of_each(last[np.argsort(excess[last])], island):
             # Those at the opposite limit take over, as the voltage then moves their way.
             opposed = may_return & (island == island[bus]) & (system.side == -side[bus])
             side[opposed if opposed.any() else bus] = 0

@@ -17,11 +17,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from nlpipm.arrays import scatter_add
-from powerflow_models.flow_solvers.bus_types import Balancing, Mask, Sources
+from powerflow_models.flow_solvers.bus_types import Balancing, Sources
 from powerflow_models.flow_solvers.circuit import Circuit
 from powerflow_models.flow_solvers.governors import Governors
 from powerflow_models.network.dc import is_dc
-from powerflow_models.network.elements import Complex, Indices, Network, State, Vector
+from powerflow_models.network.elements import Complex, Indices, Mask, Network, State, Vector
 from powerflow_models.network.equations import sum_by_bus
 
 _ROLES = "held", "controlled", "leader", "followers", "free", "pinned", "movable"

@@ -131,5 +131,6 @@ class EndTerm:
         np.add.at(total, self._state.hessian_entries, entries.ravel())
 
     def _curvatures(self, flows: Flows) -> Vector:
-        """The second derivatives of `end_functions.Expansion`, or whatever `layout` takes."""
+        """By the angle a and the own and other magnitudes i and j: aa, ai, aj, ij, ii and jj, each
+        times the magnitudes in it. A term with its own `layout` gives what that takes."""
         raise NotImplementedError

@@ -8,14 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from powerflow_models.case import Case
-from powerflow_models.model.adjustable import ACTIVE, AdjustableBranches, AdjustableFlow
 from powerflow_models.model.branch_state import BranchState
-from powerflow_models.model.end_functions import EndFunction, active_power
+from powerflow_models.model.end_functions import (
+    ACTIVE,
+    AdjustableBranches,
+    AdjustableFlow,
+    EndFunction,
+)
 from powerflow_models.model.expressions import Expression
 from powerflow_models.model.terms import Dense, Elementwise, Selection, Term
 from powerflow_models.network.controls import Device, positions
 from powerflow_models.network.dc import DcBranches, is_dc
-from powerflow_models.network.elements import Indices, Network, Vector
+from powerflow_models.network.elements import Indices, Network, State, Vector
 from powerflow_models.network.equations import BranchEnds
 
 
@@ -248,7 +252,7 @@ class Model:
                 flow -= (self.linear(shift) - dc.shift[free]).premultiplied(by_shift)
             return flow, -flow
         state = BranchState(self.branches.ends.select(chosen), self.va, self.vm)
-        both = Expression.of(EndFunction(state, active_power, 1.0), 2 * len(chosen))
+        both = Expression.of(EndFunction(state, ACTIVE, 1.0), 2 * len(chosen))
         if self.adjustable:
             total = len(self.network.branches)
             rows = self.adjustable.positions + np.array([[0], [total]])
@@ -269,6 +273,13 @@ class Model:
     def branch_positions(self, rows: ArrayLike) -> Indices:
         """Where branches are in the network, from their rows (from 0)."""
         return _positions(self.network.branches.rows, rows, "branch row")
+
+    def indices(self, name: str) -> Indices:
+        """Those of a block of variables, or none if the model has no such block."""
+        return self.variables[name].indices if name in self.variables else self.va[:0]
+
+    def state(self, x: Vector) -> State:
+        return State(*(x[self.indices(name)] for name in State._fields))
 
     def start_of(self, variables: Indices) -> Vector:
         return np.concatenate([block.start for block in self.variables.values()])[variables]

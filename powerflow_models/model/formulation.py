@@ -14,12 +14,10 @@ from powerflow_models.flow_solvers.newton_raphson import newton_power_flow
 from powerflow_models.io.unit_tables import Bids, read_bids
 from powerflow_models.model.builder import Model, OperatingPoint, Piece
 from powerflow_models.model.custom_pieces import add_custom_pieces
-from powerflow_models.model.implied_limits import without_implied_angle_limits
 from powerflow_models.model.nlp import OpfProblem
-from powerflow_models.model.pieces.angle_limits import angle_limits
+from powerflow_models.model.pieces.angle_limits import angle_limits, without_implied_angle_limits
 from powerflow_models.model.pieces.balance import power_balance
 from powerflow_models.model.pieces.bids import held_without_bids, with_bids
-from powerflow_models.model.pieces.capability_curves import capability_curves
 from powerflow_models.model.pieces.case_constraints import case_constraints
 from powerflow_models.model.pieces.controls import (
     device_flows,
@@ -29,13 +27,14 @@ from powerflow_models.model.pieces.controls import (
     held_voltages,
 )
 from powerflow_models.model.pieces.dc_flows import dc_flow_limits, dc_power_balance
-from powerflow_models.model.pieces.dc_lines import dc_line_costs, dc_lines
-from powerflow_models.model.pieces.dispatchable_loads import dispatchable_loads
+from powerflow_models.model.pieces.dc_lines import dc_lines
 from powerflow_models.model.pieces.flow_limits import flow_limits
-from powerflow_models.model.pieces.losses import minimum_losses
-from powerflow_models.model.pieces.piecewise_costs import piecewise_costs
-from powerflow_models.model.pieces.polynomial_costs import polynomial_costs
+from powerflow_models.model.pieces.objectives import (
+    minimum_cost,
+    minimum_losses,
+)
 from powerflow_models.model.pieces.soft_limits import DEFAULT_PRICES, per_unit_prices, soft_limits
+from powerflow_models.model.pieces.unit_limits import capability_curves, dispatchable_loads
 from powerflow_models.model.smooth_start import smooth_start
 from powerflow_models.network.controls import Controls
 from powerflow_models.network.dc import MODELS, modelled
@@ -62,10 +61,7 @@ NETWORK: list[Piece] = [
 FLOW_LIMITS: dict[str, Piece] = {
     kind: partial(flow_limits, kind) for kind in ("apparent", "active", "current")
 }
-OBJECTIVES: dict[str, list[Piece]] = {
-    "cost": [polynomial_costs, piecewise_costs, dc_line_costs],
-    "losses": [minimum_losses],
-}
+OBJECTIVES: dict[str, Piece] = {"cost": minimum_cost, "losses": minimum_losses}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -194,7 +190,7 @@ def build_opf(
     start = (
         lent.start if lent and _same_rows(lent.network, network) else _start(network, formulation)
     )
-    model = assemble(case, network, start, formulation, OBJECTIVES[formulation.objective])
+    model = assemble(case, network, start, formulation)
     if prices:
         soft_limits(model, per_unit_prices(prices, network.base_mva))
         model.cost.constant += sum(prices["load"] * abs(bus.amount) for bus in dropped)
@@ -202,15 +198,15 @@ def build_opf(
 
 
 def assemble(
-    case: Case,
-    network: Network,
-    start: OperatingPoint,
-    formulation: Formulation,
-    objective: Sequence[Piece],
+    case: Case, network: Network, start: OperatingPoint, formulation: Formulation
 ) -> Model:
     model = Model(network, start)
     model.case = case
-    for piece in (*formulation.network_pieces, *objective, device_reluctance):
+    for piece in (
+        *formulation.network_pieces,
+        OBJECTIVES[formulation.objective],
+        device_reluctance,
+    ):
         piece(model)
     if formulation.pieces:
         add_custom_pieces(model, formulation.pieces)

@@ -19,7 +19,6 @@ _BUS_COLUMNS = {
     "branch": (Branch.FROM_BUS, Branch.TO_BUS),
     "dcline": (DcLine.FROM_BUS, DcLine.TO_BUS),
 }
-_EQUIPMENT = {"bus": "buses", "gen": "generators", "branch": "branches", "dcline": "dc_lines"}
 
 
 class Copies:
@@ -65,7 +64,7 @@ class Copies:
 
     def positions(self, network: Network, table: str) -> Indices:
         """[copy, row]: the place in a network built from `joined`, or -1 if out of service."""
-        in_service = getattr(network, _EQUIPMENT[table]).rows
+        in_service = network.rows(table)
         places = np.full(len(self) * self.rows(table), -1)
         places[in_service] = np.arange(len(in_service))
         return places.reshape(len(self), -1)

@@ -9,6 +9,12 @@ from numpy.typing import NDArray
 Vector = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+def first_of_each(items: Indices, group: Indices) -> Indices:
+    """The first of the items in each group, in the order of the groups. `group` is by item."""
+    return items[np.unique(group[items], return_index=True)[1]]
 
 
 class VaryingLoad(NamedTuple):
@@ -23,9 +29,16 @@ class VaryingLoad(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Buses:
+class Equipment:
     rows: Indices
-    """The row of each bus in the case's table. Other equipment has the same field."""
+    """The row of each in the case's table."""
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Buses(Equipment):
     number: NDArray[np.int64]
     load: Complex
     """At 1 p.u."""
@@ -39,7 +52,7 @@ class Buses:
     va: Vector
     vm_min: Vector
     vm_max: Vector
-    regulated: NDArray[np.bool_]
+    regulated: Mask
     """Whether a power flow holds the voltage magnitude: type 2 or 3, with a unit in service."""
     island: Indices
     """Islands of the AC branches in service, numbered from 0."""
@@ -59,15 +72,11 @@ class Buses:
     @property
     def first_references(self) -> Indices:
         """One an island. It only names the angles, whereas any further one forces a flow."""
-        return self.references[np.unique(self.island[self.references], return_index=True)[1]]
-
-    def __len__(self) -> int:
-        return len(self.rows)
+        return first_of_each(self.references, self.island)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Generators:
-    rows: Indices
+class Generators(Equipment):
     bus: Indices
     pg: Vector
     qg: Vector
@@ -76,9 +85,9 @@ class Generators:
     vm_setpoint: Vector
     q_share: Vector
     """The weight of its bus among those that regulate the same bus."""
-    fixed_q: NDArray[np.bool_]
+    fixed_q: Mask
     """Whether it keeps its Qg in a power flow. Such a unit cannot run an island alone."""
-    external: NDArray[np.bool_]
+    external: Mask
     """Whether it stands for a stiff external grid, which holds its voltage and its angle."""
     slack_weight: Vector
     """Its part in a distributed slack. If an island has none above 0, Pmax - Pmin serves."""
@@ -90,17 +99,13 @@ class Generators:
     """One row a unit: Pc1, Pc2, Qc1min, Qc1max, Qc2min, Qc2max."""
 
     @property
-    def is_load(self) -> NDArray[np.bool_]:
+    def is_load(self) -> Mask:
         """A unit that can only consume is a dispatchable load."""
         return (self.p_min < 0) & (self.p_max == 0)
 
-    def __len__(self) -> int:
-        return len(self.rows)
-
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Branches:
-    rows: Indices
+class Branches(Equipment):
     from_bus: Indices
     to_bus: Indices
     series: Complex
@@ -114,13 +119,9 @@ class Branches:
     angle_min: Vector
     angle_max: Vector
 
-    def __len__(self) -> int:
-        return len(self.rows)
-
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class DcLines:
-    rows: Indices
+class DcLines(Equipment):
     from_bus: Indices
     to_bus: Indices
     pf: Vector
@@ -137,9 +138,6 @@ class DcLines:
 
     def delivered(self, pf: Vector) -> Vector:
         return (1 - self.loss_factor) * pf - self.fixed_loss
-
-    def __len__(self) -> int:
-        return len(self.rows)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -168,8 +166,13 @@ class Network:
     dc_line_costs: Costs | None
     flow_limit: str = "apparent"
     """What the case says that its ratings limit. An OPF may be told otherwise."""
-    governors: NDArray[np.bool_] | None = None
+    governors: Mask | None = None
     """Under the governor rule, the units that may respond. Under the other, none ever stops."""
+
+    def rows(self, table: str) -> Indices:
+        """Those in service of the case's "bus", "gen", "branch" or "dcline"."""
+        others = {"gen": self.generators, "branch": self.branches, "dcline": self.dc_lines}
+        return others.get(table, self.buses).rows
 
 
 class State(NamedTuple):
@@ -182,3 +185,8 @@ class State(NamedTuple):
     dc_pf: Vector
     dc_qf: Vector
     dc_qt: Vector
+
+    @property
+    def q(self) -> Vector:
+        """Of the units, then the from ends of the DC lines, then their to ends."""
+        return np.concatenate([self.qg, self.dc_qf, self.dc_qt])

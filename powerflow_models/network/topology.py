@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, depth_first_order
 
-from powerflow_models.network.elements import Indices, Network
+from powerflow_models.network.elements import Indices, Network, first_of_each
 
 
 class Topology:
@@ -21,8 +21,7 @@ class Topology:
         self._rank = np.argsort(order)
         self._child = np.where(self._rank[ends[0]] > self._rank[ends[1]], *ends)
         upper = ends.sum(axis=0) - self._child
-        tree = np.flatnonzero(parent[self._child] == upper)
-        tree = tree[np.unique(self._child[tree], return_index=True)[1]]
+        tree = first_of_each(np.flatnonzero(parent[self._child] == upper), self._child)
         highest = self._rank.copy()  # that a subtree reaches by a branch outside the tree
         np.minimum.at(highest, np.delete(self._child, tree), self._rank[np.delete(upper, tree)])
         reach, size, above = highest.tolist(), [1] * (count + 1), parent.tolist()

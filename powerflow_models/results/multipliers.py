@@ -5,9 +5,9 @@ import numpy as np
 from nlpipm import Result
 from powerflow_models.model.formulation import Opf
 from powerflow_models.model.pieces.angle_limits import limited_branches
-from powerflow_models.model.pieces.capability_curves import sloped_edges
 from powerflow_models.model.pieces.dc_lines import limit_gain
 from powerflow_models.model.pieces.flow_limits import rated_branches
+from powerflow_models.model.pieces.unit_limits import sloped_edges
 from powerflow_models.network.dc import is_dc
 from powerflow_models.network.elements import Indices, Vector
 from powerflow_models.results.equipment_tables import Columns

@@ -116,10 +116,7 @@ class OpfResults(Results):
 
     @cached_property
     def _state(self) -> State:  # type: ignore[override]
-        known = self._model.variables
-        return State(
-            *(self.value(name) if name in known else np.empty(0) for name in State._fields)
-        )
+        return self._model.state(self.result.x)
 
     @cached_property
     def _multipliers(self) -> Multipliers:

@@ -8,10 +8,10 @@ import numpy as np
 
 from nlpipm import Status
 from powerflow_models.case import Case
-from powerflow_models.flow_solvers.bus_types import Mask, producers
+from powerflow_models.flow_solvers.bus_types import producers
 from powerflow_models.flow_solvers.newton_raphson import Flow
 from powerflow_models.network.dc import is_dc
-from powerflow_models.network.elements import Indices
+from powerflow_models.network.elements import Indices, Mask
 from powerflow_models.network.relaxations import equipment, listed
 from powerflow_models.network.supply import island_of
 from powerflow_models.network.violations import SLIGHT, Limits, Violation

@@ -51,13 +51,7 @@ def _relaxation(model: Model, kind: str, position: int, size: float, rounded: bo
         text = f"{verb} bound of {name} (row {position + 1}) by {amount:.4g}"
         return Relaxation(kind, position, amount, "", text)
     table, column, heading, sign, unit = LIMITS[kind]
-    rows = {
-        "bus": network.buses.rows,
-        "gen": network.generators.rows,
-        "branch": network.branches.rows,
-        "dcline": network.dc_lines.rows,
-    }
-    row = int(rows[table][position])
+    row = int(network.rows(table)[position])
     limit = getattr(case, table)[row, column]
     scale = {"p.u.": 1.0, "degrees": 180 / math.pi}.get(unit, network.base_mva)
     amount = amount_of(size * scale, limit if kind in _DOWN_TO_ZERO else math.inf)

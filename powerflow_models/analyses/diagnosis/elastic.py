@@ -7,9 +7,9 @@ import numpy as np
 
 from nlpipm.arrays import largest
 from powerflow_models.model.builder import Rows
-from powerflow_models.model.formulation import OBJECTIVES, Opf, assemble
+from powerflow_models.model.formulation import Opf, assemble
 from powerflow_models.model.nlp import OpfProblem
-from powerflow_models.model.pieces.polynomial_costs import Polynomial
+from powerflow_models.model.pieces.objectives import pull
 from powerflow_models.model.pieces.soft_limits import per_unit_prices, soft_limits
 from powerflow_models.model.smooth_start import smooth_start
 from powerflow_models.network.elements import Network, Vector
@@ -53,7 +53,7 @@ def elastic_opf(opf: Opf, *, with_room: bool = False) -> Opf:
         network = _tightened(network)
     unforced = replace(network.buses, references=network.buses.first_references)
     start = smooth_start(replace(network, buses=unforced))
-    model = assemble(case, network, start, formulation, objective=())
+    model = assemble(case, network, start, formulation)
     model.cost = Rows(np.zeros(1))
     soft_limits(model, _weights(network) | dict.fromkeys(formulation.prices, _ALREADY_SOFT))
     return Opf(case, formulation, OpfProblem(model), dropped)
@@ -62,19 +62,15 @@ def elastic_opf(opf: Opf, *, with_room: bool = False) -> Opf:
 def pulled_towards(centre: Vector, elastic: OpfProblem) -> OpfProblem:
     model = copy(elastic.model)
     model.cost = replace(model.cost, terms=[])
-    for name, pull in _PULLS.items():
-        variables = model.variables[name].indices
-        at = centre[variables]
-        square = np.column_stack([at**2, -2 * at, np.ones(len(at))])
-        model.cost.add_term(Polynomial(variables, 0.5 * pull * square))
+    for name, weight in _PULLS.items():
+        model.cost.add_term(pull(model.indices(name), centre, 0.5 * weight))
     return OpfProblem(model)
 
 
 def penalised_opf(opf: Opf) -> OpfProblem:
     """The real problem, but a branch may violate its limits at a price above any saving."""
     network = opf.problem.model.network
-    pieces = OBJECTIVES[opf.formulation.objective]
-    model = assemble(opf.case, network, opf.problem.model.start, opf.formulation, pieces)
+    model = assemble(opf.case, network, opf.problem.model.start, opf.formulation)
     price = _PENALTY * max(largest(opf.problem.derivatives(opf.problem.x0)[0]), 1.0)
     own = per_unit_prices(opf.formulation.prices, network.base_mva)
     soft_limits(model, dict.fromkeys(("flow", "angle"), price) | own)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from nlpipm import Solver
 from powerflow_models.analyses.diagnosis.infeasibility import diagnose_failure
@@ -17,7 +16,7 @@ from powerflow_models.model.formulation import Formulation, Opf
 from powerflow_models.model.schedule.build import SchedulePiece, Ties, build_schedule
 from powerflow_models.model.schedule.horizon import Horizon
 from powerflow_models.model.schedule.storage import CHARGES, DISCHARGES, EITHER
-from powerflow_models.network.elements import Indices
+from powerflow_models.network.elements import Indices, Mask
 from powerflow_models.results.opf import OpfResults
 from powerflow_models.results.period_tables import period_tables, storage_values
 from powerflow_models.results.schedule_records import ScheduleDiagnosis, Window
@@ -124,7 +123,7 @@ class HorizonSolver:
         is_surplus = any(change.kind.startswith(_SIGNS_OF_SURPLUS) for change in changes)
         return is_surplus and bool(self._wasteful(horizon, found).any())
 
-    def _wasteful(self, horizon: Horizon, found: OpfResults) -> NDArray[np.bool_]:
+    def _wasteful(self, horizon: Horizon, found: OpfResults) -> Mask:
         """An interior point leaves a trace of both. Within the tolerance, they are netted."""
         charge, discharge, _ = storage_values(found, horizon)
         allowed = self.solver.options.tolerance * horizon.case.base_mva

@@ -13,8 +13,8 @@ from powerflow_models.analyses.security.limit_choice import solve_choosing_limit
 from powerflow_models.flow_solvers.newton_raphson import Flow
 from powerflow_models.model.builder import Model, OperatingPoint, Variables
 from powerflow_models.model.carry_over import map_start, warm_start_of
-from powerflow_models.model.formulation import OBJECTIVES, Opf, assemble
-from powerflow_models.model.pieces.polynomial_costs import Polynomial
+from powerflow_models.model.formulation import Opf, assemble
+from powerflow_models.model.pieces.objectives import pull
 from powerflow_models.model.security.estimates import Estimates
 from powerflow_models.model.security.problem import SecureProblem
 from powerflow_models.model.security.quantities import Quantities
@@ -50,10 +50,7 @@ class Dispatch:
 
     @cached_property
     def state(self) -> State:
-        known, x = self.opf.problem.model.variables, self.result.x
-        return State(
-            *(x[known[name].indices] if name in known else x[:0] for name in State._fields)
-        )
+        return self.opf.problem.model.state(self.result.x)
 
     @cached_property
     def sweep(self) -> Sweep:
@@ -111,12 +108,12 @@ class Dispatcher:
         start = opf.problem.model.start if is_cold else OperatingPoint(*at.state[:4])
         if is_cold:
             states = [each._replace(is_start=False) for each in states]
-        objective = OBJECTIVES[opf.formulation.objective]
-        model = assemble(opf.case, self.network, start, opf.formulation, objective)
+        model = assemble(opf.case, self.network, start, opf.formulation)
         model.cost.add_linear(0, np.arange(len(x)), tilt)
         model.cost.constant -= tilt @ x
         if damping:
-            _damp(model, x, damping * self.price)
+            held, weight = model.vm[np.unique(self.network.generators.bus)], damping * self.price
+            model.cost.terms += pull(model.pg, x, weight), pull(held, x, weight * _VOLTAGE_DAMPING)
         problem = SecureProblem(
             model, self.quantities, self.price, estimates, x, states, self.redispatch
         )
@@ -193,11 +190,3 @@ class Dispatcher:
         }
         model.size = len(at.result.x)
         return model
-
-
-def _damp(model: Model, x: Vector, weight: float) -> None:
-    held = model.vm[np.unique(model.network.generators.bus)]
-    for variables, factor in ((model.pg, weight), (held, weight * _VOLTAGE_DAMPING)):
-        at = x[variables]
-        square = np.column_stack([at**2, -2 * at, np.ones(len(at))])
-        model.cost.add_term(Polynomial(variables, factor * square))

@@ -5,20 +5,20 @@ import numpy as np
 from nlpipm import Pattern
 from nlpipm.arrays import largest, scatter_add
 from powerflow_models.case import Branch
-from powerflow_models.model.adjustable import (
+from powerflow_models.model.branch_state import BranchState
+from powerflow_models.model.builder import Model
+from powerflow_models.model.end_functions import (
     ACTIVE,
     LIMITED,
     REACTIVE,
     AdjustableBranches,
     AdjustableFlow,
 )
-from powerflow_models.model.branch_state import BranchState
-from powerflow_models.model.builder import Model
 from powerflow_models.model.pieces.flow_limits import rated_branches
-from powerflow_models.model.pieces.polynomial_costs import Polynomial
+from powerflow_models.model.pieces.objectives import pull
 from powerflow_models.network.controls import Controls, free_devices, per_unit, positions
 from powerflow_models.network.dc import DcBranches, is_dc
-from powerflow_models.network.elements import Indices, Vector
+from powerflow_models.network.elements import Indices, Vector, first_of_each
 from powerflow_models.network.equations import BranchEnds
 from powerflow_models.network.validation import place_of, warn
 
@@ -57,8 +57,7 @@ def _free_or_fixed(
 ) -> Indices:
     """A variable for each chosen branch: its free one, or else one fixed at the given value."""
     is_free, variables = np.isin(chosen, free), np.empty(len(chosen), np.intp)
-    if len(free):
-        variables[is_free] = model.variables[kind].indices
+    variables[is_free] = model.indices(kind)
     variables[~is_free] = model.add_variables(f"{kind}.fixed", *[given[~is_free]] * 3)
     return variables
 
@@ -75,7 +74,7 @@ def device_flows(flow_limit: str, model: Model) -> None:
             measure, factor = LIMITED[flow_limit], 1 / branches.rating[adjustable.positions]
             limits.add_term(AdjustableFlow(adjustable, measure, limited, len(limits), factor))
     elif isinstance(branches, DcBranches) and "shift" in model.devices:
-        at, shift = positions(model.devices["shift"]), model.variables["shift"].indices
+        at, shift = positions(model.devices["shift"]), model.indices("shift")
         slope = np.array([[-1.0], [1.0]]) * branches.susceptance[at]
         for block, rows in zip((balance, limits), _rows_of_ends(model, at), strict=True):
             kept = rows[0] >= 0
@@ -98,7 +97,7 @@ class _SwitchedShunts:
 
     def __init__(self, model: Model, size: int) -> None:
         devices = model.devices["shunt"]
-        self._b, self._vm = model.variables["shunt"].indices, model.vm[positions(devices)]
+        self._b, self._vm = model.indices("shunt"), model.vm[positions(devices)]
         self._present = np.array([device.present for device in devices]) / model.network.base_mva
         self._rows, self._size = model.active_rows(positions(devices)) + 1, size
         both = np.concatenate([self._b, self._vm])
@@ -126,9 +125,8 @@ def device_reluctance(model: Model) -> None:
     slopes = [part.coefficients for part in model.cost.linear]
     slopes += [term.jacobian(start) for term in model.cost.terms]
     weight = _RELUCTANCE * (max(map(largest, slopes), default=0.0) or 1.0)
-    variables = np.concatenate([model.variables[kind].indices for kind in model.devices])
-    at = start[variables]
-    model.tie_break = Polynomial(variables, weight * np.column_stack([at**2, -2 * at, at**0]))
+    variables = np.concatenate([model.indices(kind) for kind in model.devices])
+    model.tie_break = pull(variables, start, weight)
     model.cost.add_term(model.tie_break)
 
 
@@ -136,8 +134,7 @@ def held_dispatch(model: Model) -> None:
     """The units at each island's reference, or failing those its largest, make up the losses."""
     buses, units = model.network.buses, model.network.generators
     free, island = np.isin(units.bus, buses.references), buses.island[units.bus]
-    by_size = np.argsort(-units.p_max, kind="stable")
-    largest = by_size[np.unique(island[by_size], return_index=True)[1]]
+    largest = first_of_each(np.argsort(-units.p_max, kind="stable"), island)
     free[largest[~np.isin(island[largest], island[free])]] = True
     hold(model, "pg", np.flatnonzero(~free), units.pg[~free], "Pg")
     if len(lines := model.network.dc_lines):

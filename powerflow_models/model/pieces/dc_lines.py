@@ -3,8 +3,6 @@
 import numpy as np
 
 from powerflow_models.model.builder import Model
-from powerflow_models.model.pieces.piecewise_costs import add_piecewise_cost
-from powerflow_models.model.pieces.polynomial_costs import Polynomial
 from powerflow_models.network.elements import DcLines, Vector
 
 
@@ -32,11 +30,3 @@ def dc_lines(model: Model) -> None:
         ("dc_qt", lines.to_bus, lines.qt_min, lines.qt_max),
     ):
         model.inject_reactive(bus, model.add_variables(name, np.clip(0.0, low, high), low, high))
-
-
-def dc_line_costs(model: Model) -> None:
-    costs = model.network.dc_line_costs
-    if costs is not None:
-        pf = model.variables["dc_pf"].indices
-        model.cost.add_term(Polynomial(pf, costs.polynomial))
-        add_piecewise_cost(model, "dc_cost", pf, costs)

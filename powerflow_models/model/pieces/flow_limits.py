@@ -4,17 +4,13 @@ import numpy as np
 
 from powerflow_models.model.branch_state import EndTerm
 from powerflow_models.model.builder import Model
-from powerflow_models.model.end_functions import (
-    EndFunction,
-    half_squared_active_power,
-    half_squared_current,
-)
+from powerflow_models.model.end_functions import LIMITED, EndFunction
 from powerflow_models.network.elements import Indices, Network, Vector
 from powerflow_models.network.equations import Flows
 
 # With S = A + T, |S|^2 = |A|^2 + 2 Re(conj(A) T) + |T|^2. Those three have the degrees (4, 0),
 # (3, 1) and (2, 2) in the two magnitudes, and only the second has an angle. A row here gives one
-# second derivative of an `Expansion` from |A|^2, Re(conj(A) T), |T|^2 and Im(conj(A) T).
+# second derivative of an `EndTerm` from |A|^2, Re(conj(A) T), |T|^2 and Im(conj(A) T).
 _CURVATURES = np.array(
     [[0, -2, 0, 0], [0, 0, 0, -6], [0, 0, 0, -2], [0, 6, 4, 0], [12, 12, 2, 0], [0, 0, 2, 0]]
 )
@@ -39,8 +35,7 @@ def flow_limits(kind: str, model: Model) -> None:
     if kind == "apparent":
         rows.add_term(_SquaredApparentPower(model.branches.select(rated), 0.5 / rating))
     else:
-        half_square = half_squared_current if kind == "current" else half_squared_active_power
-        rows.add_term(EndFunction(model.branches.select(rated), half_square, 1 / rating))
+        rows.add_term(EndFunction(model.branches.select(rated), LIMITED[kind], 1 / rating))
 
 
 class _SquaredApparentPower(EndTerm):

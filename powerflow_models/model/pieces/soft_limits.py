@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from nlpipm import Pattern
 from powerflow_models.model.builder import Model, Rows, Slack
 from powerflow_models.model.pieces.angle_limits import limited_branches
-from powerflow_models.model.pieces.capability_curves import sloped_edges
 from powerflow_models.model.pieces.flow_limits import rated_branches
+from powerflow_models.model.pieces.unit_limits import sloped_edges
 from powerflow_models.network.dc import is_dc
 from powerflow_models.network.elements import Indices, Vector
 
@@ -83,10 +83,9 @@ class Overload:
 
 
 def _angles(model: Model, price: float) -> None:
-    for name, chosen in zip(
-        ("angle_min", "angle_max"), limited_branches(model.network), strict=True
-    ):
-        _loosen(model, name, chosen, price)
+    below, above = limited_branches(model.network)
+    _loosen(model, "angle_min", below, price)
+    _loosen(model, "angle_max", above, price)
 
 
 def _bounds(model: Model, name: str, price: float, floor: Vector, ceiling: Vector) -> None:

@@ -68,10 +68,8 @@ def _names(model: Model) -> dict[str, object]:
 
 def slack_periods(model: Model, kind: str, horizon: Horizon) -> Indices:
     """The period of each slack of one kind of the network's limits."""
-    network, table = model.network, LIMITS[kind][0] if kind in LIMITS else "bus"
-    owners = {"gen": network.generators, "branch": network.branches, "dcline": network.dc_lines}
-    rows = owners.get(table, network.buses).rows  # type: ignore[attr-defined]
-    return horizon.period_of(table, rows[model.slacks[kind].positions])
+    table = LIMITS[kind][0] if kind in LIMITS else "bus"
+    return horizon.period_of(table, model.network.rows(table)[model.slacks[kind].positions])
 
 
 def _repeated_constraints(case: Case, periods: int) -> dict[str, object]:

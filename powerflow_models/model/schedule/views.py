@@ -42,8 +42,7 @@ class ScheduleModel:
         self.first = horizon.periods.start
         """The place of the first period in the whole series."""
         self.va, self.vm, self.pg, self.qg, self.charge, self.discharge, self.energy = (
-            (block.indices if block else np.empty(0, np.intp)).reshape(len(horizon), -1)
-            for block in map(whole.variables.get, _BY_PERIOD)
+            whole.indices(name).reshape(len(horizon), -1) for name in _BY_PERIOD
         )
 
     @cached_property

@@ -13,13 +13,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from powerflow_models.flow_solvers.bus_types import Mask
 from powerflow_models.flow_solvers.iteration import factorise
 from powerflow_models.flow_solvers.newton_raphson import Flow
 from powerflow_models.flow_solvers.system import System
 from powerflow_models.model.security.quantities import BaseVariables, Quantities, Quantity, holders
 from powerflow_models.network.dc import DcBranches, is_dc
-from powerflow_models.network.elements import Complex, Indices, Vector
+from powerflow_models.network.elements import Complex, Indices, Mask, Vector
 from powerflow_models.network.equations import polar
 
 _NEGLIGIBLE_SLOPE = 1e-9
@@ -167,13 +166,13 @@ class Estimator:
 
     def _reactive(self, flow: Flow, sources: Indices) -> _Dependence:
         """The sources at a bus share its reactive power by their ranges."""
-        system, state = flow.system, flow.state
+        system = flow.system
         bus, width = system.sources.bus, system.sources.q_max - system.sources.q_min
         holding = np.flatnonzero(holders(system))
         row, fellow = np.nonzero(bus[sources, None] == bus[holding])
         total = np.bincount(row, width[holding[fellow]], len(sources))
         part = np.divide(width[sources], total, out=np.ones(len(total)), where=total < np.inf)
-        value = np.concatenate([state.qg, state.dc_qf, state.dc_qt])[sources]
+        value = flow.state.q[sources]
         own = row, self._variables.q[holding[fellow]], part[row]
         return _Dependence(value, *own, len(flow.x) + 2 * bus[None, sources] + 1, part[None])
 

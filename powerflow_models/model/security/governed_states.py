@@ -8,7 +8,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from powerflow_models.flow_solvers.bus_types import Mask
 from powerflow_models.flow_solvers.newton_raphson import Flow
 from powerflow_models.flow_solvers.reactive_limits import bus_limits
 from powerflow_models.model.builder import Model, Rows
@@ -22,7 +21,7 @@ from powerflow_models.model.security.quantities import (
 )
 from powerflow_models.model.security.states import ExplicitOutage, OutageStates
 from powerflow_models.network.dc import is_dc
-from powerflow_models.network.elements import Indices, Vector
+from powerflow_models.network.elements import Indices, Mask, Vector, first_of_each
 
 
 class GovernedStates(OutageStates):
@@ -133,5 +132,5 @@ def _letting_go(flow: Flow) -> Mask:
     regulated = regulated[np.argsort(-spare[regulated], kind="stable")]
     letting_go, target = np.zeros(len(island), bool), system.target[regulated]
     letting_go[regulated] = np.bincount(target)[target] == 1
-    letting_go[regulated[np.unique(island[regulated], return_index=True)[1]]] = False
+    letting_go[first_of_each(regulated, island)] = False
     return letting_go & (lowest < highest) & (spare < np.inf) & (not is_dc(system.network))

@@ -9,12 +9,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from powerflow_models.flow_solvers.bus_types import Mask
 from powerflow_models.model.builder import Model, Rows
 from powerflow_models.model.nlp import OpfProblem
 from powerflow_models.model.security.states import OutageStates
 from powerflow_models.network.dc import is_dc
-from powerflow_models.network.elements import Indices
+from powerflow_models.network.elements import Indices, Mask
 
 _MOST_LINKS = 8
 """The engine folds a variable into its neighbours if it has no more of them than this."""

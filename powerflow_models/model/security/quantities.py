@@ -5,11 +5,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from powerflow_models.flow_solvers.bus_types import Mask
 from powerflow_models.flow_solvers.system import System
 from powerflow_models.model.builder import Model
 from powerflow_models.network.dc import is_dc
-from powerflow_models.network.elements import Indices, Network, Vector
+from powerflow_models.network.elements import Indices, Mask, Network, Vector
 from powerflow_models.network.violations import Limits
 
 PENALTY = 1e3
@@ -124,10 +123,7 @@ class BaseVariables(NamedTuple):
 
     @classmethod
     def of(cls, model: Model) -> Self:
-        pf, qf, qt = (
-            model.variables[name].indices if name in model.variables else model.pg[:0]
-            for name in ("dc_pf", "dc_qf", "dc_qt")
-        )
+        pf, qf, qt = map(model.indices, ("dc_pf", "dc_qf", "dc_qt"))
         delivered = 1 - model.network.dc_lines.loss_factor
         gain = np.concatenate([np.ones(len(model.pg)), -np.ones(len(pf)), delivered])
         p, q = np.concatenate([model.pg, pf, pf]), np.concatenate([model.qg, qf, qt])

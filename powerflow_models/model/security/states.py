@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from powerflow_models.flow_solvers.bus_types import Mask
 from powerflow_models.flow_solvers.newton_raphson import Flow
 from powerflow_models.model.branch_state import BranchState
 from powerflow_models.model.builder import Model, Rows
@@ -27,7 +26,7 @@ from powerflow_models.model.security.quantities import (
     holders,
 )
 from powerflow_models.network.dc import is_dc
-from powerflow_models.network.elements import Indices, Network, Vector
+from powerflow_models.network.elements import Indices, Mask, Network, Vector
 from powerflow_models.network.equations import BranchEnds
 
 
@@ -136,8 +135,7 @@ class OutageStates:
     def _start(self, outage: ExplicitOutage) -> tuple[Vector, Vector]:
         """The unknowns of its power flow, and the reactive power of each source."""
         if outage.is_start:
-            state = outage.flow.state
-            return outage.flow.x, np.concatenate([state.qg, state.dc_qf, state.dc_qt])
+            return outage.flow.x, outage.flow.state.q
         x, start = np.zeros(len(outage.flow.x)), self._model.start
         va, vm = outage.flow.system.voltages(x)
         va[:], vm[:] = start.va, start.vm

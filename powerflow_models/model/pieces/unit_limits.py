@@ -1,4 +1,7 @@
-"""Sloped limits on a unit's reactive power, which narrow as its active power grows."""
+"""What ties a unit's reactive power to its active power.
+
+A capability curve narrows the one as the other grows, and a dispatchable load keeps its ratio.
+"""
 
 from typing import NamedTuple
 
@@ -39,3 +42,23 @@ def capability_curves(model: Model) -> None:
         np.array([model.pg[edges.unit], model.qg[edges.unit]]),
         np.array([edges.by_p, edges.by_q]),
     )
+
+
+def tied_loads(units: Generators) -> tuple[Indices, Vector, Vector]:
+    """The units that keep a power factor, with their P and Q at full load."""
+    one_sided = (units.q_min == 0) != (units.q_max == 0)
+    finite = np.isfinite(units.p_min) & np.isfinite(units.q_min) & np.isfinite(units.q_max)
+    tied = np.flatnonzero(units.is_load & one_sided & finite)
+    return tied, units.p_min[tied], units.q_min[tied] + units.q_max[tied]
+
+
+def dispatchable_loads(model: Model) -> None:
+    units = model.network.generators
+    if not np.count_nonzero(units.p_min < 0):
+        return
+    tied, p, q = tied_loads(units)
+    if not len(tied):
+        return
+    rows = model.add_equalities("power_factor", np.zeros(len(tied)))
+    variables = np.array([model.pg[tied], model.qg[tied]])
+    rows.add_linear(np.arange(len(tied)), variables, np.array([q, -p]) / np.hypot(p, q))
