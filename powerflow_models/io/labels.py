@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from powerflow_models.case import Bus, Case
+from powerflow_models.case import Bus, Case, Gen
 from powerflow_models.network.elements import Indices
 from powerflow_models.network.validation import BusDirectory, Rows
 
@@ -22,6 +22,22 @@ def labelled(case: Case, *tables: str) -> dict[tuple[str, str], list[Place]]:
         for row, (element, key) in enumerate(zip(elements, keys, strict=False)):
             found[str(element).casefold(), str(key)].append((table, row))
     return dict(found)
+
+
+def units_at(case: Case, bus: float) -> Indices:
+    """The rows of gen that a bus stands for. Static generators count only if there is no other."""
+    rows = np.flatnonzero(case.gen[:, Gen.BUS] == bus)
+    return np.array([row for row in rows if not is_static(case, row)] or rows, np.intp)
+
+
+def is_static(case: Case, row: int) -> bool:
+    """Whether a row of gen is pandapower's static generator or storage, at a fixed power."""
+    elements = case.fields.get("gen_element", [])[row : row + 1]
+    return list(elements) in (["sgen"], ["storage"]) and is_fixed(case, row)
+
+
+def is_fixed(case: Case, row: int) -> bool:
+    return bool(np.ptp(case.gen[row, [Gen.PMIN, Gen.PMAX]]) < 1e-6)
 
 
 def live_rows(case: Case) -> Indices:

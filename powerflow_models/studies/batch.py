@@ -89,7 +89,7 @@ def finished_batch(
         keeps = {"the option solutions": str(bool(inputs.solutions))}
         is_read = inputs.multipliers or (inputs.readings and inputs.scenarios is not None)
         layout = layout_of(plan.base, inputs.multipliers) if is_read and plan.base else {}
-        kept = store.claim(option_digests(settings) | keeps | plan.digests, layout)
+        kept = store.claim(option_digests(settings) | keeps | plan.digests, layout, plan.converted)
         done = sum(store.counts().values())
         report = progress or (lambda *_: None)
         report(done, plan.total)

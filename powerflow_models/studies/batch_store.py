@@ -34,19 +34,21 @@ CREATE TABLE IF NOT EXISTS readings (number INTEGER PRIMARY KEY, data BLOB);
 
 
 class BatchStore(Store):
-    form = Format("batch", RESULTS, int.from_bytes(b"OPFB"), FORMAT_VERSION, _SCHEMA)
+    form = Format(
+        "batch", RESULTS, int.from_bytes(b"OPFB"), FORMAT_VERSION, _SCHEMA, (SUMMARY, SOLUTIONS)
+    )
 
     @classmethod
     def _create(cls, folder: Path) -> None:
-        if any((folder / name).exists() for name in (SUMMARY, SOLUTIONS)):
+        if any((folder / name).exists() for name in cls.form.beside):
             raise ValueError(f"{folder}: a batch would overwrite its {SUMMARY} or {SOLUTIONS}")
         super()._create(folder)
 
-    def claim(self, digests: dict[str, str], layout: readings.Layout) -> list[str]:
+    def claim(self, digests: dict[str, str], layout: readings.Layout, converted: bool) -> list[str]:
         """Begin this batch, or resume it, and say which quantities it keeps. A crash may not
         recur, so those rows are tried again."""
-        self._claim(digests, has_results := bool(self.counts()))
-        if not has_results:
+        self._claim(digests, bool(self.counts()), converted)
+        if not self.counts():
             self._set("readings", json.dumps(layout) if layout else None)
         if self._database.execute("DELETE FROM results WHERE status = ?", (CRASHED,)).rowcount:
             (self._folder / SUMMARY).unlink(missing_ok=True)

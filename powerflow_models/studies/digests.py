@@ -20,8 +20,11 @@ paper_optimality=1e-06 start=smooth objective=cost flow_limit=apparent dc_lines=
 pieces=0 diagnose=True"""
 """The first releases stored these options even at their defaults. Never change them."""
 _NOT_IN_AN_OPF = """external_grids flow_q_limits flow_q_rule flow_slack gen_scaling load_element
-load_index load_name load_parts load_scaling nominal_ratings rated_currents slack_weights""".split()  # noqa: SIM905
+load_index load_name load_parts load_scaling nominal_ratings rated_currents remote_control
+slack_weights""".split()  # noqa: SIM905
 """The first releases read the same grids without these fields, and their runs must resume."""
+RELEASE = "the release of nlpipm"
+"""Only the first releases stored this."""
 _NO_INPUTS = ("backend", "log", "callback", "threads")
 
 
@@ -40,6 +43,11 @@ def case_digest(case: Case, formulation: Formulation) -> str:
     if formulation.pieces or formulation.bids is not None:
         parts += probe(build_opf(case, replace(formulation, start="case")).problem)
     return digest(parts)
+
+
+def is_converted(case: Case) -> bool:
+    """Whether it came from pandapower or a RAW file, some of which the first releases misread."""
+    return not {"flow_limit", "objective_without_costs"}.isdisjoint(case.fields)
 
 
 def probe(problem: OpfProblem) -> list[Any]:
@@ -73,7 +81,7 @@ def significant(digests: dict[str, str]) -> dict[str, str]:
     released = (pair.split("=") for pair in _RELEASED_DEFAULTS.split())
     defaults = {(f"the option {name}", value) for name, value in released}
     defaults |= default_digests().items()
-    free = {"the release of nlpipm", *(f"the option {name}" for name in _NO_INPUTS)}
+    free = {RELEASE, *(f"the option {name}" for name in _NO_INPUTS)}
     return {
         n: value for n, value in digests.items() if n not in free and (n, value) not in defaults
     }

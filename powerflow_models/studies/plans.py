@@ -16,7 +16,7 @@ from powerflow_models.io.sheets import read_if_file
 from powerflow_models.model.formulation import Formulation, build_opf
 from powerflow_models.network.outages import every_outage
 from powerflow_models.network.validation import warn
-from powerflow_models.studies.digests import case_digest, digest
+from powerflow_models.studies.digests import case_digest, digest, is_converted
 from powerflow_models.studies.scenario import Change, Plan, Scenario
 from powerflow_models.studies.scenario_file import MAX_BYTES, ScenarioFile, is_scenario_table
 
@@ -59,7 +59,13 @@ def planned(inputs: Inputs, formulation: Formulation) -> Iterator[Plan]:
     if scenarios is None:
         found = list(_outages(base, formulation, str(outages)))
         digests["the list of scenarios"] = f"outages: {outages}"
-        yield Plan(base, len(found), lambda wanted: (s for s in found if wanted(s.number)), digests)
+        yield Plan(
+            base,
+            len(found),
+            lambda wanted: (s for s in found if wanted(s.number)),
+            digests,
+            is_converted(base),
+        )
         return
     build_opf(base, formulation)  # which refuses a bad case before a folder is tied to it
     scenarios = read_if_file(scenarios, MAX_BYTES)
@@ -68,7 +74,7 @@ def planned(inputs: Inputs, formulation: Formulation) -> Iterator[Plan]:
         return
     with closing(ScenarioFile(scenarios, base)) as file:
         digests["the list of scenarios"] = file.digest
-        yield Plan(base, file.total, file.scenarios, digests)
+        yield Plan(base, file.total, file.scenarios, digests, is_converted(base))
 
 
 def _of_periods(base: Case, series: TimeSeries, digests: dict[str, str]) -> Plan:
@@ -79,7 +85,7 @@ def _of_periods(base: Case, series: TimeSeries, digests: dict[str, str]) -> Plan
         return (Scenario(n, label) for n, label in enumerate(series.labels, 1) if wanted(n))
 
     digests["the list of scenarios"] = digest([series.labels, series.targets])
-    return Plan(base, len(series), scenarios, digests, series)
+    return Plan(base, len(series), scenarios, digests, is_converted(base), series)
 
 
 def _outages(case: Case, formulation: Formulation, which: str) -> Iterator[Scenario]:
@@ -127,4 +133,6 @@ def _of_cases(sources: Sequence[CaseSource], formulation: Formulation) -> Plan:
                     raise CaseError(f"{name}: the case changed while the batch was running")
                 yield Scenario(number, name, case=loaded)
 
-    return Plan(None, len(cases), scenarios, {"the list of cases": digest([names, digests])})
+    converted = any(isinstance(case, Case) and is_converted(case) for case in cases)
+    listing = {"the list of cases": digest([names, digests])}
+    return Plan(None, len(cases), scenarios, listing, converted)

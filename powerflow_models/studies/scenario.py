@@ -49,6 +49,8 @@ class Plan(NamedTuple):
     """Gives those whose number passes a test."""
     digests: dict[str, str]
     """Of each input, to tell whether it has changed."""
+    converted: bool
+    """Whether `is_converted` holds for a case among them."""
     series: TimeSeries | None = None
     """If there is one, each scenario is its period of that number."""
 

@@ -3,10 +3,12 @@
 import sqlite3
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
+from functools import cache, partial
 from itertools import groupby
 from typing import Any
 
 from powerflow_models.case import Bus, Case, Gen
+from powerflow_models.io.labels import units_at
 from powerflow_models.io.sheets import open_sheet
 from powerflow_models.io.spreadsheet import SWITCHES, BadCell
 from powerflow_models.io.table import (
@@ -73,9 +75,7 @@ class ScenarioFile:
     def __init__(self, source: Any, case: Case) -> None:
         self._case = case
         self._bus_rows = {bus: row for row, bus in enumerate(case.bus[:, Bus.NUMBER].tolist())}
-        self._units_at: dict[float, list[int]] = defaultdict(list)
-        for row, bus in enumerate(case.gen[:, Gen.BUS].tolist()):
-            self._units_at[bus].append(row)
+        self._units_at = cache(partial(units_at, case))
         self._store = sqlite3.connect("")
         self._store.executescript(_SCHEMA)
         try:
@@ -182,7 +182,7 @@ class ScenarioFile:
     def _only_unit(self, row: int, heading: str, bus: float | None) -> int:
         if bus is None:
             raise BadCell(row, f"{heading} needs a generator, or the bus of one")
-        units = self._units_at[bus]
+        units = self._units_at(bus).tolist()
         if not units:
             raise BadCell(row, f"there is no generator at bus {bus:.15g} for {heading}")
         if len(units) > 1:

@@ -25,7 +25,13 @@ from powerflow_models.network.validation import place_of, warn
 from powerflow_models.output.schedule_files import ScheduleSolution
 from powerflow_models.results.period_tables import equipment_of
 from powerflow_models.results.schedule_records import Outline, Window
-from powerflow_models.studies.digests import case_digest, digest, option_digests, probe
+from powerflow_models.studies.digests import (
+    case_digest,
+    digest,
+    is_converted,
+    option_digests,
+    probe,
+)
 from powerflow_models.studies.resolve import Settings
 from powerflow_models.studies.schedule_store import ScheduleStore
 
@@ -119,7 +125,9 @@ def solve_schedule(
             files=sorted(files),
         )
         if saved:
-            saved.claim(outline, _digests(horizon, settings, pieces, window, ahead))
+            saved.claim(
+                outline, _digests(horizon, settings, pieces, window, ahead), is_converted(case)
+            )
         deadline = began + solver.options.time_limit
         engine = HorizonSolver(solver, settings.formulation, pieces, settings.diagnose, deadline)
         windows = _roll(engine, horizon, window, ahead, saved, progress or (lambda *_: None))

@@ -37,9 +37,9 @@ _TYPES = {
 class ScheduleStore(Store):
     form = Format("schedule", RESULTS, int.from_bytes(b"OPFS"), FORMAT_VERSION, _SCHEMA)
 
-    def claim(self, outline: Outline, digests: dict[str, str]) -> None:
+    def claim(self, outline: Outline, digests: dict[str, str], converted: bool) -> None:
         """Begin this schedule, or resume it."""
-        self._claim(digests, bool(self._database.execute("SELECT 1 FROM windows").fetchone()))
+        self._claim(digests, bool(self.windows()), converted)
         equipment = {
             name: {heading: column.tolist() for heading, column in table.items()}
             for name, table in outline.equipment.items()

@@ -3,18 +3,21 @@
 import io
 import json
 import os
+import re
 import shutil
 import sqlite3
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from powerflow_models.model.carry_over import Block, WarmStart
-from powerflow_models.studies.digests import default_digests, significant
+from powerflow_models.network.validation import warn
+from powerflow_models.studies.digests import RELEASE, default_digests, significant
 
 _PATIENCE = 5.0  # seconds; a reader or a commit holds the file for far less
 
@@ -27,6 +30,8 @@ class Format(NamedTuple):
     version: int
     schema: str
     """Statements that create whatever is missing."""
+    beside: tuple[str, ...] = ()
+    """The other files and folders of the run."""
 
 
 class Store:
@@ -54,19 +59,38 @@ class Store:
     def _create(cls, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
 
-    def _claim(self, digests: dict[str, str], has_results: bool) -> None:
+    def _claim(self, digests: dict[str, str], has_results: bool, converted: bool) -> None:
         """Begin a run with these inputs, or check that they are those of the results so far."""
-        earlier, now = map(significant, (json.loads(self._get("input") or "{}"), digests))
-        changed = next((name for name in now | earlier if earlier.get(name) != now.get(name)), "")
+        stored = json.loads(self._get("input") or "{}")
+        earlier, now = significant(stored), significant(digests)
+        changed = [name for name in now | earlier if earlier.get(name) != now.get(name)]
         if changed and has_results:
-            defaults = default_digests()
-            before, after = ((defaults | each).get(changed) for each in (earlier, now))
-            values = f" ({before} then, {after} now)" * changed.startswith("the option")
-            problem = f"{changed} has changed{values}; undo that, or use another folder"
-            raise ValueError(f"{self._folder}: cannot resume, as {problem}")
+            options = [name for name in changed if name.startswith("the option")]
+            is_reread = converted and not {"the case", "the list of cases"}.isdisjoint(changed)
+            if options or not (is_reread and RELEASE in stored):
+                name = (options or changed)[0]
+                before, after = ((default_digests() | each).get(name) for each in (earlier, now))
+                values = f" ({before} then, {after} now)" * bool(options)
+                problem = f"{name} has changed{values}; undo that, or use another folder"
+                raise ValueError(f"{self._folder}: cannot resume, as {problem}")
+            self._set_aside()
         if changed:
-            self._database.execute(f"DELETE FROM {self.form.what}")
-            self._set("input", json.dumps(now))
+            with self._database as whole:
+                whole.execute("BEGIN")
+                for table in re.findall(r"EXISTS (\w+)", self.form.schema):
+                    whole.execute(f"DELETE FROM {table}")
+                self._set("input", json.dumps(now))
+
+    def _set_aside(self) -> None:
+        """Results for another reading of the grid must not share a table with today's."""
+        aside = next(path for n in count(1) if not (path := self._folder / f"earlier{n}").exists())
+        aside.mkdir()
+        self._database.execute("VACUUM INTO ?", (str(aside / self.form.file),))
+        for name in self.form.beside:
+            with suppress(FileNotFoundError):
+                (self._folder / name).rename(aside / name)
+        remark = "an earlier release read this case differently, or it has changed"
+        warn(str(self._folder), f"{remark}; its results are now in {aside}, and are solved again")
 
     def warm_start(self) -> WarmStart | None:
         """That of the next solve, which is kept so that a resumed run has the very same one."""

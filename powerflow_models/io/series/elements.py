@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from powerflow_models.case import Bus, Case, Gen
-from powerflow_models.io.labels import is_fused, labelled, live_rows
+from powerflow_models.io.labels import is_fixed, is_fused, is_static, labelled, live_rows
 from powerflow_models.io.series.layout import Column
 from powerflow_models.network.elements import Indices, Vector
 from powerflow_models.network.validation import BusDirectory, Rows
@@ -64,7 +64,7 @@ class Elements:
             factor = -factor
         if table == "load" and "max" not in words:
             kind = "load_q" if reactive else "load_p" if "p_mw" in heading else "load"
-        elif table == "gen" and self._is_fixed(row) and not (reactive and element == "gen"):
+        elif table == "gen" and is_fixed(self._case, row) and not (reactive and element == "gen"):
             kind = "output_q" if reactive else "output"
         elif element.endswith("gen") and not reactive:
             kind = "generator"
@@ -80,13 +80,7 @@ class Elements:
             if len(own := np.flatnonzero(buses == case.bus[rows[0], Bus.NUMBER])):
                 return Found("load" if kind == "bus" else "load_q", own)
             raise column.refusal("is for a bus with no load of its own, behind a closed switch")
-        is_static = self._places and kind == "generator" and self._is_fixed(rows[0])
-        if is_static and case.fields["gen_element"][rows[0]] in ("sgen", "storage"):
-            return Found("output", rows)
-        return Found(kind, rows)
-
-    def _is_fixed(self, row: int) -> bool:
-        return bool(np.ptp(self._case.gen[row, [Gen.PMIN, Gen.PMAX]]) < 1e-6)
+        return Found("output" if kind == "generator" and is_static(case, rows[0]) else kind, rows)
 
 
 def base_of(kind: str, rows: Indices, case: Case) -> float:

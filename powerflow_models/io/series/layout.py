@@ -9,8 +9,23 @@ import numpy as np
 
 from powerflow_models.io.sheets import HEADER_WITHIN, Row, Sheet, kept
 from powerflow_models.io.spreadsheet import SWITCHES, BadCell, Numbers
+from powerflow_models.io.table import NOTES
 from powerflow_models.network.elements import Vector
 
+ROLES = {  # the first that a heading has a word of
+    "note": " ".join((*NOTES, "weekday")),
+    "length": "duration length hours minutes",
+    "hour": "hour hr he h",
+    "period": "period step timestep interval t snapshot scenario",
+    "end": "end",
+    "time": "time timestamp datetime date start utc",
+    "year": "year",
+    "month": "month",
+    "day": "day",
+    "minute": "minute",
+    "index": "index id",
+}
+ROLE_OF = {word: role for role, words in ROLES.items() for word in words.split()}
 _NUMBER = re.compile(r"[-+(\u2212]?[\d.,'\s]*\d[.,]?([eE][-+]?\d+)?\s?[%)]?")
 _DOTTED_DATE = re.compile(r"\d+\. ?\d\d?\. ?\d+\.?")
 _MOMENT = re.compile(
@@ -90,12 +105,14 @@ def _header(rows: list[Row]) -> tuple[Row, int]:
     """The header, and the place of the first period. Bus numbers make a header look like data."""
     at = next((at for at, (_, cells) in enumerate(rows[:HEADER_WITHIN]) if _is_data(cells)), None)
     if at is None:  # Periods with names and whole numbers, as Jan,250, look like such headers.
-        at = next((at for at, row in enumerate(rows) if any(map(is_number, row[1]))), 0) or None
+        numeric = (at for at, (_, cells) in enumerate(rows) if any(map(is_number, cells)))
+        at = next((at for at in numeric if at or rows[0][1][0].lower() not in ROLE_OF), 0) or None
     if at is None:
         if len(rows) == 1:
             return rows[0], 1
         raise BadCell(rows[0][0], "no rows of numbers were found, as below time,load_scale")
     cells = rows[at][1]
+    at = _first_named(rows, at)
     while at and _lacks_values(rows[at - 1][1], cells):
         at -= 1
     if at and _heads(above := rows[at - 1][1], cells):
@@ -112,6 +129,18 @@ def _header(rows: list[Row]) -> tuple[Row, int]:
     if filled == ["0"] or (len(cells) > 1 and all(map(str.isdecimal, filled)) and not counts):
         return rows[at], at + 1  # pandas calls a column without a name 0
     return (number, []), at
+
+
+def _first_named(rows: list[Row], at: int) -> int:
+    """Rows above with a name and whole numbers, as night,1, are periods if one is headed so."""
+    top, kinds = at, list(map(is_number, rows[at][1]))
+    while top and not kinds[0] and list(map(is_number, rows[top - 1][1])) == kinds:
+        top -= 1
+    for above in range(max(top - 1, 0), at):
+        cells = rows[above][1]
+        if len(cells) >= len(kinds) and any(cells[1:]) and cells[0].lower() in ("", "-", *ROLE_OF):
+            return above + 1
+    return at
 
 
 def _is_data(cells: list[str]) -> bool:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from powerflow_models.case import Bus, Case, Gen
-from powerflow_models.io.labels import labelled
+from powerflow_models.io.labels import labelled, units_at
 from powerflow_models.io.series.elements import LOADS, OUTPUTS, Elements, base_of
 from powerflow_models.io.series.layout import Column, numbers_of
 from powerflow_models.io.spreadsheet import SWITCHES, BadCell
@@ -202,7 +202,7 @@ def _subject(
     kind = max(kinds, key=KINDS.index, default="bus" if len(words) > 1 else bare)
     if kind == "generator" or words & _SUPPLY:
         if "bus" in kinds:
-            rows = np.flatnonzero(case.gen[:, Gen.BUS] == number)
+            rows = units_at(case, number)
         elif kinds == {"generator"}:
             rows = np.flatnonzero(np.arange(1, len(case.gen) + 1) == number)
         else:

@@ -6,31 +6,16 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from powerflow_models.io.series.layout import Column, is_moment, is_number
+from powerflow_models.io.series.layout import ROLE_OF, ROLES, Column, is_moment, is_number
 from powerflow_models.io.series.moments import NO_DATE, compact_moment, moment, serial_moment
 from powerflow_models.io.series.spacing import even_steps, later, spaced, through_a_change_of_clock
 from powerflow_models.io.spreadsheet import BadCell
-from powerflow_models.io.table import NOTES
 from powerflow_models.network.elements import Vector
 
-_ROLES = {  # the first that a heading has a word of
-    "note": " ".join((*NOTES, "weekday")),
-    "length": "duration length hours minutes",
-    "hour": "hour hr he h",
-    "period": "period step timestep interval t snapshot scenario",
-    "end": "end",
-    "time": "time timestamp datetime date start utc",
-    "year": "year",
-    "month": "month",
-    "day": "day",
-    "minute": "minute",
-    "index": "index id",
-}
-_ROLE_OF = {word: role for role, words in _ROLES.items() for word in words.split()}
 _HOURS_IN = dict.fromkeys(("minute", "minutes", "min"), 1 / 60)
 _HOURS_IN |= dict.fromkeys(("seconds", "sec", "s"), 1 / 3600)
 _FILLERS = {"of", "in", "ending", "beginning", "number", "no", "local", "stamp", "elapsed"}
-_FILLERS |= _HOURS_IN.keys() - _ROLE_OF.keys()
+_FILLERS |= _HOURS_IN.keys() - ROLE_OF.keys()
 _PERIODS_A_DAY = (24, 48, 96, 144, 288)
 _YEAR = re.compile(r"(19|2[01])\d\d(\.0)?")
 
@@ -41,11 +26,11 @@ Periods = tuple[list[str], Vector]
 def role_of(column: Column, is_first: bool) -> str | None:
     """What a column says of the time, or None if it holds values."""
     words, first = column.words, column.cells[0]
-    roles = {_ROLE_OF.get(word) for word in words if word not in _FILLERS}
+    roles = {ROLE_OF.get(word) for word in words if word not in _FILLERS}
     if is_moment(first) and "note" not in roles:
         return "end" if "end" in roles else "length" if "length" in roles else "time"
     if roles and None not in roles:
-        role = next(role for role in _ROLES if role in roles)
+        role = next(role for role in ROLES if role in roles)
         if "date" in words and all(map(_YEAR.fullmatch, column.cells)):
             return "year"
         if role == "month" and _YEAR.search(first):

@@ -74,6 +74,14 @@ def test_the_same_three_hours_in_many_layouts(read, case9, text):
     assert series.hours.tolist() == [1, 1, 1]
 
 
+@pytest.mark.parametrize("header", ["period,load_scale", "Title¶Period,load", ",load", "period,5"])
+@pytest.mark.parametrize("values", [(1, 1, 1.5), (1, 1.5, 2), (1, 1, 2)])
+def test_named_periods_may_begin_with_whole_numbers(read, header, values):
+    series = read(header + "¶night,{}¶day,{}¶peak,{}".format(*values))
+    assert series.labels == ("night", "day", "peak")
+    assert series.targets[0].values.tolist() == list(values)
+
+
 def test_frames_workbooks_dicts_and_lists(tmp_path, case9):
     times = pd.date_range("2031-03-30 01:30", periods=3, freq="15min", tz="Europe/Berlin")
     frame = pd.DataFrame({"load_scale": FACTORS}, times)
