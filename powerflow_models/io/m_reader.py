@@ -7,23 +7,21 @@ import numpy as np
 from powerflow_models.case import Origin
 from powerflow_models.errors import CaseError
 from powerflow_models.io.fields import VERSION_1_OUTPUTS, pick_struct
-from powerflow_models.io.matlab.evaluator import Evaluator
-from powerflow_models.io.matlab.parser import Parser
-from powerflow_models.io.matlab.syntax import SourceError
+from powerflow_models.io.matlab.parser import Parser, run
+from powerflow_models.io.matlab.values import SourceError
 
 
 def read_m(text: str, path: str) -> tuple[dict[str, Any], Origin]:
-    evaluator = Evaluator()
     try:
         parser = Parser(text)
         outputs = parser.header()
         with np.errstate(all="ignore"):  # as in MATLAB, 1/0 is Inf
-            evaluator.run(parser.statements())
+            run(parser.statements())
     except SourceError as error:
         target = f"in {error.target[:60]}, " if "." in error.target else ""
         raise CaseError(f"{path}, line {error.line}: {target}{error.problem}") from None
 
-    variables = evaluator.variables
+    variables = parser.workspace.variables
     if len(outputs) > 1:  # version 1 returns the tables one by one
         paths = dict(zip(VERSION_1_OUTPUTS, outputs, strict=False))
         fields = {key: variables[name] for key, name in paths.items() if name in variables}
@@ -34,7 +32,7 @@ def read_m(text: str, path: str) -> tuple[dict[str, Any], Origin]:
             raise CaseError(f"{path}: this is not a MATPOWER case: it defines no struct '{name}'")
         fields = variables[name]
         paths = {key: f"{name}.{key}" for key in fields}
-    field_lines, row_lines = evaluator.field_lines, evaluator.row_lines
+    field_lines, row_lines = parser.workspace.field_lines, parser.workspace.row_lines
     return fields, Origin(
         path,
         {key: field_lines[at] for key, at in paths.items() if at in field_lines},

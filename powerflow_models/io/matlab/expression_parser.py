@@ -1,25 +1,15 @@
-"""Parses the expressions of a case file, tables included."""
+"""Parses the expressions of a case file, tables included, into functions that give their values."""
 
 import re
-from typing import NoReturn
+from collections.abc import Callable
+from typing import Any, NoReturn
 
 from powerflow_models.io import limits
-from powerflow_models.io.matlab import plain_rows
+from powerflow_models.io.matlab import operators, plain_rows
+from powerflow_models.io.matlab.arrays import Array, Block, Row
 from powerflow_models.io.matlab.scanner import Scanner
-from powerflow_models.io.matlab.syntax import (
-    Array,
-    Block,
-    Chain,
-    Colon,
-    Constant,
-    Expression,
-    Reference,
-    Row,
-    SourceError,
-    Subscripts,
-    Unary,
-)
-from powerflow_models.io.matlab.values import check_size
+from powerflow_models.io.matlab.values import Budget, Expression, SourceError, check_size, number
+from powerflow_models.io.matlab.workspace import Reference, Subscripts, Workspace, colon
 
 _LEVELS = ("||", "&&", "|", "&", "== ~= < <= > >=", ":", "+ -", "* / .* ./", "", "^ .^ '")
 _PRECEDENCE = {operator: level for level, text in enumerate(_LEVELS) for operator in text.split()}
@@ -29,10 +19,20 @@ _NUMBER_SPELLINGS = str.maketrans("dD\u2212", "ee-")
 
 class ExpressionParser:
     def __init__(self, source: str) -> None:
-        self._token = Scanner(source)
+        self._token, self._budget = Scanner(source), Budget()
+        self.workspace = Workspace(self._budget)
         self._depth = 0
         self._declined_until = 0
         self._in_table = False
+
+    def _term(self, function: Callable[..., Any], *arguments: Any) -> Expression:
+        """Each time that it is worked out counts as a step."""
+
+        def value() -> Any:
+            self._budget.step()
+            return function(*arguments)
+
+        return value
 
     def _expression(self, lowest: int = 0, in_array: bool = False) -> Expression:
         token = self._token
@@ -52,29 +52,30 @@ class ExpressionParser:
                 operands.append(self._expression(level + 1, in_array))
             operations.append((operator, operands))
         self._depth -= 1
-        return Chain(first, operations) if operations else first
+        return self._term(operators.chain, self._budget, first, operations) if operations else first
 
     def _operand(self, lowest: int, in_array: bool) -> Expression:
         token = self._token
         kind, text = token.kind, token.text
         if kind == "name":
-            return self._reference(in_array)
+            return self._term(self.workspace.value, self._reference(in_array))
         if kind in ("[", "{"):
             return self._array()
         if kind not in ("number", "text", "(", "-", "+", "~"):
             self._unexpected()
         token.advance()
         if kind == "number":
-            return Constant(float(text.translate(_NUMBER_SPELLINGS)))
+            return self._term(number, float(text.translate(_NUMBER_SPELLINGS)))
         if kind == "text":
-            return Constant(text[1:-1].replace(2 * text[0], text[0]))
+            return self._term(str, text[1:-1].replace(2 * text[0], text[0]))
         if kind == "(":
             inner = self._expression()
             self._expect(")")
             return inner
-        return Unary(kind, self._expression(max(lowest, _UNARY_PRECEDENCE), in_array))
+        operand = self._expression(max(lowest, _UNARY_PRECEDENCE), in_array)
+        return self._term(operators.unary, self._budget, kind, operand)
 
-    def _reference(self, in_array: bool) -> Reference:
+    def _reference(self, in_array: bool = False) -> Reference:
         token = self._token
         line = token.line
         reference = Reference(self._expect("name"), [], line)
@@ -92,12 +93,12 @@ class ExpressionParser:
         while not self._accept(closing):
             if items:
                 self._expect(",")
-            items.append(Colon() if self._accept(":") else self._expression())
+            items.append(colon if self._accept(":") else self._expression())
         return Subscripts(items, braces=closing == "}")
 
     def _array(self) -> Array:
         token = self._token
-        array = Array([], is_cell=token.kind == "{")
+        array = Array(self._budget, in_braces=token.kind == "{")
         closing, line = "}" if array.is_cell else "]", token.line
         is_table, self._in_table = self._in_table, False
         size = 0

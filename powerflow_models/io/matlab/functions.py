@@ -11,10 +11,10 @@ from powerflow_models.case import Gen
 from powerflow_models.io.matlab import sets, text
 from powerflow_models.io.matlab.constants import DC_LINE_COLUMNS
 from powerflow_models.io.matlab.operators import elementwise
-from powerflow_models.io.matlab.syntax import SourceError
 from powerflow_models.io.matlab.values import (
     Budget,
     Matrix,
+    SourceError,
     cell,
     describe,
     is_cell,

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from powerflow_models.io.matlab.syntax import SourceError
-from powerflow_models.io.matlab.values import Budget, Matrix, describe
+from powerflow_models.io.matlab.values import Budget, Expression, Matrix, SourceError, describe
 
 _ELEMENTWISE: dict[str, np.ufunc] = {
     "+": np.add,
@@ -28,20 +27,33 @@ _ELEMENTWISE: dict[str, np.ufunc] = {
 }
 
 
-def unary(budget: Budget, operator: str, operand: Any) -> Matrix:
-    values = budget.floats(operand)
+def chain(budget: Budget, first: Expression, operations: list[tuple[str, list[Expression]]]) -> Any:
+    """Operations from left to right. They are in a list, so that a long sum needs no recursion."""
+    value = first()
+    for operator, operands in operations:
+        if operator == "'":
+            if isinstance(value, str | dict):
+                raise SourceError(f"cannot transpose {describe(value)}")
+            value = value.T
+        elif operator == ":":
+            value = _span(budget, value, *(operand() for operand in operands))
+        elif operator in ("&&", "||"):
+            truth = is_true(budget, value)
+            settled = truth == (operator == "||")
+            value = np.array([[truth if settled else is_true(budget, operands[0]())]])
+        else:
+            value = _binary(budget, operator, value, operands[0]())
+    return value
+
+
+def unary(budget: Budget, operator: str, operand: Expression) -> Matrix:
+    values = budget.floats(operand())
     if operator == "~":
         return values == 0
     return -values if operator == "-" else values
 
 
-def transpose(value: Any) -> Any:
-    if isinstance(value, str | dict):
-        raise SourceError(f"cannot transpose {describe(value)}")
-    return value.T
-
-
-def binary(budget: Budget, operator: str, first: Any, second: Any) -> Matrix:
+def _binary(budget: Budget, operator: str, first: Any, second: Any) -> Matrix:
     left, right = budget.floats(first), budget.floats(second)
     if operator == "*" and left.size != 1 and right.size != 1:
         if left.shape[1] != right.shape[0]:
@@ -66,7 +78,7 @@ def elementwise(budget: Budget, function: np.ufunc, left: Matrix, right: Matrix)
     return function(left, right)
 
 
-def span(budget: Budget, *operands: Any) -> Matrix:
+def _span(budget: Budget, *operands: Any) -> Matrix:
     """`start:stop` or `start:step:stop`."""
     start, *middle, stop = map(budget.scalar, operands)
     step = middle[0] if middle else 1.0

@@ -1,31 +1,37 @@
-"""Parses a case file into statements. One that is not understood is an error, if it is reached."""
+"""Reads a case file's statements. One that is not understood is an error, if it is reached."""
 
-from collections.abc import Callable, Iterator
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Any, NoReturn
 
 from powerflow_models.io.matlab.expression_parser import ExpressionParser
-from powerflow_models.io.matlab.syntax import (
-    Assignment,
-    Constant,
-    Expression,
-    If,
-    Jump,
-    Loop,
-    Outputs,
-    Reference,
-    SourceError,
-    Statement,
-    Switch,
-    Unreadable,
-)
+from powerflow_models.io.matlab.operators import is_true
+from powerflow_models.io.matlab.values import Expression, SourceError, is_cell, located
+from powerflow_models.io.matlab.workspace import Reference
 
-_Parsed = TypeVar("_Parsed")
+Action = Callable[[], str | None]
+"""Carries out a statement, and gives any `return`, `break` or `continue` that it comes to."""
+Statement = tuple[int, Action]
+"""With its line."""
 
 _SEPARATORS = ("newline", ";", ",")
 _OPENINGS = ("if", "for", "parfor", "while", "switch", "try")
 _ENDS = ("end", "end_try_catch", *(f"end{keyword}" for keyword in _OPENINGS))
 _BLOCK_ENDS = (*_ENDS, "else", "elseif", "case", "otherwise", "catch", "endfunction", "function")
 _BRACKETS = dict.fromkeys("([{", 1) | dict.fromkeys(")]}", -1)
+
+
+def run(statements: Iterable[Statement]) -> str | None:
+    """Carry out the statements in turn, up to the first jump."""
+    for line, action in statements:
+        with located(line):
+            if jump := action():
+                return jump
+    return None
+
+
+def _raise(error: SourceError) -> NoReturn:
+    raise error
 
 
 class Parser(ExpressionParser):
@@ -49,7 +55,7 @@ class Parser(ExpressionParser):
         """The body of the first function. Later ones cannot matter, as nothing can call them."""
         token = self._token
         while self._at_statement():
-            yield self._statement()
+            yield token.line, self._statement()
         if token.text in ("end", "endfunction"):
             token.advance()
             self._skip_separators()
@@ -60,24 +66,15 @@ class Parser(ExpressionParser):
         self._skip_separators()
         return self._token.kind != "eof" and self._token.text not in _BLOCK_ENDS
 
-    def _statement(self) -> Statement:
+    def _statement(self) -> Action:
         token = self._token
         if token.text not in _OPENINGS:
             return self._simple_statement()
         line = token.line
         self._descend()
         keyword = self._expect("name")
-        statement: Statement
-        if keyword == "switch":
-            statement = self._switch(line)
-        elif keyword == "try":  # what cannot be read might not fail, so `catch` is never taken
-            statement = If([(Constant(1.0), self._block())], line)
-            if self._accept_word("catch"):
-                self._block()
-        elif keyword == "if":
-            statement = self._if(line)
-        else:
-            statement = self._loop(keyword, line)
+        blocks = {"if": self._if, "switch": self._switch, "try": self._try, "while": self._while}
+        statement = blocks.get(keyword, self._for)()
         if token.text not in _ENDS:
             raise SourceError(f"this `{keyword}` has no `end`", line)
         token.advance()
@@ -88,11 +85,12 @@ class Parser(ExpressionParser):
         """These may never run, so a statement that is not understood waits to be reached."""
         body = []
         while self._at_statement():
-            compound = self._token.text in _OPENINGS
-            body.append(self._statement() if compound else self._deferred(self._simple_statement))
+            line, compound = self._token.line, self._token.text in _OPENINGS
+            action = self._statement() if compound else self._deferred(self._simple_statement)
+            body.append((line, action))
         return body
 
-    def _deferred(self, parse: Callable[[], _Parsed]) -> _Parsed | Unreadable:
+    def _deferred(self, parse: Callable[[], Expression]) -> Expression:
         token = self._token
         start, line, depth = token.start, token.line, self._depth
         try:
@@ -105,74 +103,115 @@ class Parser(ExpressionParser):
                 token.advance()
             if token.kind == "eof":
                 raise
-            return Unreadable(error, line)
+            return partial(_raise, error)
 
-    def _if(self, line: int) -> If:
-        branches: list[tuple[Expression, list[Statement]]]
-        branches = [(self._deferred(self._expression), self._block())]
-        while self._accept_word("elseif"):
-            branches.append((self._deferred(self._expression), self._block()))
-        if self._accept_word("else"):
-            branches.append((Constant(1.0), self._block()))
-        return If(branches, line)
+    def _branches(self, keyword: str) -> list[tuple[Expression, list[Statement]]]:
+        """Each that begins with the keyword and an expression."""
+        found = []
+        while self._accept_word(keyword):
+            found.append((self._deferred(self._expression), self._block()))
+        return found
 
-    def _switch(self, line: int) -> Switch:
-        statement = Switch(self._deferred(self._expression), [], line)
+    def _if(self) -> Action:
+        branches = [(self._deferred(self._expression), self._block()), *self._branches("elseif")]
+        rest = self._block() if self._accept_word("else") else []
+        return lambda: run(next((body for test, body in branches if self._holds(test)), rest))
+
+    def _holds(self, condition: Expression) -> bool:
+        return is_true(self._budget, condition())
+
+    def _switch(self) -> Action:
+        subject = self._deferred(self._expression)
         self._skip_separators()
-        while self._accept_word("case"):
-            statement.branches.append((self._deferred(self._expression), self._block()))
-        if self._accept_word("otherwise"):
-            statement.branches.append((None, self._block()))
-        return statement
+        cases = self._branches("case")
+        rest = self._block() if self._accept_word("otherwise") else []
 
-    def _loop(self, keyword: str, line: int) -> Loop:
-        if keyword == "while":
-            return Loop(None, self._deferred(self._expression), self._block(), line)
-        bracketed = self._accept("(")
-        variable = self._expect("name")
+        def choose() -> str | None:
+            value = subject()
+            return run(next((body for label, body in cases if self._matches(value, label())), rest))
+
+        return choose
+
+    def _matches(self, value: Any, label: Any) -> bool:
+        self._budget.step(label.size if is_cell(label) else 1)
+        choices = label.flat if is_cell(label) else [label]
+        if isinstance(value, str):
+            return any(isinstance(choice, str) and choice == value for choice in choices)
+        scalar = self._budget.scalar
+        return any(not isinstance(c, str) and scalar(c) == scalar(value) for c in choices)
+
+    def _try(self) -> Action:
+        """What cannot be read might not fail, so `catch` is never taken."""
+        body = self._block()
+        if self._accept_word("catch"):
+            self._block()
+        return partial(run, body)
+
+    def _while(self) -> Action:
+        condition = partial(self._holds, self._deferred(self._expression))
+        return partial(self._repeat, partial(iter, condition, False), self._block())
+
+    def _for(self) -> Action:
+        bracketed, variable = self._accept("("), self._expect("name")
         self._expect("=")
-        control: Expression = self._deferred(self._expression)
+        control, budget = self._deferred(self._expression), self._budget
         if bracketed:
             self._accept(")")
-        return Loop(variable, control, self._block(), line)
 
-    def _simple_statement(self) -> Statement:
+        def passes() -> Iterator[None]:
+            values = budget.copy(control())
+            for column in (values if is_cell(values) else budget.numbers(values)).T:
+                self.workspace.variables[variable] = budget.copy(column[:, None])
+                yield
+
+        return partial(self._repeat, passes, self._block())
+
+    def _repeat(self, passes: Callable[[], Iterable[Any]], body: list[Statement]) -> str | None:
+        for _ in passes():
+            self._budget.loop()
+            if (jump := run(body)) in ("return", "break"):
+                return jump if jump == "return" else None
+        return None
+
+    def _simple_statement(self) -> Action:
         token = self._token
         start, line = token.start, token.line
-        statement: Statement | None = None
+        action: Action
         if token.text in ("return", "break", "continue"):
-            statement = Jump(self._expect("name"), line)
+            action = partial(str, self._expect("name"))
         elif token.text == "define_constants":
-            statement = Outputs([], self._reference(in_array=False), line)
+            action = partial(self.workspace.assign_outputs, [], self._reference())
         elif self._accept("["):
             names = self._names("]")
             self._expect("=")
-            statement = Outputs(names, self._reference(in_array=False), line)
-        elif token.kind == "name":
-            target = self._reference(in_array=False)
-            if self._accept("="):
-                statement = self._assignment(target)
-        if statement is None:
+            action = partial(self.workspace.assign_outputs, names, self._reference())
+        elif token.kind == "name" and (target := self._reference()) and self._accept("="):
+            return self._assignment(target)
+        else:
             problem = "a case file holds assignments, conditions and loops, and is never executed"
             raise SourceError(f"cannot understand {token.excerpt(start)}: {problem}", line)
-        if token.kind not in (*_SEPARATORS, "eof"):
-            self._unexpected()
-        return statement
+        self._expect_end()
+        return action
 
-    def _assignment(self, target: Reference) -> Assignment:
+    def _assignment(self, target: Reference) -> Action:
         token = self._token
         self._in_table = token.kind == "[" and all(isinstance(s, str) for s in target.steps)
-        try:
+        with located(target.line, target.path):
             value = self._expression()
             if self._at_tight_comma():
                 self._decimal_comma(token.start, token.line)
-            if token.kind not in (*_SEPARATORS, "eof"):
-                self._unexpected()
-        except SourceError as error:
-            error.locate(target.line, target.path)
-            raise
+            self._expect_end()
         self._in_table = False
-        return Assignment(target, value, target.line)
+
+        def assign() -> None:
+            with located(target.line, target.path):
+                self.workspace.assign(target, value)
+
+        return assign
+
+    def _expect_end(self) -> None:
+        if self._token.kind not in (*_SEPARATORS, "eof"):
+            self._unexpected()
 
     def _names(self, closing: str) -> list[str]:
         names = []

@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-from powerflow_models.io.matlab.syntax import Block
+from powerflow_models.io.matlab.arrays import Block
 
 # Runs are short, so that one odd row sends only its neighbours to the slower parser.
 _NUMBER_RUN = re.compile(r"(?:[-+.0-9eEInfNa \t,]*+(?:;|(?:%(?!\{)[^\n]*+)?\n)){1,1000}+")

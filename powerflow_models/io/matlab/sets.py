@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from powerflow_models.io.matlab.syntax import SourceError
-from powerflow_models.io.matlab.values import Budget, Matrix, cell, is_cell
+from powerflow_models.io.matlab.values import Budget, Matrix, SourceError, cell, is_cell
 
 
 def ismember(budget: Budget, value: Any, among: Any) -> Matrix:

@@ -3,8 +3,7 @@
 import re
 from typing import Any
 
-from powerflow_models.io.matlab.syntax import SourceError
-from powerflow_models.io.matlab.values import Budget
+from powerflow_models.io.matlab.values import Budget, SourceError
 
 _CONVERSION = re.compile(r"%(?:s|0?[0-9]{0,2}[di])")
 

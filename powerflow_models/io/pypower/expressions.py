@@ -9,8 +9,7 @@ import numpy as np
 
 from powerflow_models.io import limits
 from powerflow_models.io.matlab.constants import COLUMN_FUNCTIONS
-from powerflow_models.io.matlab.syntax import SourceError
-from powerflow_models.io.matlab.values import Budget, check_size
+from powerflow_models.io.matlab.values import Budget, SourceError, check_size
 
 _OPERATORS: dict[type, np.ufunc] = {
     ast.Add: np.add,

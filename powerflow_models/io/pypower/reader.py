@@ -13,7 +13,7 @@ from powerflow_models.case import Origin
 from powerflow_models.errors import CaseError
 from powerflow_models.io import limits
 from powerflow_models.io.fields import VERSION_1_OUTPUTS, pick_struct
-from powerflow_models.io.matlab.syntax import SourceError
+from powerflow_models.io.matlab.values import SourceError
 from powerflow_models.io.pypower.expressions import ExpressionReader, not_understood
 
 _TOKEN = re.compile(r"\w[\w.]*|\S")
