@@ -14,7 +14,7 @@ from powerflow_models.output.formats import check_destination, save
 from powerflow_models.output.json_file import FORMAT_VERSION
 from powerflow_models.results.comparison import Comparison
 
-_WRITERS = {".html": "report.comparison_page"}
+_WRITERS = {".html": "report.convergence:write_comparison"}
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -36,11 +36,11 @@ def write(solution: Results, path: Path) -> None:
     """The first table goes to `path`, and each other one beside it, as NAME_generators.csv."""
     names = ["buses", "generators", "branches", *["dc_lines"] * bool(len(solution.dc_lines.pf))]
     first, *others = *solution._own_tables, *names
-    beside = {path.with_stem(f"{path.stem}_{name}"): getattr(solution, name) for name in others}
-    write_tables({path: getattr(solution, first)} | beside)
+    write_tables(path, getattr(solution, first), {name: getattr(solution, name) for name in others})
 
 
-def write_tables(tables: Mapping[Path, Table]) -> None:
+def write_tables(path: Path, first: Table, beside: Mapping[str, Table]) -> None:
+    tables = {path: first} | {path.with_stem(f"{path.stem}_{n}"): t for n, t in beside.items()}
     for target in tables:
         check_writable(target)
     with ExitStack() as files:  # none replaces its old file until all are written

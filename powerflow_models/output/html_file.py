@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from powerflow_models.output.report import outage_page, planning_pages, secure_page, solution_page
+from powerflow_models.output.report import outage_page, planning_pages, solution_page
 from powerflow_models.results.base import Results
 from powerflow_models.results.contingencies import ContingencyResults
 from powerflow_models.results.planning import HostingResults, LoadabilityResults
@@ -11,9 +11,9 @@ from powerflow_models.results.secure import SecureResults
 
 def write(solution: Results, path: Path) -> None:
     if isinstance(solution, ContingencyResults):
-        outage_page.write(solution, path)
+        outage_page.write_analysis(solution, path)
     elif isinstance(solution, SecureResults):
-        secure_page.write(solution, path)
+        outage_page.write_secure(solution, path)
     elif isinstance(solution, HostingResults | LoadabilityResults):
         planning_pages.write(solution, path)
     else:

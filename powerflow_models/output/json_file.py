@@ -2,33 +2,27 @@
 
 import json
 import math
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from nlpipm import Status
 from powerflow_models.io.atomic import atomic_write
 from powerflow_models.results.base import Results
+from powerflow_models.results.table import Table, attributes
 
 FORMAT_VERSION = 1
 """It rises when a key is removed or changes its meaning, but not when one is added."""
 
-TABLES = ("buses", "generators", "branches", "dc_lines")
-
 
 def document(solution: Results) -> dict[str, Any]:
-    common = {
-        "format_version": FORMAT_VERSION,
-        "case": solution.case.name,
-        "status": solution.status.value,
-        "message": solution.message,
-        "iterations": solution.iterations,
-        "seconds": solution.seconds,
-        "base_mva": float(solution.case.base_mva),
-        "losses": solution.losses,
-    }
-    tables = {name: list(getattr(solution, name).records()) for name in TABLES}
-    return plain(common | solution._headline()) | tables
+    common = {"format_version": FORMAT_VERSION, "case": solution.case.name}
+    common |= attributes(solution, "status message iterations seconds")
+    common |= {"base_mva": float(solution.case.base_mva), "losses": solution.losses}
+    tables = attributes(solution, "buses generators branches dc_lines")
+    return plain(common | solution._headline() | tables)
 
 
 def to_json(solution: Results) -> str:
@@ -41,10 +35,15 @@ def write(solution: Results, path: Path) -> None:
 
 
 def plain(value: Any) -> Any:
+    """As JSON holds it: a table is a list of its rows, and what is not finite is None."""
+    if isinstance(value, Table):
+        return list(value.records())
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
         return [plain(item) for item in value]
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
-    return value
+    if isinstance(value, Status):
+        return value.value
+    return plain(asdict(value)) if hasattr(value, "__dataclass_fields__") else value

@@ -43,7 +43,7 @@ def _units(solution: Results) -> dict[str, Any]:
 def branch_ends(solution: Results) -> tuple[Any, Any, Any]:
     """By [row, end]: vm, the base kV, and the power with that of shunts which moved to the bus."""
     case, flows = solution.case, solution.branches
-    at = pd.Index(solution.buses.bus).get_indexer(case.branch[:, : Branch.R].ravel()).reshape(-1, 2)
+    at = solution._bus_rows(case.branch[:, : Branch.R])
     vm, kv = solution.buses.vm[at], case.bus[at, Bus.BASE_KV]
     power = np.column_stack([flows.pf + 1j * flows.qf, flows.pt + 1j * flows.qt])
     shunts = case.fields.get("branch_shunts_at_buses")

@@ -4,7 +4,6 @@ import json
 import os
 from collections.abc import Iterable, Iterator
 from copy import copy
-from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -15,9 +14,8 @@ from powerflow_models.output.formats import save
 from powerflow_models.output.json_file import plain
 from powerflow_models.results.contingencies import ContingencyResults
 from powerflow_models.results.period_outages import PeriodOutages
-from powerflow_models.results.period_tables import TABLES
 from powerflow_models.results.schedule import Period, ScheduleResults
-from powerflow_models.results.table import Table
+from powerflow_models.results.table import attributes
 
 FORMAT_VERSION = 1
 """It rises when a key is removed or changes its meaning, but not when one is added."""
@@ -76,32 +74,23 @@ def write_csv(solution: ScheduleResults, path: Path) -> None:
     """The totals go to `path`, and each quantity beside it, as NAME_prices.csv."""
     others = ["prices", "dispatch", "flows"]
     others += ["stored_energy"] * bool(len(solution.equipment["storage"].bus))
-    tables: dict[Path, Table] = {path: solution.totals}
-    tables |= {path.with_stem(f"{path.stem}_{name}"): getattr(solution, name) for name in others}
+    beside = {name: getattr(solution, name) for name in others}
     if found := solution.contingencies:
-        for name in ("status", "severity", "max_loading"):
-            tables[path.with_stem(f"{path.stem}_outage_{name}")] = found.over_time(name)
-    write_tables(tables)
+        beside |= {f"outage_{c}": found.over_time(c) for c in ("status", "severity", "max_loading")}
+    write_tables(path, solution.totals, beside)
 
 
 def _headline(solution: ScheduleResults) -> dict[str, Any]:
-    keys = "message objective iterations seconds base_mva model method backend profile windows"
-    return plain(
-        {
-            "format_version": FORMAT_VERSION,
-            "problem": "schedule",
-            "case": solution.name,
-            "status": solution.status.value,
-            **{key: getattr(solution, key) for key in keys.split()},
-            "diagnosis": solution.diagnosis and asdict(solution.diagnosis),
-            "violations": [asdict(violation) for violation in solution.violations],
-            "values": {name: solution.value(name) for name in solution.names},
-            **({"contingencies": found._record()} if (found := solution.contingencies) else {}),
-        }
-    )
+    head = {"format_version": FORMAT_VERSION, "problem": "schedule", "case": solution.name}
+    head |= attributes(solution, "status message objective iterations seconds base_mva model")
+    head |= attributes(solution, "method backend profile windows diagnosis violations")
+    head["values"] = {name: solution.value(name) for name in solution.names}
+    if found := solution.contingencies:
+        names = "secure message response emergency outages periods"
+        head["contingencies"] = attributes(found, names) | found._values
+    return plain(head)
 
 
 def _period(period: Period) -> dict[str, Any]:
-    figures = {key: getattr(period, key) for key in ("hours", "objective", "losses")}
-    tables = {name: list(getattr(period, name).records()) for name in TABLES}
-    return plain({"period": period.label, "status": period.status.value} | figures) | tables
+    names = "status hours objective losses buses generators branches dc_lines storage"
+    return plain({"period": period.label} | attributes(period, names))

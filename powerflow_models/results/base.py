@@ -5,7 +5,7 @@ from typing import Any
 
 from nlpipm import Status
 from powerflow_models.case import Case
-from powerflow_models.network.elements import Network, State
+from powerflow_models.network.elements import Indices, Network, State
 from powerflow_models.network.relaxations import Relaxation
 from powerflow_models.network.validation import convention
 from powerflow_models.results import equipment_tables as tables
@@ -67,6 +67,14 @@ class Results:
         """In MW: those of the branches and DC lines, and what the shunts consume."""
         shunts = self._network.buses.shunt.real @ self._state.vm**2 * self._network.base_mva
         return float(self.branches.loss.sum() + self.dc_lines.loss.sum() + shunts)
+
+    def _bus_rows(self, numbers: Any) -> Indices:
+        order = self.buses.bus.argsort()
+        return order[self.buses.bus.searchsorted(numbers, sorter=order)]
+
+    def _about_dc_lines(self) -> str:
+        count = len(self._network.dc_lines)
+        return f" The model includes {count} DC line{'s' * (count > 1)}." if count else ""
 
     def _extra(self, table: str) -> Columns:
         return {}

@@ -34,10 +34,7 @@ def binding_limits(solution: Results) -> list[BindingLimit]:
     """By kind, then by price. A limit counts if it is both reached and priced."""
     case, buses, branches = solution.case, solution.buses, solution.branches
     units = solution.generators
-    order = buses.bus.argsort()
-    va_from, va_to = buses.va[
-        order[buses.bus.searchsorted([branches.from_bus, branches.to_bus], sorter=order)]
-    ]
+    va_from, va_to = buses.va[solution._bus_rows([branches.from_bus, branches.to_bus])]
     rating = np.nan_to_num(case.branch[:, Branch.RATE_A])
     levels = {
         "flow": (branches.loading * rating, branches.mu_sf + branches.mu_st),

@@ -5,7 +5,7 @@ from typing import Any
 from nlpipm import Status
 from powerflow_models.results.outages import OutageResults
 from powerflow_models.results.power_flow import PowerFlowResults
-from powerflow_models.results.table import Table
+from powerflow_models.results.table import Table, attributes
 
 
 class ContingencyResults(PowerFlowResults):
@@ -53,11 +53,5 @@ class ContingencyResults(PowerFlowResults):
             self.status = Status.NUMERICAL_FAILURE
 
     def _headline(self) -> dict[str, Any]:
-        return super()._headline() | {
-            "problem": "contingencies",
-            "emergency": self.emergency,
-            "secure": self.secure,
-            "rest_secure": self.rest_secure,
-            "statuses": self._results.counts(),
-            "outages": self._results.records(),
-        }
+        own = {"problem": "contingencies"} | attributes(self, "emergency secure rest_secure")
+        return super()._headline() | own | self._results.listing()

@@ -1,7 +1,6 @@
 """The results of an OPF."""
 
 import math
-from dataclasses import asdict
 from functools import cached_property, partial
 from typing import Any
 
@@ -20,7 +19,7 @@ from powerflow_models.results.equipment_tables import Columns, bus_table
 from powerflow_models.results.multipliers import Multipliers
 from powerflow_models.results.price_parts import PARTS, price_parts
 from powerflow_models.results.slacks import relaxations
-from powerflow_models.results.table import DeferringTable, Table
+from powerflow_models.results.table import DeferringTable, Table, attributes
 
 _LEAST_MOVE = 0.005  # MW
 
@@ -154,23 +153,16 @@ class OpfResults(Results):
         message = ADVICE.get(self.status, self.result.message)
         if self.violations:
             message += f" It holds only if you {listed(self.violations)}."
-        if count := len(self._network.dc_lines):
-            message += f" The model includes {count} DC line{'s' * (count > 1)}."
-        return message
+        return message + self._about_dc_lines()
 
     def _headline(self) -> dict[str, Any]:
         return {
             "problem": "opf",
-            "model": self.model,
-            "objective": self.objective,
-            "minimised": self.minimised,
+            **attributes(self, "model objective minimised"),
             "flow_limit": self._flow_limit,
-            "method": self.method,
-            "backend": self.backend,
-            "diagnosis": self.diagnosis and asdict(self.diagnosis),
-            "violations": [asdict(violation) for violation in self.violations],
+            **attributes(self, "method backend diagnosis violations"),
             "binding_limits": [each._asdict() for each in binding_limits(self)],
-            "controls": list(self.controls.records()),
+            "controls": self.controls,
             "constraints": {
                 name: {"value": self.value(name), "multiplier": self.multiplier(name)}
                 for name in self._model.sides

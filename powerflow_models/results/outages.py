@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from powerflow_models.case import Case
-from powerflow_models.network.elements import Vector
+from powerflow_models.network.elements import Indices, Vector
 from powerflow_models.network.outages import Outage
 from powerflow_models.network.violations import Excesses, Limits, Violation
-from powerflow_models.results.table import Table
+from powerflow_models.results.table import Table, attributes
 
 STATUSES = ("secure", "violated", "islanded", "diverged", "crashed")
 _WORSE = 0.01
@@ -103,16 +103,16 @@ class OutageResults:
     def violation_table(self) -> Table:
         """A row for each of the `violations` of each outage."""
         rows = [(at, each) for at in range(len(self.outages)) for each in self.violations(at)]
-        outage = np.array([at for at, _ in rows], int)
-        table = Table(
-            outage=outage, branch=self.table.branch[outage], generator=self.table.generator[outage]
-        )
+        table = self.naming(np.array([at for at, _ in rows], int))
         for field in fields(OutageViolation):
-            table[field.name] = np.array(
-                [getattr(each, field.name) for _, each in rows],
-                object if field.type is str else field.type,
-            )
+            values = [getattr(each, field.name) for _, each in rows]
+            table[field.name] = np.array(values, object if field.type is str else field.type)
         return table
+
+    def naming(self, rows: Indices) -> Table:
+        """The first columns of a table whose rows belong to these outages."""
+        branch, generator = self.table.branch[rows], self.table.generator[rows]
+        return Table(outage=rows, branch=branch, generator=generator)
 
     def violations(self, index: int) -> tuple[OutageViolation, ...]:
         """The limits that an outage newly violates, or violates further; the worst first."""
@@ -124,18 +124,14 @@ class OutageResults:
                 named.append(self._violation(entry, value))
         return tuple(named)
 
-    def records(self) -> list[dict[str, Any]]:
+    def listing(self) -> dict[str, Any]:
         """As the JSON has them."""
-        names = [field.name for field in fields(OutageViolation)]
-        return [
-            row
-            | {
-                "violations": [
-                    {name: getattr(each, name) for name in names} for each in self.violations(at)
-                ]
-            }
-            for at, row in enumerate(self.table.records())
-        ]
+        names, records = [field.name for field in fields(OutageViolation)], [*self.table.records()]
+        for at, row in enumerate(records):
+            row["violations"] = [
+                {n: getattr(each, n) for n in names} for each in self.violations(at)
+            ]
+        return {"statuses": self.counts(), "outages": records}
 
     def title(self, index: int) -> str:
         name = self.table.name[index]
@@ -207,23 +203,14 @@ class OutageResults:
         return float((np.abs(values - limits.bound[which]) / limits.range[which]).max(initial=0))
 
     def _violation(self, entry: int, value: float) -> OutageViolation:
-        plain, new = (
-            self._limits.violation(self._case, entry, value),
+        plain = self._limits.violation(self._case, entry, value)
+        before, new = (
+            self._limits.in_units(entry, self._base[entry]),
             not self._violated_before[entry],
         )
-        before = self._limits.in_units(entry, self._base[entry])
         words = plain.description + f" (already {before:z.5g} in the base case)" * (not new)
-        return OutageViolation(
-            plain.kind,
-            plain.row,
-            plain.amount,
-            plain.unit,
-            words,
-            plain.value,
-            plain.limit,
-            before,
-            new,
-        )
+        kept = attributes(plain, "kind row amount unit value limit")
+        return OutageViolation(**kept, description=words, base_value=before, new=new)
 
     def _message(self, finding: Finding, caused: Excesses) -> str:
         parts, count = [finding.reason] * bool(finding.reason), len(caused.which)

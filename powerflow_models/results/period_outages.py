@@ -7,8 +7,7 @@ import numpy as np
 
 from powerflow_models.network.outages import Outage
 from powerflow_models.results.contingencies import ContingencyResults
-from powerflow_models.results.over_time import TimeTable
-from powerflow_models.results.table import Table
+from powerflow_models.results.table import Table, TimeTable
 
 COLUMNS = "status", "severity", "max_loading", "vm_min", "vm_max", "lost_load"
 _NAMING = "branch", "generator", "name", "description"
@@ -29,9 +28,8 @@ class PeriodOutages:
             where = [places[outage] for outage in analysis._results.outages]
             kept.append((where, [table[name] for name in COLUMNS]))
             failed = sum(not finding.survived for finding in analysis._results.findings)
-            rows.append(
-                (analysis.success, analysis.secure, analysis.rest_secure, failed, analysis.message)
-            )
+            verdicts = analysis.success, analysis.secure, analysis.rest_secure
+            rows.append((*verdicts, failed, analysis.message))
             self.response, self.emergency = analysis.response, analysis.emergency
         self._values = {name: np.full((len(kept), len(named)), np.nan) for name in COLUMNS}
         self._values["status"] = np.full((len(kept), len(named)), None)
@@ -82,13 +80,3 @@ class PeriodOutages:
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.message}>"
-
-    def _record(self) -> dict[str, Any]:
-        return {
-            **{
-                name: getattr(self, name) for name in ("secure", "message", "response", "emergency")
-            },
-            "outages": list(self.outages.records()),
-            "periods": list(self.periods.records()),
-            **self._values,
-        }

@@ -5,7 +5,7 @@ from typing import Any
 
 from powerflow_models.network.violations import Violation
 from powerflow_models.results.power_flow import PowerFlowResults
-from powerflow_models.results.table import Table
+from powerflow_models.results.table import Table, attributes
 
 
 class LoadabilityResults(PowerFlowResults):
@@ -23,9 +23,8 @@ class LoadabilityResults(PowerFlowResults):
     _own_tables = ("curve", "weakest_buses")
 
     def _headline(self) -> dict[str, Any]:
-        facts = {name: getattr(self, name) for name in ("objective", "margin", "area")}
-        tables = {name: list(getattr(self, name).records()) for name in self._own_tables}
-        return super()._headline() | {"problem": "loadability"} | facts | tables
+        own = attributes(self, "objective margin area curve weakest_buses")
+        return super()._headline() | {"problem": "loadability"} | own
 
 
 class HostingResults(PowerFlowResults):
@@ -39,20 +38,17 @@ class HostingResults(PowerFlowResults):
     _own_tables = ("capacities",)
 
     def _headline(self) -> dict[str, Any]:
-        facts = {"problem": "hosting", "objective": self.objective, "load": self.load}
-        return super()._headline() | facts | {"capacities": list(self.capacities.records())}
+        own = attributes(self, "objective load capacities")
+        return super()._headline() | {"problem": "hosting"} | own
 
     def _ranked(self) -> list[tuple[int, float, str]]:
         """Each bus, its capacity and what ends it, the least first."""
-        rows = [
-            (
-                row["bus"],
-                math.inf if row["capacity"] is None else row["capacity"],
-                row["limit"] + (f", without {row['outage']}" if row.get("outage") else ""),
-            )
-            for row in self.capacities.records()
-            if row["kind"] != "failed"
-        ]
+        rows = []
+        for row in self.capacities.records():
+            if row["kind"] != "failed":
+                size = math.inf if row["capacity"] is None else row["capacity"]
+                outage = f", without {row['outage']}" if row.get("outage") else ""
+                rows.append((row["bus"], size, row["limit"] + outage))
         return sorted(rows, key=lambda row: row[1])
 
     def _watched_violations(self) -> list[Violation]:

@@ -1,6 +1,6 @@
 """The results of a power flow."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +17,7 @@ from powerflow_models.network.supply import island_of
 from powerflow_models.network.violations import SLIGHT, Limits, Violation
 from powerflow_models.results.base import Results
 from powerflow_models.results.equipment_tables import Columns
+from powerflow_models.results.table import attributes
 
 
 @dataclass(frozen=True)
@@ -103,9 +104,7 @@ class PowerFlowResults(Results):
                 + " If the slack bus has much to make up, distribute the slack."
                 * (not shared)
             )
-        message = "The power flow converged."
-        if count := len(self._network.dc_lines):
-            message += f" The model includes {count} DC line{'s' * (count > 1)}."
+        message = "The power flow converged." + self._about_dc_lines()
         if buses.island.any():
             message += f" The network has {buses.island.max() + 1} islands."
         if count := len(self.violations):
@@ -149,16 +148,8 @@ class PowerFlowResults(Results):
         return {"in_service": system.balancing.active[len(units) :].reshape(2, -1)[0]}
 
     def _headline(self) -> dict[str, Any]:
-        return {
-            "problem": "powerflow",
-            "model": self.model,
-            "q_limits": self.q_limits,
-            "distributed_slack": self.distributed_slack,
-            "response": self.response,
-            "mismatch": self.mismatch,
-            "islands": [asdict(island) for island in self.islands],
-            "violations": [asdict(violation) for violation in self.violations],
-        }
+        names = "model q_limits distributed_slack response mismatch islands violations"
+        return {"problem": "powerflow"} | attributes(self, names)
 
 
 def failure(flow: Flow) -> str:

@@ -1,10 +1,10 @@
 """The results of a schedule: tables by period, and each quantity over time."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +13,10 @@ from powerflow_models.case import Bus, Case
 from powerflow_models.network.elements import Vector
 from powerflow_models.network.relaxations import listed
 from powerflow_models.results.opf import ADVICE
-from powerflow_models.results.over_time import TimeTable
 from powerflow_models.results.period_outages import PeriodOutages
 from powerflow_models.results.schedule_records import Outline, Window
 from powerflow_models.results.solved_case import NoSolutionError, with_results
-from powerflow_models.results.table import Table
+from powerflow_models.results.table import Table, TimeTable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,22 +59,17 @@ class ScheduleResults:
         cases: Callable[[int], Case] | None = None,
     ) -> None:
         """`cases` gives the input of each period. A folder does not keep that."""
-        self._windows, self.seconds, self.windows = stretches, seconds, len(stretches)
-        self._cases, windows = cases, stretches
+        self._windows = windows = stretches
+        self.seconds, self.windows, self._cases = seconds, len(windows), cases
         self.name, self.base_mva, self.profile = outline.name, outline.base_mva, outline.profile
         self.model, self.method, self.backend = outline.model, outline.method, outline.backend
         self.equipment, self._total = outline.equipment, len(outline.labels)
         self._inputs, self._ramps = outline.files, outline.ramps
-        last = windows[-1]
-        self.labels, self.hours = (
-            outline.labels[: last.periods.stop],
-            outline.hours[: last.periods.stop],
-        )
+        last, end = windows[-1], windows[-1].periods.stop
+        self.labels, self.hours = outline.labels[:end], outline.hours[:end]
         self.iterations = sum(window.iterations for window in windows)
-        self.status = next(
-            (s.status for s in reversed(windows) if s.status is not Status.OPTIMAL),
-            Status.OPTIMAL,
-        )
+        others = [window.status for window in windows if window.status is not Status.OPTIMAL]
+        self.status = others[-1] if others else Status.OPTIMAL
         self.success, self.diagnosis = self.status.success, last.diagnosis
         self.violations = tuple(change for window in windows for change in window.violations)
         self.objective = float(self.array("objective") @ self.hours) if self.success else math.nan
@@ -200,13 +194,6 @@ class _Periods(Sequence[Period]):
     def __len__(self) -> int:
         return len(self._results.labels)
 
-    def __iter__(self) -> Iterator[Period]:
-        return map(self.__getitem__, range(len(self)))
-
-    @overload
-    def __getitem__(self, index: int) -> Period: ...
-    @overload
-    def __getitem__(self, index: slice) -> list[Period]: ...
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, slice):
             return [self[at] for at in range(len(self))[index]]

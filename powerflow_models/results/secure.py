@@ -15,7 +15,7 @@ from powerflow_models.network.elements import Indices, Vector
 from powerflow_models.network.relaxations import listed
 from powerflow_models.results.opf import OpfResults
 from powerflow_models.results.outages import OutageResults
-from powerflow_models.results.table import Table
+from powerflow_models.results.table import Table, attributes
 
 _ENDINGS = {
     Status.TIME_LIMIT: "reached the time limit",
@@ -108,7 +108,7 @@ class SecureResults(OpfResults):
         named = [limits.named(self.case, entry) for entry in limit]
         units, words = zip(*named, strict=True) if kinds else ((), ())
         return Table(
-            self._named(outage),
+            self._security.outages.naming(outage),
             kind=np.array(kinds, object),
             row=limits.row[limit],
             price=prices[order] / np.where(is_power, self._network.base_mva, 1.0),
@@ -128,7 +128,7 @@ class SecureResults(OpfResults):
         vm = np.reshape([moves[at].vm for at in numbers], (-1, len(buses))) + self._state.vm
         vm, base = np.clip(vm, buses.vm_min, buses.vm_max), self._network.base_mva
         return Table(
-            self._named(numbers.repeat(len(units))),
+            self._security.outages.naming(numbers.repeat(len(units))),
             unit=np.tile(units.rows, len(numbers)),
             move=pg.ravel() * base,
             pg=(pg + self._state.pg).ravel() * base,
@@ -142,14 +142,6 @@ class SecureResults(OpfResults):
             limits[row["outage"]].append(row)
         order = sorted(limits, key=lambda at: -prices[at])
         return [(self._security.outages.title(at), prices[at], limits[at]) for at in order]
-
-    def _named(self, outages: Indices) -> dict[str, Any]:
-        table = self.outages
-        return {
-            "outage": outages,
-            "branch": table.branch[outages],
-            "generator": table.generator[outages],
-        }
 
     def _conclude(self, security: Security) -> None:
         self._security = security
@@ -182,12 +174,9 @@ class SecureResults(OpfResults):
         elif self.rest_secure:
             lead = "This dispatch is secure against every outage that can be survived."
         else:
-            lead = (
-                "No dispatch was found that survives every outage, and this one violates the "
-                "limits least"
-                + ("" if self._security.is_exact else ", as far as estimates can tell")
-                + "."
-            )
+            doubt = "" if self._security.is_exact else ", as far as estimates can tell"
+            lead = "No dispatch was found that survives every outage, and this one violates the "
+            lead += f"limits least{doubt}."
         counts = {
             "violate limits": violating,
             "have no solution": unsolved,
@@ -206,17 +195,10 @@ class SecureResults(OpfResults):
 
     def _headline(self) -> dict[str, Any]:
         _ = self.outages  # which gives the records their prices
-        names = "emergency", "redispatch", "secure", "plain_objective", "premium", "violation"
-        return super()._headline() | {
-            "problem": "secure",
-            "rest_secure": self.rest_secure,
-            "response": self.response,
-            **{name: getattr(self, name) for name in (*names, "plain_violation", "analyses")},
-            "statuses": self._security.outages.counts(),
-            "outages": self._security.outages.records(),
-            "binding_outages": list(self.binding_outages.records()),
-            "corrections": list(self.corrections.records()),
-        }
+        own = attributes(self, "rest_secure response emergency redispatch secure plain_objective")
+        own |= attributes(self, "premium violation plain_violation analyses")
+        own |= self._security.outages.listing() | attributes(self, "binding_outages corrections")
+        return super()._headline() | {"problem": "secure"} | own
 
 
 def _outages(count: int) -> str:

@@ -73,12 +73,10 @@ def _set_controls(case: Case, controls: Table) -> None:
     for control in controls.records():
         row, setting = control["row"] - 1, control["setting"]
         if control["kind"] == "shunt":
-            case.bus[case.bus[:, Bus.NUMBER] == control["bus"], Bus.BS] += (
-                setting - control["before"]
-            )
-            case.fields["switched_shunt"] = shunts = np.asarray(
-                case.fields["switched_shunt"], float
-            )
+            host = case.bus[:, Bus.NUMBER] == control["bus"]
+            case.bus[host, Bus.BS] += setting - control["before"]
+            shunts = np.asarray(case.fields["switched_shunt"], float)
+            case.fields["switched_shunt"] = shunts
             shunts[row, 1] = setting
         else:
             case.branch[row, Branch[control["kind"].upper()]] = setting

@@ -1,10 +1,14 @@
-"""A table of results: named columns of equal length."""
+"""Tables of results: named columns of equal length."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+from powerflow_models.network.elements import Vector
+
+_WORDS = {"generators": "gen", "branches": "branch", "dc_lines": "dcline", "storage": "storage"}
 
 
 class Table(dict[str, NDArray[Any]]):
@@ -31,6 +35,32 @@ class Table(dict[str, NDArray[Any]]):
 
     def __repr__(self) -> str:
         return f"<Table of {len(next(iter(self.values()), ()))} rows: {', '.join(self)}>"
+
+
+class TimeTable(Table):
+    """`period`, then columns such as "bus 5" by number, or "gen 1" and "branch 1" by row from 1."""
+
+    @classmethod
+    def of(cls, labels: Sequence[str], table: str, values: Vector, buses: ArrayLike) -> "TimeTable":
+        """`values` are by [period, row] of a table such as "buses", whose numbers are `buses`."""
+        if table == "buses":
+            headings = [f"bus {number:.0f}" for number in np.asarray(buses).tolist()]
+        else:
+            headings = [f"{_WORDS[table]} {row + 1}" for row in range(values.shape[1])]
+        return cls(
+            {"period": np.array(labels, object), **dict(zip(headings, values.T, strict=True))}
+        )
+
+    def to_pandas(self) -> Any:
+        """Indexed by period, as times where the periods have dates. Needs the `pandas` extra."""
+        import pandas
+
+        frame = super().to_pandas().set_index("period")
+        labels = frame.index.str.removesuffix(" (again)")
+        if labels.str.fullmatch(r"(19|2[01])\d\d-\d\d-\d\d [\d:]+([+-][\d:]+)?").all():
+            has_zone = bool(labels.str.contains(r":\d\d[+-]").any())
+            frame.index = pandas.to_datetime(labels, format="ISO8601", utc=has_zone)
+        return frame
 
 
 class DeferringTable(Table):
@@ -77,6 +107,11 @@ class DeferringTable(Table):
 
     def items(self) -> Any:
         return self._whole().items()
+
+
+def attributes(source: object, names: str) -> dict[str, Any]:
+    """Those that `names` lists, with spaces between them."""
+    return {name: getattr(source, name) for name in names.split()}
 
 
 def _plain(column: NDArray[Any]) -> list[Any]:

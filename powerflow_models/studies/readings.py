@@ -6,7 +6,7 @@ import numpy as np
 
 from powerflow_models.case import Bus, Case
 from powerflow_models.results.base import Results
-from powerflow_models.results.over_time import TimeTable
+from powerflow_models.results.table import TimeTable
 
 QUANTITIES = ("buses.lmp", "buses.vm", "generators.pg", "generators.qg", "branches.pf")
 WITH_MULTIPLIERS = """buses.va buses.pd buses.qd buses.lmp_q buses.mu_vmax buses.mu_vmin

@@ -10,6 +10,8 @@ from plotly.graph_objects import Figure
 from plotly.offline import get_plotlyjs
 
 from powerflow_models.io.atomic import atomic_write
+from powerflow_models.network.relaxations import Relaxation
+from powerflow_models.results.facts import capitalised
 
 _MOST_ROWS = 200
 
@@ -45,6 +47,22 @@ def tiles(facts: Iterable[tuple[str, str, str]]) -> Html:
 
 def card(title: str, note: str, *content: str) -> Html:
     return tag("section", tag("h2", title), tag("p", note, css="note"), *content)
+
+
+def changes_card(
+    title: str, note: str, changes: Sequence[Relaxation], what: str = "Change"
+) -> Html:
+    rows = [[capitalised(str(change)), f"{change.amount:,.4g} {change.unit}"] for change in changes]
+    return card(title, note, table([what, "Amount"], rows))
+
+
+def annotated(text: str, *notes: str) -> Html:
+    """A cell of a table, with lines of small print below its text."""
+    return tag("span", text, *(tag("div", note, css="note") for note in notes))
+
+
+def bar(price: float, highest: float) -> Html:
+    return tag("span", f"{price:,.3f}", css="bar", style=f"--share: {price / highest:.1%}")
 
 
 def side_by_side(*parts: str) -> Html:

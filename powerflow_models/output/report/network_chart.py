@@ -8,25 +8,17 @@ from plotly.graph_objects import Figure
 
 from powerflow_models.network.elements import Indices, Vector
 from powerflow_models.network.relaxations import LIMITS, Relaxation
+from powerflow_models.output.report import style
 from powerflow_models.output.report.layout import Positions, place_buses
-from powerflow_models.output.report.style import (
-    AMBER,
-    GREEN,
-    GREY,
-    INK,
-    RED,
-    blank_figure,
-    hover_label,
-)
 from powerflow_models.results.base import Results
 from powerflow_models.results.table import Table
 
 _HEAVY = 0.8
 _LOADING_BANDS = (  # name, least loading, colour, relative width
-    ("Under 50% or unrated", -np.inf, GREY, 1.0),
+    ("Under 50% or unrated", -np.inf, style.GREY, 1.0),
     ("50–80%", 0.5, "#7f8b9d", 1.3),
-    ("80–100%", _HEAVY, AMBER, 2.0),
-    ("At its rating", 0.999, RED, 3.0),
+    ("80–100%", _HEAVY, style.AMBER, 2.0),
+    ("At its rating", 0.999, style.RED, 3.0),
     ("Overloaded", 1.001, "#8c0f4e", 3.5),
 )
 _SCALE = ["#c9e8a8", "#6cc5b0", "#2f97c1", "#2a58a8", "#3b1a73"]
@@ -49,7 +41,7 @@ def network_figure(
 ) -> Figure:
     """The equipment that `changes` names is ringed."""
     drawing = _Drawing(solution)
-    figure = blank_figure()
+    figure = style.blank_figure()
     figure.add_traces([*drawing.lines(), drawing.buses(colouring), *drawing.rings(changes)])
     if drawing.is_crowded:  # the few heavy branches would be lost under the buses
         for name, least, *_ in _LOADING_BANDS:
@@ -67,7 +59,6 @@ def network_figure(
 class _Drawing:
     def __init__(self, solution: Results) -> None:
         self._solution, buses = solution, solution.buses
-        self._by_number = buses.bus.argsort()
         self._live = np.flatnonzero(buses.in_service)
         links = [self._ends(t)[:, t.in_service] for t in (solution.branches, solution.dc_lines)]
         self._positions = np.full(len(buses.bus), np.nan, complex)
@@ -89,17 +80,17 @@ class _Drawing:
             if len(rows := np.flatnonzero(branches.in_service & (bands == index)))
         ]
         if len(rows := np.flatnonzero(dc_lines.in_service)):
-            traces.append(self._segments(dc_lines, rows, "DC line", color=GREEN, dash="dash"))
+            traces.append(self._segments(dc_lines, rows, "DC line", color=style.GREEN, dash="dash"))
         return [*traces, self._labels(branches, "Branch"), self._labels(dc_lines, "DC line")]
 
     def buses(self, colouring: Colouring) -> dict[str, Any]:
         table, units, live = self._solution.buses, self._solution.generators, self._live
-        at = self._rows(units.bus[units.in_service])
+        at = self._solution._bus_rows(units.bus[units.in_service])
         output = np.bincount(at, units.pg[units.in_service], len(table.bus))
         generates, values = np.isin(live, at), colouring.values
         low, high = _colour_range(values[live])
         labels = [
-            hover_label(
+            style.hover_label(
                 f"Bus {table.bus[row]}",
                 table,
                 row,
@@ -131,27 +122,23 @@ class _Drawing:
         if len(live) <= _MOST_NUMBERED:
             numbers = table.bus[live].astype(str).tolist()
             trace |= {"mode": "markers+text", "text": numbers, "textposition": "top right"}
-            trace |= {"textfont": {"color": INK}, "cliponaxis": False}
+            trace |= {"textfont": {"color": style.INK}, "cliponaxis": False}
         return trace
 
     def rings(self, changes: Sequence[Relaxation]) -> list[dict[str, Any]]:
         places = {
             "bus": self._positions,
-            "gen": self._positions[self._rows(self._solution.generators.bus)],
+            "gen": self._positions[self._solution._bus_rows(self._solution.generators.bus)],
             "branch": self._positions[self._ends(self._solution.branches)].mean(axis=0),
         }
         tables = {kind: limit[0] for kind, limit in LIMITS.items()} | {"load": "bus"}
         ringed = [places[tables[c.kind]][c.row] for c in changes if c.kind in tables]
-        marker = {"symbol": "circle-open", "size": self._size + 16, "color": RED}
-        style = {"mode": "markers", "hoverinfo": "skip", "marker": marker | {"line": {"width": 2}}}
-        return [_points(np.array(ringed)) | style | {"name": "Needs a change"}] if ringed else []
-
-    def _rows(self, numbers: Indices) -> Indices:
-        known = self._solution.buses.bus
-        return self._by_number[known.searchsorted(numbers, sorter=self._by_number)]
+        marker = {"symbol": "circle-open", "size": self._size + 16, "color": style.RED}
+        ring = {"mode": "markers", "hoverinfo": "skip", "marker": marker | {"line": {"width": 2}}}
+        return [_points(np.array(ringed)) | ring | {"name": "Needs a change"}] if ringed else []
 
     def _ends(self, table: Table) -> Indices:
-        return self._rows(np.array([table.from_bus, table.to_bus]))
+        return self._solution._bus_rows([table.from_bus, table.to_bus])
 
     def _segments(self, table: Table, rows: Indices, name: str, **line: Any) -> dict[str, Any]:
         gaps = np.full(len(rows), complex(np.nan, np.nan))
@@ -162,7 +149,7 @@ class _Drawing:
         """An unseen line through the midpoints answers the pointer, with no element for each."""
         rows, loading = np.flatnonzero(table.in_service), table.get("loading")
         labels = [
-            hover_label(
+            style.hover_label(
                 f"{kind} {table.from_bus[row]} → {table.to_bus[row]}",
                 table,
                 row,

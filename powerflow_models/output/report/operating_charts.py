@@ -5,15 +5,7 @@ from plotly.graph_objects import Figure
 
 from powerflow_models.case import Bus, Gen
 from powerflow_models.network.elements import Indices, Vector
-from powerflow_models.output.report.style import (
-    AMBER,
-    BLUE,
-    GREY,
-    MUTED,
-    RED,
-    blank_figure,
-    hover_label,
-)
+from powerflow_models.output.report import style
 from powerflow_models.results.base import Results
 
 _MOST_MARKED = 500
@@ -27,22 +19,24 @@ def voltage_figure(solution: Results) -> Figure:
     if crowded := len(rows) > _MOST_MARKED:
         rows = rows[np.lexsort((buses.vm[rows], upper[rows], lower[rows]))]
     order = "grouped by limits, then by voltage" if crowded else "in the order of the file"
-    figure = blank_figure(f"Buses, {order}", "Voltage (p.u.)")
+    figure = style.blank_figure(f"Buses, {order}", "Voltage (p.u.)")
     vm, lower, upper, x = buses.vm[rows], lower[rows], upper[rows], np.arange(1, len(rows) + 1)
     labels = np.array(
         [
-            hover_label(f"Bus {buses.bus[row]}", buses, row, f"{v:.4f} p.u., limits {a:g} to {b:g}")
+            style.hover_label(
+                f"Bus {buses.bus[row]}", buses, row, f"{v:.4f} p.u., limits {a:g} to {b:g}"
+            )
             for row, v, a, b in zip(rows.tolist(), vm, lower, upper, strict=True)
         ]
     )
-    limit = {"line": {"color": MUTED, "width": 1, "dash": "dot"}, "legendgroup": "limits"}
+    limit = {"line": {"color": style.MUTED, "width": 1, "dash": "dot"}, "legendgroup": "limits"}
     figure.add_scatter(**_steps(lower), **limit, name="Limits")
     figure.add_scatter(**_steps(upper), **limit, showlegend=False)
     margin = np.minimum(vm - lower, upper - vm)
     for name, colour, shown in (
-        ("Voltage", BLUE, (margin > _AT_LIMIT) | crowded),
-        ("At a limit", AMBER, np.abs(margin) <= _AT_LIMIT),
-        ("Outside", RED, margin < -_AT_LIMIT),
+        ("Voltage", style.BLUE, (margin > _AT_LIMIT) | crowded),
+        ("At a limit", style.AMBER, np.abs(margin) <= _AT_LIMIT),
+        ("Outside", style.RED, margin < -_AT_LIMIT),
     ):
         if shown.any():
             figure.add_scatter(
@@ -64,7 +58,7 @@ def dispatch_figure(solution: Results) -> Figure:
     rows = np.flatnonzero(units.in_service & ((lower != 0) | (upper != 0) | (units.pg != 0)))
     rows = rows[np.lexsort((-upper[rows], -units.pg[rows].round(2)))]
     labels = [
-        hover_label(
+        style.hover_label(
             f"Generator {row + 1} at bus {units.bus[row]}",
             units,
             row,
@@ -73,20 +67,20 @@ def dispatch_figure(solution: Results) -> Figure:
         )
         for row in rows.tolist()
     ]
-    figure = blank_figure("Generators, by output", "Active power (MW)")
+    figure = style.blank_figure("Generators, by output", "Active power (MW)")
     pg, x = units.pg[rows], np.arange(1, len(rows) + 1)
     hover = {"name": "Output", "hovertext": labels, "hoverinfo": "text"}
     if len(rows) <= _MOST_MARKED // 5:
         figure.add_bar(
-            x=x, y=_finite(upper[rows]), name="Pmax", marker_color=GREY, hoverinfo="skip"
+            x=x, y=_finite(upper[rows]), name="Pmax", marker_color=style.GREY, hoverinfo="skip"
         )
-        figure.add_bar(x=x, y=pg, marker_color=BLUE, **hover)
+        figure.add_bar(x=x, y=pg, marker_color=style.BLUE, **hover)
         if lower[rows].any():
-            figure.add_scatter(**_steps(lower[rows]), name="Pmin", line_color=AMBER)
+            figure.add_scatter(**_steps(lower[rows]), name="Pmin", line_color=style.AMBER)
     else:
         area = {"fill": "tozeroy", "line": {"width": 0, "shape": "hvh"}}
-        figure.add_scatter(**_steps(upper[rows]), **area, name="Pmax", fillcolor=GREY)
-        figure.add_scatter(x=x, y=pg, mode="lines", fillcolor=BLUE, **area, **hover)
+        figure.add_scatter(**_steps(upper[rows]), **area, name="Pmax", fillcolor=style.GREY)
+        figure.add_scatter(x=x, y=pg, mode="lines", fillcolor=style.BLUE, **area, **hover)
     figure.update_layout(barmode="overlay", hovermode="x", legend_traceorder="normal")
     # Files often write "no limit" as 9999, which would flatten every bar.
     if len(rows) and 0 < 4 * (top := np.abs(pg).max()) < upper[rows].max():

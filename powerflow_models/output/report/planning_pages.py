@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from powerflow_models.output.report import markup
 from powerflow_models.output.report.markup import Html, card, chart, heading, table, write_page
-from powerflow_models.output.report.solution_page import changes_card
 from powerflow_models.output.report.style import BLUE, blank_figure
 from powerflow_models.results.planning import HostingResults, LoadabilityResults
 
@@ -47,4 +47,4 @@ def _hosting(found: HostingResults) -> Iterator[Html]:
     yield card("Capacities", note, chart("capacities", figure), table(["Bus", "MW"], rows))
     if violated := found._watched_violations():
         note = "Each counts once its excess has grown by 1% of the rating or range."
-        yield changes_card("Violated in the base case", note, violated, "Limit")
+        yield markup.changes_card("Violated in the base case", note, violated, "Limit")

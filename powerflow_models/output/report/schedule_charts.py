@@ -7,22 +7,20 @@ import numpy as np
 from plotly.graph_objects import Figure
 
 from powerflow_models.network.elements import Indices, Vector
-from powerflow_models.output.report.style import (
-    AMBER,
-    BLUE,
-    GREEN,
-    GREY,
-    INK,
-    PURPLE,
-    RED,
-    as_label,
-    blank_figure,
-    name_of,
-)
+from powerflow_models.output.report import style
 from powerflow_models.results.schedule import ScheduleResults
 
-_UNIT_COLOURS = (BLUE, "#6f9fd8", GREEN, "#7cc7ae", AMBER, "#f3cd88", "#b5654a", "#d9a594")
-_STORAGE_COLOURS = (PURPLE, BLUE, GREEN, AMBER, RED, "#6f9fd8")
+_UNIT_COLOURS = (
+    style.BLUE,
+    "#6f9fd8",
+    style.GREEN,
+    "#7cc7ae",
+    style.AMBER,
+    "#f3cd88",
+    "#b5654a",
+    "#d9a594",
+)
+_STORAGE_COLOURS = (style.PURPLE, style.BLUE, style.GREEN, style.AMBER, style.RED, "#6f9fd8")
 _MOST_STEPS, _MOST_TICKS = 400, 8
 
 
@@ -37,7 +35,7 @@ class Timeline:
         self._firsts = np.arange(0, count, self.together)
         self._bounds = np.append(self._firsts, count)
         self.edges = np.concatenate([[0.0], self._hours.cumsum()])[self._bounds]
-        self._labels = [as_label(solution.labels[first]) for first in self._firsts]
+        self._labels = [style.as_label(solution.labels[first]) for first in self._firsts]
 
     def means(self, values: Vector) -> Vector:
         return np.add.reduceat(values * self._hours, self._firsts) / np.diff(self.edges)
@@ -57,7 +55,7 @@ class Timeline:
         }
 
     def figure(self, title: str) -> Figure:
-        figure = blank_figure("", title)
+        figure = style.blank_figure("", title)
         every = next(n for n in (1, 2, 3, 4, 6, 12, 24, 60) if len(self._labels) <= n * _MOST_TICKS)
         ticks = [label.removesuffix(" 00:00") for label in self._labels[::every]]
         if self.together == 1 and len({label[:11] for label in self._labels}) == 1 < len(ticks):
@@ -81,22 +79,20 @@ def dispatch_figure(solution: ScheduleResults, time: Timeline) -> Figure:
     named, others = _largest(given.sum(axis=0), len(_UNIT_COLOURS))
     named = named[np.argsort(given[:, named].std(axis=0) / given[:, named].mean(axis=0))]
     layers = [
-        (name_of(units, row) or f"Gen {row + 1}, bus {units.bus[row]}", given[:, row], colour)
+        (style.name_of(units, row) or f"Gen {row + 1}, bus {units.bus[row]}", given[:, row], colour)
         for row, colour in zip(named.tolist(), _UNIT_COLOURS, strict=False)
     ]
-    layers.append((f"{len(others):,} other units", given[:, others].sum(axis=1), GREY))
-    layers.append(("Discharging", totals.discharge, PURPLE))
+    layers.append((f"{len(others):,} other units", given[:, others].sum(axis=1), style.GREY))
+    layers.append(("Discharging", totals.discharge, style.PURPLE))
     below = [("Dispatchable load", taken, "#8d97a6"), ("Charging", -totals.charge, "#c3a5df")]
     for group, stack in (("above", layers), ("below", below)):
         for name, values, colour in stack:
             if np.abs(values).max() > 1e-3:
-                area = {
-                    "stackgroup": group,
-                    "fillcolor": colour,
-                    "line": {"width": 0, "color": colour},
-                }
-                figure.add_scatter(**time.steps(values, name, "MW"), **area)
-    figure.add_scatter(**time.steps(totals.load, "Load", "MW"), line={"color": INK, "width": 1.5})
+                area = {"fillcolor": colour, "line": {"width": 0, "color": colour}}
+                figure.add_scatter(**time.steps(values, name, "MW"), **area, stackgroup=group)
+    figure.add_scatter(
+        **time.steps(totals.load, "Load", "MW"), line={"color": style.INK, "width": 1.5}
+    )
     return figure
 
 
@@ -108,7 +104,7 @@ def energy_figure(solution: ScheduleResults, time: Timeline) -> Figure:
         (f"Storage {row + 1}, bus {units.bus[row]}", [row]) for row in sorted(named.tolist())
     ]
     lines += [(f"{len(others):,} others", others)] * bool(len(others))
-    for (name, rows), colour in zip(lines, (*_STORAGE_COLOURS, GREY), strict=False):
+    for (name, rows), colour in zip(lines, (*_STORAGE_COLOURS, style.GREY), strict=False):
         ends = energy[:, rows].sum(axis=1)
         share = 100 / units.capacity[rows].sum()
         if time.together > 1:
@@ -129,7 +125,7 @@ def price_figure(solution: ScheduleResults, time: Timeline) -> Figure:
     band = {"fill": "tonexty", "fillcolor": "#e3edf9"}
     figure.add_scatter(**time.steps(prices.max(axis=1), "Dearest bus", "$/MWh"), **edge, **band)
     mean = np.average(prices, axis=1, weights=load.clip(min=0) + 1e-9)
-    figure.add_scatter(**time.steps(mean, "Mean, by load", "$/MWh"), line_color=BLUE)
+    figure.add_scatter(**time.steps(mean, "Mean, by load", "$/MWh"), line_color=style.BLUE)
     return figure
 
 

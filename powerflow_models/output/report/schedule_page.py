@@ -3,19 +3,11 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from powerflow_models.output.report import markup
 from powerflow_models.output.report import schedule_charts as charts
-from powerflow_models.output.report.markup import (
-    Html,
-    card,
-    chart,
-    heading,
-    side_by_side,
-    table,
-    tiles,
-    write_page,
-)
+from powerflow_models.output.report.markup import Html, card, chart, heading, table, write_page
 from powerflow_models.output.report.outage_heat_map import heat_map_card
-from powerflow_models.output.report.solution_page import capitalised, changes_card
+from powerflow_models.results.facts import capitalised
 from powerflow_models.results.schedule import ScheduleResults
 
 
@@ -29,11 +21,11 @@ def _parts(solution: ScheduleResults, verdict: str) -> Iterator[Html]:
     tone = "good" if is_clean else "warning" if solution.success else "bad"
     yield heading(f"{solution.model} schedule", solution.name, verdict, tone, solution.headline)
     if changes := solution.diagnosis.relaxations if solution.diagnosis else ():
-        yield changes_card("Diagnosis", "Together, these changes allow a schedule.", changes)
-    yield tiles(_facts(solution))
+        yield markup.changes_card("Diagnosis", "Together, these changes allow a schedule.", changes)
+    yield markup.tiles(_facts(solution))
     if solution.violations:
         note = "This schedule holds only with these changes."
-        yield changes_card("Soft limits", note, solution.violations)
+        yield markup.changes_card("Soft limits", note, solution.violations)
     if not solution.success and not changes:  # the point at which a solve gave up means nothing
         return
     time = charts.Timeline(solution)
@@ -48,7 +40,7 @@ def _parts(solution: ScheduleResults, verdict: str) -> Iterator[Html]:
     if solution.success:
         figure = chart("prices", charts.price_figure(solution, time))
         cards.append(card("Prices", f"{note}The band spans all the buses.", figure))
-    yield side_by_side(*cards)
+    yield markup.side_by_side(*cards)
     if solution.contingencies:
         yield heat_map_card(solution.contingencies)
     if solution.success:
@@ -66,11 +58,8 @@ def _facts(solution: ScheduleResults) -> Iterator[tuple[str, str, str]]:
         given, taken = totals.discharge @ totals.hours, totals.charge @ totals.hours
         yield "Discharged", f"{given:,.1f} MWh", f"of {taken:,.1f} MWh charged"
     windows = f" in {solution.windows:,} windows" * (solution.windows > 1)
-    yield (
-        "Iterations",
-        f"{solution.iterations:,}",
-        f"{solution.method} on {solution.backend}{windows}",
-    )
+    engine = f"{solution.method} on {solution.backend}{windows}"
+    yield "Iterations", f"{solution.iterations:,}", engine
 
 
 def _periods(solution: ScheduleResults) -> Html:

@@ -4,23 +4,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from powerflow_models.network.relaxations import LIMITS, Relaxation
-from powerflow_models.output.report import convergence_charts as convergence
-from powerflow_models.output.report.markup import (
-    Html,
-    card,
-    chart,
-    heading,
-    side_by_side,
-    table,
-    tag,
-    tiles,
-    write_page,
-)
+from powerflow_models.output.report import markup
+from powerflow_models.output.report.convergence import history_charts
+from powerflow_models.output.report.markup import Html, card, chart, heading, table, write_page
 from powerflow_models.output.report.network_chart import Colouring, network_figure
 from powerflow_models.output.report.operating_charts import dispatch_figure, voltage_figure
 from powerflow_models.results.base import Results
 from powerflow_models.results.binding import BindingLimit, binding_groups
-from powerflow_models.results.facts import MEASURES, facts_of, span
+from powerflow_models.results.facts import MEASURES, capitalised, facts_of, span
 from powerflow_models.results.opf import OpfResults
 from powerflow_models.results.power_flow import PowerFlowResults
 
@@ -52,13 +43,12 @@ def _opf(solution: OpfResults) -> Iterator[Html]:
         doubt = "" if diagnosis.proven else " This is a local result, not a proof."
         yield heading(kind, name, verdict, "bad", f"{capitalised(diagnosis.cause)}.{doubt}")
         if changes := diagnosis.relaxations:
-            yield changes_card(
-                "Diagnosis", "Together, these changes make the case solvable.", changes
-            )
+            note = "Together, these changes make the case solvable."
+            yield markup.changes_card("Diagnosis", note, changes)
         yield _tiles(solution, effort, "Load")
         if changes:
             note = "This is the point of least violation, not a solution. "
-            yield from operating_point(solution, _by_voltage(solution), changes, note)
+            yield from operating_point(solution, by_voltage(solution), changes, note)
     elif solution.success:
         tone = "good" if solution.status == "optimal" and not solution.violations else "warning"
         yield heading(kind, name, _status(solution), tone, solution.message)
@@ -67,14 +57,8 @@ def _opf(solution: OpfResults) -> Iterator[Html]:
         yield heading(kind, name, _status(solution), "bad", solution.message)
         yield _tiles(solution, effort, "Load")
     if history := solution.history:
-        yield card(
-            "Convergence",
-            "Every iteration, with those of any restart or diagnosis.",
-            side_by_side(
-                chart("residuals", convergence.residual_figure(convergence.residuals(history))),
-                chart("steps", convergence.step_figure(convergence.step_lengths(history))),
-            ),
-        )
+        note = "Every iteration, with those of any restart or diagnosis."
+        yield card("Convergence", note, markup.side_by_side(*history_charts(history)))
 
 
 def _optimum(solution: OpfResults, effort: Tile) -> Iterator[Html]:
@@ -83,7 +67,7 @@ def _optimum(solution: OpfResults, effort: Tile) -> Iterator[Html]:
     yield _tiles(solution, effort, measure.label, "Load", "Losses", measure.price_label)
     if solution.violations:
         note = "This dispatch holds only with these changes."
-        yield changes_card("Soft limits", note, solution.violations)
+        yield markup.changes_card("Soft limits", note, solution.violations)
     yield from moves_card(solution)
     yield from operating_point(solution, prices, solution.violations)
     yield _binding(solution, measure.unit)
@@ -105,8 +89,8 @@ def _power_flow(solution: PowerFlowResults) -> Iterator[Html]:
     if solution.success:
         yield _tiles(solution, effort, "Load", "Losses", "Voltages")
         if violated := solution.violations:
-            yield changes_card("Limits violated", "The furthest first.", violated, "Limit")
-        yield from operating_point(solution, _by_voltage(solution))
+            yield markup.changes_card("Limits violated", "The furthest first.", violated, "Limit")
+        yield from operating_point(solution, by_voltage(solution))
     else:
         yield _tiles(solution, effort, "Load")
     if len(solution.islands) > 1:
@@ -126,7 +110,7 @@ def operating_point(
     )
     voltages, units = span(solution, solution.buses.vm, 3, "p.u.").figure, solution.generators
     output = f"{units.pg.sum():,.1f} MW and {units.qg.sum():,.1f} MVAr in all."
-    yield side_by_side(
+    yield markup.side_by_side(
         card("Voltage profile", f"{voltages} p.u.", chart("voltages", voltage_figure(solution))),
         card("Dispatch", output, chart("dispatch", dispatch_figure(solution))),
     )
@@ -136,10 +120,14 @@ def _binding(solution: OpfResults, unit: str) -> Html:
     tables = []
     for name, group in binding_groups(solution).items():
         title, per = _TITLES.get(name, name.capitalize()), group[0].unit.removesuffix("s")
-        rows = [[_limit(solution, limit), bar(limit.price, group[0].price)] for limit in group]
+        rows = [
+            [_limit(solution, limit), markup.bar(limit.price, group[0].price)] for limit in group
+        ]
         tables.append(table([f"{title} ({len(group):,})", f"{unit} per {per}"], rows))
     note = "Ranked by shadow price: how far the objective falls as a limit eases by one unit."
-    return card("Binding limits", note if tables else "No limit binds.", side_by_side(*tables))
+    return card(
+        "Binding limits", note if tables else "No limit binds.", markup.side_by_side(*tables)
+    )
 
 
 def _limit(solution: Results, limit: BindingLimit) -> str:
@@ -147,17 +135,6 @@ def _limit(solution: Results, limit: BindingLimit) -> str:
     names = tables[LIMITS[limit.kind][0]].get("name")
     name = "" if names is None else names[limit.row]
     return f"{limit.description}, {name}" if name else limit.description
-
-
-def bar(price: float, highest: float) -> Html:
-    return tag("span", f"{price:,.3f}", css="bar", style=f"--share: {price / highest:.1%}")
-
-
-def changes_card(
-    title: str, note: str, changes: Sequence[Relaxation], what: str = "Change"
-) -> Html:
-    rows = [[capitalised(str(change)), f"{change.amount:,.4g} {change.unit}"] for change in changes]
-    return card(title, note, table([what, "Amount"], rows))
 
 
 def _tiles(solution: Results, effort: Tile, *labels: str) -> Html:
@@ -168,16 +145,12 @@ def _tiles(solution: Results, effort: Tile, *labels: str) -> Html:
         branches, units = solution.branches.in_service.sum(), solution.generators.in_service.sum()
         others = f"branches: {branches:,}, generators: {units:,}"
         shown.insert(0, ("Buses in service", f"{solution.buses.in_service.sum():,}", others))
-    return tiles([*shown, effort])
+    return markup.tiles([*shown, effort])
 
 
-def _by_voltage(solution: Results) -> Colouring:
+def by_voltage(solution: Results) -> Colouring:
     return Colouring("Voltage", "p.u.", solution.buses.vm)
 
 
 def _status(solution: Results) -> str:
     return capitalised(solution.status.replace("_", " "))
-
-
-def capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:]
