@@ -92,7 +92,7 @@ def analyse_contingencies(
     chosen, base = chosen_outages(outages, only, case, network), sweep.flows.base
     analysis = ContingencyAnalysis(case, base, 0.0, q_limits, distributed_slack=True)
     chosen = chosen if analysis.success else []
-    found = sweep.findings(chosen, workers=workers, scheduler=scheduler, progress=progress)
+    found = sweep.findings(chosen, {}, workers=workers, scheduler=scheduler, progress=progress)
     results = OutageResults(case, chosen, found, sweep.limits, sweep.limits.values(base.readings()))
     analysis._sweep = sweep
     analysis._conclude(results, emergency, time.perf_counter() - began)
@@ -115,6 +115,7 @@ def analyse_schedule_contingencies(
     outages = None if outages is None else read_outages(outages, first)
     weighted = with_weights(first, options.pop("weights", None))
     report, empty = options.pop("progress", None) or (lambda *_: None), []
+    only = options.pop("only", None)
     has_lines = bool(schedule.equipment["dc_lines"].in_service.any())
     options.setdefault("model", schedule.model)
     options.setdefault("dc_lines", has_lines)
@@ -126,12 +127,10 @@ def analyse_schedule_contingencies(
             if weighted is not first:
                 case.fields["slack_weights"] = weighted.fields["slack_weights"]
             try:
-                yield analyse_contingencies(case, outages, **options)
+                yield analyse_contingencies(case, outages, only=only, **options)
             except NoOutageError as error:  # all that the rules choose is off in this period
                 empty.append(error)
-                yield analyse_contingencies(
-                    case, [], **{k: options[k] for k in options.keys() - {"only"}}
-                )
+                yield analyse_contingencies(case, [], **options)
         report(len(periods), len(periods))
 
     found = ScheduleContingencies(schedule, analyses())
@@ -148,10 +147,8 @@ def chosen_outages(source: Any, only: Any, case: Case, network: Network) -> list
     outages = selected(read_outages(source, case), only, case, network)
     idle = [each.described(case) for each in outages if not any(map(len, each.positions(network)))]
     if idle:
-        warn(
-            place_of(case),
-            f"already out of service, so its loss changes nothing: {listed(idle, 3)}",
-        )
+        remark = "already out of service, so its loss changes nothing"
+        warn(place_of(case), f"{remark}: {listed(idle, 3)}")
     return outages
 
 

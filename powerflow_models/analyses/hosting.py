@@ -22,7 +22,6 @@ from powerflow_models.io.atomic import remembering_inputs
 from powerflow_models.network.elements import Network, Vector, first_of_each
 from powerflow_models.network.outages import Outage, emergency_ratings
 from powerflow_models.network.per_unit import build_network
-from powerflow_models.network.relaxations import LIMITS, equipment
 from powerflow_models.network.violations import SLIGHT, Limits
 from powerflow_models.output.formats import Solution
 from powerflow_models.pools.choice import check_resources
@@ -149,12 +148,8 @@ class _State:
         if curve.limit is None:
             return _End(float(curve.end * base), "collapse", "voltage collapse")
         limits, entry = self._limits, self._entries[curve.limit]
-        table, _, heading, _, unit = LIMITS[kind := limits.kinds[limits.kind[entry]]]
-        words = (
-            f"{'the rating' if kind == 'flow' else heading} "
-            f"{limits.in_units(entry, limits.bound[entry]):g} {unit} of "
-            f"{equipment(self._solution.case, table, limits.row[entry])}"
-        )
+        kind = limits.kinds[limits.kind[entry]]
+        words = "the " * (kind == "flow") + limits.named(self._solution.case, entry)[1]
         words += ", which is already violated" * bool(self._violated[curve.limit])
         return _End(float(curve.end * base), kind, words)
 

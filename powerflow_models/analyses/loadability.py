@@ -126,12 +126,10 @@ def _describe(found: Loadability, curve: Curve, first: float, load: float) -> No
     voltages = {f"vm_{numbers[bus]}": vm[:, bus] for bus in weak[:_BUSES_ON_THE_CURVE]}
     found.curve = Table(factor=factor, load=factor * load, **voltages)
     whose = "" if found.area is None else f" of area {found.area}"
-    found.status, found.message = (
-        Status.OPTIMAL,
-        (
-            f"The power flow has a solution up to {factor[-1]:.6g} times the load and generation"
-            f"{whose}, a margin of {found.margin:,.6g} MW."
-        ),
+    found.status = Status.OPTIMAL
+    found.message = (
+        f"The power flow has a solution up to {factor[-1]:.6g} times the load and generation"
+        f"{whose}, a margin of {found.margin:,.6g} MW."
     )
     if len(weak):
         found.message += f" The weakest bus is {numbers[weak[0]]}, at {vm[-1, weak[0]]:.3f} p.u."

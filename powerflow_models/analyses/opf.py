@@ -12,8 +12,12 @@ from numpy.typing import ArrayLike
 
 from nlpipm import Options, Result, Solver, Start, Status
 from powerflow_models.analyses.derivatives import Derivatives
-from powerflow_models.analyses.diagnosis.infeasibility import Findings, diagnose_failure
-from powerflow_models.analyses.diagnosis.watch import watched_solve
+from powerflow_models.analyses.diagnosis.infeasibility import (
+    Findings,
+    diagnose_failure,
+    time_left,
+    watched_solve,
+)
 from powerflow_models.analyses.rounding import rounded
 from powerflow_models.analyses.saved_start import load_start
 from powerflow_models.io import CaseSource, load_case
@@ -152,7 +156,7 @@ def solve_built(
     diagnose: bool = True,
     began: float | None = None,
 ) -> OpfSolution:
-    """`began` is the `time.perf_counter()` that the solution's `seconds` count from."""
+    """`began` is the `time.perf_counter()` that `seconds` and the time limit count from."""
     began = time.perf_counter() if began is None else began
     found = _find(opf, solver, warm_start, diagnose, began)
     model, last = found.opf.problem.model, found.results[-1]
@@ -174,10 +178,11 @@ def _find(
 ) -> Findings:
     proof, result = _proof(opf), None
     if not proof:
+        given: Any = {"warm_start": warm_start, "time_limit": time_left(solver.options, began)}
         if diagnose:
-            result, cut_short = watched_solve(solver, opf.problem, warm_start)
+            result, cut_short = watched_solve(solver, opf.problem, **given)
         else:
-            result, cut_short = solver.solve(opf.problem, warm_start=warm_start), False
+            result, cut_short = solver.solve(opf.problem, **given), False
         if not diagnose or not (cut_short or _may_be_infeasible(result, solver.options)):
             return Findings(opf, (result,))
     start = None if warm_start is None else warm_start.x

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from powerflow_models.network.outages import Outage
 from powerflow_models.network.relaxations import listed
 from powerflow_models.network.supply import plain_cause
 from powerflow_models.network.violations import Limits
-from powerflow_models.pools.contract import ATTEMPTS, Progress
+from powerflow_models.pools.contract import ATTEMPTS
 from powerflow_models.pools.spread import spread
 from powerflow_models.results.outages import Finding
 from powerflow_models.results.power_flow import failure
@@ -43,17 +44,11 @@ class Sweep:
         return Limits(self.network, self.rating)
 
     def findings(
-        self,
-        outages: Sequence[Outage],
-        setpoints: Mapping[int, Setpoints] | None = None,
-        *,
-        workers: int | None = None,
-        scheduler: str | None = None,
-        progress: Progress | None = None,
+        self, outages: Sequence[Outage], setpoints: Mapping[int, Setpoints], **sharing: Any
     ) -> list[Finding]:
         """In the order of the outages, and the same however the work is shared."""
-        each = [(at, o, (setpoints or {}).get(at, (None, None))) for at, o in enumerate(outages)]
-        found = spread(self, each, _crashed, workers, scheduler, progress)
+        each = [(at, o, setpoints.get(at, (None, None))) for at, o in enumerate(outages)]
+        found = spread(self, each, _crashed, **sharing)
         return [found[at] for at in range(len(each))]
 
     def run(self, task: Task) -> dict[int, Finding]:

@@ -16,11 +16,15 @@ from powerflow_models.flow_solvers.newton_raphson import (
 from powerflow_models.io import CaseSource, load_case
 from powerflow_models.io.atomic import remembering_inputs
 from powerflow_models.io.unit_tables import with_weights
-from powerflow_models.network.conventions import name_placeholders, uncrossed, with_flow_q_limits
+from powerflow_models.network.conventions import (
+    name_placeholders,
+    responding,
+    uncrossed,
+    with_flow_q_limits,
+)
 from powerflow_models.network.dc import modelled
 from powerflow_models.network.elements import Network
 from powerflow_models.network.per_unit import build_network
-from powerflow_models.network.response import responding
 from powerflow_models.network.validation import convention, place_of, warn
 from powerflow_models.output.formats import Solution
 from powerflow_models.results.power_flow import PowerFlowResults

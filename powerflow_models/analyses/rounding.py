@@ -5,16 +5,15 @@ its step instead. One that does not get there is given the step on its other sid
 price, until all arrive. This is a heuristic: other steps may cost less.
 """
 
-import time
 from copy import copy
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 import nlpipm
 from nlpipm import Options, Result, Status
 from nlpipm.arrays import largest
-from powerflow_models.analyses.diagnosis.infeasibility import Findings
+from powerflow_models.analyses.diagnosis.infeasibility import Findings, time_left
+from powerflow_models.model.builder import Rows
 from powerflow_models.model.formulation import Opf
 from powerflow_models.model.nlp import OpfProblem
 from powerflow_models.network.controls import per_unit
@@ -35,17 +34,24 @@ def rounded(found: Findings, options: Options, began: float) -> Findings:
     variables, steps = _steps(opf)
     if not steps:
         return found
-    solves, continuous = _Solves(options, began, list(found.results)), last.objective
+    results, continuous = list(found.results), last.objective
+
+    def solve(problem: OpfProblem, most: int = Options.max_iterations) -> Result:
+        left, most = time_left(options, began), min(options.max_iterations, most)
+        limited = vars(options) | {"time_limit": left, "max_iterations": most}
+        results.append(nlpipm.solve(problem, warm_start=last, **limited))
+        return results[-1]
+
     targets = np.array([_nearest(*each) for each in zip(steps, last.x[variables], strict=True)])
     prices = np.full(len(steps), largest(opf.problem.derivatives(last.x)[0]) or 1.0)
     astray = np.empty(0, np.intp)
     for _ in range(_MOST_PULLS):
         if not len(astray):
             pinned = opf._replace(problem=_bounded(opf.problem, variables, targets, targets))
-            on_steps = solves.solve(pinned.problem, last, _PATIENCE)
+            on_steps = solve(pinned.problem, _PATIENCE)
             if on_steps.success or on_steps.status in (Status.STOPPED, Status.TIME_LIMIT):
-                return Findings(pinned, tuple(solves.results))
-        last = solves.solve(_pulled(opf.problem, variables, targets, last.x, prices), last)
+                return Findings(pinned, tuple(results))
+        last = solve(_pulled(opf.problem, variables, targets, last.x, prices))
         if not last.success:
             break
         values = last.x[variables]
@@ -60,26 +66,7 @@ def rounded(found: Findings, options: Options, began: float) -> Findings:
     )
     is_over = last.status in (Status.STOPPED, Status.TIME_LIMIT)
     diagnosis = None if is_over else Diagnosis(cause=cause, proven=False)
-    return Findings(opf, tuple(solves.results), diagnosis)
-
-
-@dataclass
-class _Solves:
-    options: Options
-    began: float
-    results: list[Result]
-
-    def solve(
-        self, problem: OpfProblem, start: Result, most: int = Options.max_iterations
-    ) -> Result:
-        """The user's time limit holds for all the solves together."""
-        options, elapsed = self.options, time.perf_counter() - self.began
-        limits = {
-            "time_limit": max(options.time_limit - elapsed, 0),
-            "max_iterations": min(options.max_iterations, most),
-        }
-        self.results.append(nlpipm.solve(problem, warm_start=start, **vars(options) | limits))
-        return self.results[-1]
+    return Findings(opf, tuple(results), diagnosis)
 
 
 def _steps(opf: Opf) -> tuple[Indices, list[Vector]]:
@@ -110,10 +97,8 @@ def _pulled(
 ) -> OpfProblem:
     """Each variable stays on its present side of its target, so that its distance is linear."""
     above = x[variables] >= targets
-    model = copy(problem.model)
-    model.cost = replace(
-        model.cost, linear=list(model.cost.linear), constant=model.cost.constant.copy()
-    )
+    model, cost = copy(problem.model), problem.model.cost
+    model.cost = Rows(cost.constant.copy(), list(cost.linear), cost.terms)
     slopes = np.where(above, prices, -prices)
     model.cost.add_linear(0, variables, slopes)
     model.cost.constant -= slopes @ targets

@@ -18,7 +18,7 @@ from powerflow_models.flow_solvers.iteration import Broyden, Ending, Inverse, ne
 from powerflow_models.flow_solvers.newton_raphson import TOLERANCE, Flow
 from powerflow_models.flow_solvers.reactive_limits import within_limits
 from powerflow_models.flow_solvers.system import System
-from powerflow_models.network.elements import Complex, Mask, VaryingLoad, Vector
+from powerflow_models.network.elements import Complex, VaryingLoad, Vector
 
 _STRIDE = 0.05
 """The longest step, in p.u. of voltage. Longer ones save points, but may land on another curve."""
@@ -139,7 +139,7 @@ class Continuation:
         slope = y[-1] * (varying.current + 2 * varying.admittance * system.voltages(y)[1])
         rows = np.arange(2 * len(slope))
         extra = sparse.csr_array((slope.view(np.float64), (rows, rows | 1)), jacobian.shape)
-        return (jacobian + (extra + system.following @ extra) * system.free[:, None]).tocsc()
+        return (jacobian + system.as_rows(extra)).tocsc()
 
 
 def trace_within_limits(start: Flow, grown: Callable[[System, float], System]) -> tuple[Curve, int]:
@@ -151,7 +151,10 @@ def trace_within_limits(start: Flow, grown: Callable[[System, float], System]) -
     """
     points = [Point(start.system, np.append(start.x, 0.0), np.empty(0))]
     step, gain, iterations = _STRIDE, 2.0, 0
-    excused, converge = _let_go_wrongly(start.system, start.x), partial(newton, max_iterations=10)
+    excused, converge = (
+        start.system.overshoot(start.x) > _ACCURACY,
+        partial(newton, max_iterations=10),
+    )
     for _ in range(_MOST_POINTS):
         system, y, _ = points[-1]
         if step < 5 * _ACCURACY * (1 + y[-1]):
@@ -160,7 +163,7 @@ def trace_within_limits(start: Flow, grown: Callable[[System, float], System]) -
         system, ending = within_limits(grown(system, t), x, TOLERANCE, converge)
         iterations += ending.iterations
         is_near = np.abs(system.voltages(x - y[:-1])[1]).max() <= _STRIDE
-        if ending.status.success and is_near and not (_let_go_wrongly(system, x) & ~excused).any():
+        if ending.status.success and is_near and (system.overshoot(x)[~excused] <= _ACCURACY).all():
             points.append(Point(system, np.append(x, t), np.empty(0)))
             step, gain = gain * step, min(2 * gain, 2.0)
         else:
@@ -168,16 +171,11 @@ def trace_within_limits(start: Flow, grown: Callable[[System, float], System]) -
     return Curve(points, None, np.nan), iterations
 
 
-def _let_go_wrongly(system: System, x: Vector) -> Mask:
-    """The buses at Qmax whose voltage is above its set-point, and those at Qmin that are below."""
-    return system.side * (system.voltages(x)[1] - system.setpoint)[system.target] > _ACCURACY
-
-
 def _drawn(system: System, growth: Growth, y: Vector) -> Vector:
     """The slope of the residual by t."""
     demand, slope = growth.at(system.voltages(y)[1]), np.zeros(len(y) - 1)
     slope[: 2 * len(demand)] = demand.view(np.float64)
-    return (slope + system.following @ slope if len(system.followers) else slope) * system.free
+    return system.as_rows(slope)
 
 
 class _Extended:

@@ -127,10 +127,8 @@ def _starts(system: System) -> list[Vector]:
     if not is_dc(network):
         references = np.zeros(count, bool)
         references[sharing.references] = True
-        log_tap, firm = (
-            np.log(network.branches.tap),
-            np.where(system.controlled | references, FIRM, 0.0),
-        )
+        log_tap = np.log(network.branches.tap)
+        firm = np.where(system.controlled | references, FIRM, 0.0)
         least = LeastCurrent(network.branches, count)
         log_vm = least.solve(log_tap.real, firm, np.log(system.setpoint))
         va = least.solve(log_tap.imag, np.where(references, FIRM, 0.0), buses.va, _fed(system))
@@ -141,15 +139,10 @@ def _starts(system: System) -> list[Vector]:
 def _fed(system: System) -> Vector:
     """The active power into each bus, once the loads have absorbed each island's imbalance."""
     buses, sources = system.network.buses, system.sources
-    fed = (
-        scatter_add(sources.bus, sources.p * system.balancing.active, len(buses)) - buses.load.real
-    )
-    weight = np.abs(buses.load.real) + TOLERANCE
-    return (
-        fed
-        - weight
-        * (np.bincount(buses.island, fed) / np.bincount(buses.island, weight))[buses.island]
-    )
+    load, island = buses.load.real, buses.island
+    fed = scatter_add(sources.bus, sources.p * system.balancing.active, len(buses)) - load
+    weight = np.abs(load) + TOLERANCE
+    return fed - weight * (np.bincount(island, fed) / np.bincount(island, weight))[island]
 
 
 def _point(system: System, va: Vector, vm: Vector) -> Vector:

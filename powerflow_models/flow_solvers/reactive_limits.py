@@ -72,7 +72,7 @@ def _wanted_sides(
     (lowest, highest), needed = limits, system.shortfall(x).imag
     excess = np.where(system.held, np.maximum(needed - highest, lowest - needed), 0.0)
     side = np.where(excess > _MARGIN, np.where(needed > highest, 1, -1), system.side)
-    crossed = system.side * (system.voltages(x)[1] - system.setpoint)[system.target]
+    crossed = system.overshoot(x)
     if len(helped := np.flatnonzero((system.side != 0) & system.controlled[system.target])):
         # Others keep the voltage at its set-point, so these return once their share is in range.
         (scheduled, weight), level = system.q_sharing, np.zeros(len(side))

@@ -143,13 +143,19 @@ class System:
         if not self.governors:
             return self
         slope = self.governors.slopes(self.imbalances(x))
-        p = (
-            self.sources.p
-            + np.add(*self._made_up(x))
-            - slope * self.imbalances(x)[self.balancing.duty]
-        )
+        moved = np.add(*self._made_up(x)) - slope * self.imbalances(x)[self.balancing.duty]
         sharing = replace(self.balancing, share=slope, governed=self.balancing.governed[:0])
-        return replace(self, sources=self.sources._replace(p=p), balancing=sharing)
+        return replace(
+            self, sources=self.sources._replace(p=self.sources.p + moved), balancing=sharing
+        )
+
+    def overshoot(self, x: Vector) -> Vector:
+        """How far each bus at Qmax is above its set-point, and each at Qmin is below it."""
+        return self.side * (self.voltages(x)[1] - self.setpoint)[self.target]
+
+    def as_rows(self, lack: Any) -> Any:
+        """The rows that come of the buses' lack of P and Q, or of several columns of that."""
+        return ((lack + self.following @ lack if len(self.followers) else lack).T * self.free).T
 
     def hold(self, x: Vector) -> None:
         np.copyto(self.voltages(x)[1], self.setpoint, where=self.controlled)
@@ -167,9 +173,7 @@ class System:
         residual[: 2 * len(self.side)] = self.shortfall(x).view(np.float64)
         if len(self.followers):
             self.voltages(residual)[1][self.held] -= self.q_sharing[0][self.held]
-            residual += self.following @ residual
-        residual *= self.free
-        return residual
+        return self.as_rows(residual)
 
     def entries(self, derivatives: Vector, wanted: Mask) -> tuple[Vector, tuple[Indices, Indices]]:
         """Some rows of the Jacobian, from the circuit's derivatives. Repeated places add up."""

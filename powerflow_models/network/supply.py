@@ -6,6 +6,7 @@ import numpy as np
 
 from nlpipm.arrays import scatter_add
 from powerflow_models.network.elements import Buses, Complex, Indices, Network, Vector
+from powerflow_models.network.per_unit import islands
 from powerflow_models.network.relaxations import Relaxation, listed
 
 _ROUND_OFF = 1e-6  # p.u.; a smaller shortfall is within the solver's tolerance
@@ -80,10 +81,7 @@ def switch_offs(network: Network) -> tuple[Relaxation, ...]:
 def _zones(network: Network) -> Indices:
     """The island of each bus, where islands joined by DC lines count as one."""
     island, lines = network.buses.island, network.dc_lines
-    label = np.arange(island.max() + 1)
-    for first, second in zip(island[lines.from_bus], island[lines.to_bus], strict=True):
-        label[label == label[first]] = label[second]
-    return np.unique(label, return_inverse=True)[1][island]
+    return islands(island.max() + 1, island[lines.from_bus], island[lines.to_bus])[island]
 
 
 def island_of(numbers: list[int]) -> str:

@@ -2,9 +2,10 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components, depth_first_order
+from scipy.sparse.csgraph import depth_first_order
 
 from powerflow_models.network.elements import Indices, Network, first_of_each
+from powerflow_models.network.per_unit import islands
 
 
 class Topology:
@@ -17,7 +18,8 @@ class Topology:
         self._islands = len(roots)
         # A further node joins the islands, so that one search reaches them all.
         joined = np.hstack([ends, [np.full(len(roots), count), roots]])
-        order, parent = depth_first_order(_graph(joined, count + 1), count, directed=False)
+        graph = sparse.csr_array((np.ones(joined.shape[1]), tuple(joined)), (count + 1,) * 2)
+        order, parent = depth_first_order(graph, count, directed=False)
         self._rank = np.argsort(order)
         self._child = np.where(self._rank[ends[0]] > self._rank[ends[1]], *ends)
         upper = ends.sum(axis=0) - self._child
@@ -34,14 +36,9 @@ class Topology:
     def parts(self, opened: Indices) -> Indices | None:
         """A number for each bus's part, or None if every island stays whole."""
         if len(opened) > 1:
-            graph = _graph(np.delete(self._ends, opened, axis=1), len(self._island))
-            count, part = connected_components(graph, directed=False)
-            return part if count > self._islands else None
+            part = islands(len(self._island), *np.delete(self._ends, opened, axis=1))
+            return part if part.max() >= self._islands else None
         if not self._is_bridge[opened].any():
             return None
         depth = self._rank[:-1] - self._rank[child := self._child[opened[0]]]
         return np.where((depth >= 0) & (depth < self._size[child]), self._islands, self._island)
-
-
-def _graph(ends: Indices, count: int) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), (count, count))

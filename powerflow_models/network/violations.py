@@ -100,25 +100,26 @@ class Limits:
         unit = _KINDS[self.kinds[self.kind[entry]]][4]
         return float(value) * {"p.u.": 1.0, "degrees": 180 / np.pi}.get(unit, self._base)
 
-    def named(self, case: Case, entry: int) -> tuple[str, str]:
-        """The unit of a limit, and the limit in words."""
+    def _described(self, case: Case, entry: int) -> tuple[str, str, str, str]:
+        """The kind of a limit, its heading, its unit and its equipment."""
         table, _, heading, _, unit = _KINDS[kind := self.kinds[self.kind[entry]]]
-        owner = equipment(case, table, self.row[entry])
-        if kind in UNMET:
-            return unit, f"reserve of the island of {owner}"
         if kind == "flow":
             heading, unit = "rating", "MW" if self._dc else unit
+        return kind, heading, unit, equipment(case, table, self.row[entry])
+
+    def named(self, case: Case, entry: int) -> tuple[str, str]:
+        """The unit of a limit, and the limit in words."""
+        kind, heading, unit, owner = self._described(case, entry)
+        if kind in UNMET:
+            return unit, f"reserve of the island of {owner}"
         return unit, f"{heading} {self.in_units(entry, self.bound[entry]):g} {unit} of {owner}"
 
     def violation(self, case: Case, entry: int, value: float) -> Violation:
-        kind, row = self.kinds[self.kind[entry]], int(self.row[entry])
-        table, _, heading, sign, unit = _KINDS[kind]
+        (kind, heading, unit, owner), row = self._described(case, entry), int(self.row[entry])
         value = value if abs(value) > 1e-12 else 0.0  # round-off, as of a unit left without load
         value, limit = self.in_units(entry, value), self.in_units(entry, self.bound[entry])
-        if kind == "flow":
-            heading, unit = "rating", "MW" if self._dc else unit
         if kind in UNMET:
-            island = f"the island of {equipment(case, table, row)}"
+            island = f"the island of {owner}"
             words = f"{island} {UNMET[kind]} {value:.5g} MW once its units have responded"
             return Violation(kind, row, value, unit, words, value, limit)
         digits = 5  # or as many more as tell the two apart
@@ -126,7 +127,7 @@ class Limits:
             digits += 1
         verb = _VERBS.get(self._quantities[self.kind[entry]], "gives")
         words = (
-            f"{equipment(case, table, row)} {verb} {value:z.{digits}g} {unit}, "
-            f"{'above' if sign > 0 else 'below'} its {heading} of {limit:z.{digits}g}"
+            f"{owner} {verb} {value:z.{digits}g} {unit}, "
+            f"{'above' if self.sign[entry] > 0 else 'below'} its {heading} of {limit:z.{digits}g}"
         )
         return Violation(kind, row, abs(value - limit), unit, words, value, limit)

@@ -128,8 +128,7 @@ def solve_schedule(
             saved.claim(
                 outline, _digests(horizon, settings, pieces, window, ahead), is_converted(case)
             )
-        deadline = began + solver.options.time_limit
-        engine = HorizonSolver(solver, settings.formulation, pieces, settings.diagnose, deadline)
+        engine = HorizonSolver(solver, settings.formulation, pieces, settings.diagnose, began)
         windows = _roll(engine, horizon, window, ahead, saved, progress or (lambda *_: None))
     cases = partial(series.applied, network_only)
     return ScheduleSolution(outline, windows, time.perf_counter() - began, cases)

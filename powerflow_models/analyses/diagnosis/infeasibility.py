@@ -1,4 +1,4 @@
-"""The further solves that follow a failed one."""
+"""Notice a solve that is failing, and follow it up with further ones."""
 
 import math
 import time
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import nlpipm
-from nlpipm import Iteration, Options, Result, Status
+from nlpipm import Iteration, Options, Result, Solver, Status
 from powerflow_models.analyses.diagnosis.elastic import elastic_opf, penalised_opf, pulled_towards
 from powerflow_models.model.carry_over import map_start, warm_start_of
 from powerflow_models.model.formulation import Opf
@@ -19,6 +19,8 @@ from powerflow_models.network.relaxations import EXACT, Diagnosis, Relaxation
 from powerflow_models.network.supply import plain_cause
 from powerflow_models.results.slacks import NEGLIGIBLE, relaxations
 
+_PATIENCE = 15
+"""Iterations of restoration, in one stretch. A solvable case seldom needs any."""
 _ROUGH, _FINE = 1e-4, 1e-6
 """The tolerances of the first elastic solve, and of those that refine it."""
 _MOST_REFINEMENTS = 5
@@ -34,6 +36,30 @@ class Findings(NamedTuple):
     results: tuple[Result, ...]
     """Every solve. The last is of `opf`, and is the one to report."""
     diagnosis: Diagnosis | None = None
+
+
+def time_left(options: Options, began: float) -> float:
+    """The user's time limit holds for all the solves together."""
+    return max(options.time_limit - (time.perf_counter() - began), 0)
+
+
+def watched_solve(solver: Solver, problem: OpfProblem, **given: Any) -> tuple[Result, bool]:
+    """The result, and whether the solve was cut short because it kept losing feasibility. The
+    elastic problem settles such a case far sooner."""
+    options, restoring, has_returned, cut_short = solver.options, 0, False, False
+
+    def watch(row: Iteration, x: Vector) -> bool:
+        nonlocal restoring, has_returned, cut_short
+        if options.callback is not None and options.callback(row, x):
+            return True
+        restoring += row.restoration
+        has_returned |= restoring > 0 and not row.restoration
+        cut_short = row.restoration and (has_returned or restoring >= _PATIENCE)
+        return cut_short
+
+    vars(watch)["wants_multipliers"] = options.callback is not None
+    result = solver.solve(problem, callback=watch, **given)
+    return result, cut_short and not result.success
 
 
 def diagnose_failure(
@@ -86,10 +112,9 @@ class _DiagnosticSolves:
 
     def solve(self, problem: OpfProblem, **changes: Any) -> Result:
         """The user's limits, and a callback's wish to stop, hold for all the solves together."""
-        options, elapsed = self.options, time.perf_counter() - self.began
-        changes |= {"callback": self._relay, "time_limit": max(options.time_limit - elapsed, 0)}
+        changes |= {"callback": self._relay, "time_limit": time_left(self.options, self.began)}
         changes["max_iterations"] = min(changes.get("max_iterations", math.inf), self._allowed())
-        result = nlpipm.solve(problem, **vars(options) | changes)
+        result = nlpipm.solve(problem, **vars(self.options) | changes)
         if self.is_stopped and result.status is Status.ITERATION_LIMIT:
             result = replace(result, status=Status.STOPPED, message=_STOPPED)
         self.results.append(result)

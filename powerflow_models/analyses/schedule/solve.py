@@ -1,8 +1,7 @@
 """Solve one horizon, with storage that never charges and discharges at once."""
 
-import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -32,8 +31,8 @@ class HorizonSolver:
     formulation: Formulation
     pieces: Sequence[SchedulePiece]
     diagnose: bool
-    deadline: float
-    """By `time.perf_counter`, for all the solves together."""
+    began: float
+    """By `time.perf_counter`. The time limit is for all the solves since then."""
     _last: Opf | None = None
     _custom_names: Sequence[str] = ()
     _iterations: int = 0
@@ -78,15 +77,14 @@ class HorizonSolver:
         ties = Ties(horizon, self.formulation, self.pieces, directions)
         opf = self._last = build_schedule(ties, like=self._last if warm else None)
         network, self._custom_names = opf.problem.model.network, ties.custom_names
-        began, solver = time.perf_counter(), self.solver
-        solver.options = replace(solver.options, time_limit=max(self.deadline - began, 0))
+        began, solver = self.began, self.solver
         # A custom piece can bring power that the sums know nothing of.
         if not self.pieces and (proof := shortfall(horizon, network, self.formulation)):
             asked = diagnose_failure(opf, solver.options, proof, None, began, search=diagnose)
             found = OpfResults(asked.opf, asked.results, 0.0, asked.diagnosis)
         else:
             start = map_start(warm, opf.problem) if warm else None
-            found = solve_built(opf, solver, warm_start=start, diagnose=diagnose)
+            found = solve_built(opf, solver, warm_start=start, diagnose=diagnose, began=began)
         self._iterations += found.iterations
         return found
 

@@ -1,13 +1,15 @@
-"""The solves of a secure dispatch: of the base case with some outages, and of one outage alone."""
+"""The solves of a secure dispatch, and what the analysis of every outage finds at each."""
 
-import time
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nlpipm import Result, Solver, Start, Status
+from powerflow_models.analyses.diagnosis.infeasibility import time_left
 from powerflow_models.analyses.outage_sweep import Setpoints, Sweep
 from powerflow_models.analyses.security.limit_choice import solve_choosing_limits
 from powerflow_models.flow_solvers.newton_raphson import Flow
@@ -17,12 +19,13 @@ from powerflow_models.model.formulation import Opf, assemble
 from powerflow_models.model.pieces.objectives import pull
 from powerflow_models.model.security.estimates import Estimates
 from powerflow_models.model.security.problem import SecureProblem
-from powerflow_models.model.security.quantities import Quantities
+from powerflow_models.model.security.quantities import PENALTY, Quantities
 from powerflow_models.model.security.states import ExplicitOutage, Moves
 from powerflow_models.network.dc import is_dc
 from powerflow_models.network.elements import Indices, State, Vector
 from powerflow_models.network.outages import Outage, network_at
 from powerflow_models.network.violations import SLIGHT
+from powerflow_models.results.outages import Finding
 
 _HARD_TRY = 25
 """Iterations of a first try without slacks: it speeds up a secure case, and delays any other."""
@@ -56,6 +59,11 @@ class Dispatch:
     def sweep(self) -> Sweep:
         return replace(self.rule, network=network_at(self.rule.network, self.state))
 
+    @property
+    def binding(self) -> set[int]:
+        """The outages that hold it back."""
+        return set((self.priced[0] // len(self.rule.limits.bound)).tolist())
+
     def setpoints(self, number: int) -> Setpoints:
         if number not in self.moves:
             return None, None
@@ -64,6 +72,29 @@ class Dispatch:
 
     def flow(self, number: int, outage: Outage) -> Flow:
         return self.sweep.flows.after(outage, *self.setpoints(number))
+
+
+class Verdict(NamedTuple):
+    dispatch: Dispatch
+    findings: list[Finding]
+    keys: Indices = np.empty(0, np.intp)
+    excess: Vector = np.empty(0)
+    """Of each limit that is violated."""
+    violation: float = math.nan
+    """Their weighted sum, in p.u."""
+    penalised: float = math.nan
+    """The objective with the penalty on that."""
+    unsolved: frozenset[int] = frozenset()
+    """The outages to which some other dispatch may give a state."""
+
+    @property
+    def violating(self) -> set[int]:
+        return set((self.keys // len(self.dispatch.rule.limits.bound)).tolist())
+
+    @property
+    def merit(self) -> tuple[int, float]:
+        """Less is better."""
+        return len(self.unsolved), self.penalised
 
 
 class Dispatcher:
@@ -75,8 +106,10 @@ class Dispatcher:
         outages: Sequence[Outage],
         rule: Sweep,
         redispatch: float,
-        deadline: float,
+        began: float,
+        sharing: Mapping[str, Any],
     ) -> None:
+        """`sharing` says how the outages are shared out."""
         self._opf, self._solver, self.outages, self.redispatch = opf, solver, outages, redispatch
         self.network = rule.network
         self.is_linear = is_dc(self.network) and not redispatch and self.network.governors is None
@@ -90,7 +123,7 @@ class Dispatcher:
         """Why no more should be solved."""
         self.violation = 0.0
         """What the last solve could not remove."""
-        self._deadline = deadline
+        self._began, self._sharing, self.analyses = began, sharing, 0
         self._last: tuple[SecureProblem, Result] | None = None
 
     def solve(
@@ -137,19 +170,31 @@ class Dispatcher:
         self.violation = expected[0]
         return Dispatch(opf, at.rule, base, moves, priced, *expected, is_exact or self.is_linear)
 
+    def analysed(self, dispatch: Dispatch) -> Verdict:
+        self.analyses += 1
+        quantities, count = self.quantities, len(self.quantities)
+        setpoints = {number: dispatch.setpoints(number) for number in dispatch.moves}
+        findings = dispatch.sweep.findings(self.outages, setpoints, **self._sharing)
+        # Under the governor rule, nothing is paid for an outage that no dispatch can survive.
+        is_governed, ignored = self.network.governors is not None, Finding("ignored")
+        heeded = [ignored if is_governed and not each.survivable else each for each in findings]
+        violated = [finding.excesses for finding in heeded]
+        unsolved = {at for at, each in enumerate(heeded) if not each.solved and each.iterations}
+        limits = np.concatenate([np.empty(0, np.intp), *(each.which for each in violated)])
+        values = np.concatenate([np.empty(0), *(each.values for each in violated)])
+        outages = np.arange(len(violated)).repeat([len(each.which) for each in violated])
+        excess = quantities.excess(values, limits)
+        violation = float(excess @ quantities.weight[limits])
+        penalised = dispatch.result.objective + PENALTY * self.price * violation
+        keys = outages * count + limits
+        return Verdict(dispatch, findings, keys, excess, violation, penalised, frozenset(unsolved))
+
     def corrected(self, at: Dispatch, numbers: Iterable[int]) -> Dispatch:
         """With the redispatch after each of these outages that violates its limits least."""
         moves, nothing = dict(at.moves), Estimates.joined([])
-        for explicit in (self._explicit(at, [number]) for number in numbers):
-            problem = SecureProblem(
-                self._held(at),
-                self.quantities,
-                1.0,
-                nothing,
-                at.result.x,
-                explicit,
-                self.redispatch,
-            )
+        for alone in (self._explicit(at, [number]) for number in numbers):
+            held, x = self._held(at), at.result.x
+            problem = SecureProblem(held, self.quantities, 1.0, nothing, x, alone, self.redispatch)
             result = solve_choosing_limits(problem, self._run, None)
             if self.failure:
                 break
@@ -166,7 +211,7 @@ class Dispatcher:
     def _run(
         self, problem: SecureProblem, warm_start: Result | Start | None, **options: int
     ) -> Result:
-        left = max(self._deadline - time.perf_counter(), 0)
+        left = time_left(self._solver.options, self._began)
         result = self._solver.solve(problem, warm_start=warm_start, time_limit=left, **options)
         self.results.append(result)
         if result.status in (Status.TIME_LIMIT, Status.STOPPED):

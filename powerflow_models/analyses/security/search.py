@@ -6,18 +6,14 @@ those rows are refreshed until they settle. Under DC and without redispatch, the
 """
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from nlpipm import Status
-from powerflow_models.analyses.security.dispatcher import Dispatch, Dispatcher
-from powerflow_models.analyses.security.verdict import Verdict
+from powerflow_models.analyses.security.dispatcher import Dispatch, Dispatcher, Verdict
 from powerflow_models.analyses.security.watch import Survey, Watch
 from powerflow_models.model.security.estimates import Estimator
 from powerflow_models.model.security.quantities import BaseVariables, Quantity
-from powerflow_models.network.elements import Indices
 from powerflow_models.network.violations import SLIGHT
 
 EXPLICIT_AT_ONCE, EXPLICIT_AT_MOST = 8_000, 30_000
@@ -49,19 +45,18 @@ then raised by this factor. A secure dispatch on the very edge has enormous shad
 
 
 class Search:
-    def __init__(self, dispatcher: Dispatcher, sharing: Mapping[str, Any]) -> None:
-        self._dispatcher, self._sharing = dispatcher, sharing
-        self._quantities = dispatcher.quantities
+    def __init__(self, dispatcher: Dispatcher) -> None:
+        self._dispatcher, self._quantities = dispatcher, dispatcher.quantities
         self._watch, self._explicit = Watch(self._quantities, dispatcher.redispatch > 0), set[int]()
         self._variables = BaseVariables.of(dispatcher.plain.opf.problem.model)
         self._damping, self._tilt = 0.0, np.zeros(len(dispatcher.plain.result.x))
         self._retries, self._solved_with = 0, set[int]()
-        self._depth, self.analyses = _FIRST_DEPTH, 0
+        self._depth = _FIRST_DEPTH
 
     def run(self) -> tuple[Verdict, Verdict]:
         """The verdict on the plain OPF, and the best of all."""
         dispatcher = self._dispatcher
-        first = self._analyse(dispatcher.plain)
+        first = dispatcher.analysed(dispatcher.plain)
         best = self._improved(first)
         if best.dispatch.is_exact and 0 < best.violation < _NEARLY and not dispatcher.failure:
             dispatcher.price *= _DEARER
@@ -77,7 +72,7 @@ class Search:
                 break
             if (dispatch := self._settle(last)) is last.dispatch:
                 break
-            before, last = best, self._corrected(self._analyse(dispatch))
+            before, last = best, self._corrected(dispatcher.analysed(dispatch))
             best = min(last, best, key=lambda verdict: verdict.merit)
             if self._has_stalled(before, last):
                 break
@@ -86,24 +81,17 @@ class Search:
             dispatcher.failure = Status.ITERATION_LIMIT
         return best
 
-    def _analyse(self, dispatch: Dispatch) -> Verdict:
-        self.analyses += 1
-        return Verdict.of(dispatch, self._dispatcher, self._sharing)
-
     def _admit(self, verdict: Verdict) -> bool:
         """Add what is violated to the model, and say whether another solve may gain anything."""
         dispatcher, count = self._dispatcher, len(self._explicit)
         if not dispatcher.is_linear:
-            most = (
-                EXPLICIT_AT_MOST
-                if self._explicit and verdict.dispatch.is_exact
-                else EXPLICIT_AT_ONCE
-            )
-            self._state(self._outages(verdict.keys) | verdict.unsolved, most)
+            is_refining = self._explicit and verdict.dispatch.is_exact
+            most = EXPLICIT_AT_MOST if is_refining else EXPLICIT_AT_ONCE
+            self._state(verdict.violating | verdict.unsolved, most)
             self._state(set(verdict.unsolved), EXPLICIT_AT_MOST)
-        loose = ~np.isin(verdict.keys // len(self._quantities), list(self._explicit))
+        loose = ~self._quantities.after(verdict.keys, self._explicit)
         if self._is_rough(verdict.dispatch) and verdict.dispatch.estimated > _NEARLY:
-            self._watch.drop(set(self._watch.outages) - self._outages(verdict.dispatch.priced[0]))
+            self._watch.drop(set(self._watch.outages) - verdict.dispatch.binding)
             loose &= verdict.excess > _NEGLIGIBLE * verdict.dispatch.estimated
         added = self._watch.add_dominant(verdict.keys[loose], verdict.excess[loose], self._depth)
         is_open = verdict.violation or dispatcher.redispatch or self._can_be_exact(verdict.dispatch)
@@ -116,18 +104,16 @@ class Search:
 
     def _is_misled(self, verdict: Verdict) -> bool:
         """Whether the model had other units at their limits than the power flows have."""
-        dispatch, outages = verdict.dispatch, self._outages(verdict.keys)
+        dispatch, outages = verdict.dispatch, verdict.violating
         is_known = self._dispatcher.network.governors is not None and outages <= self._solved_with
         is_worse = verdict.violation > (1 + _SETTLED) * dispatch.expected
         # A reactive limit binds only where the model has chosen that bus to hold the voltage.
-        priced = self._quantities.quantity[dispatch.priced[0] % len(self._quantities)]
+        priced = self._quantities.of_keys(dispatch.priced[0])
         is_held_back = not self._retries and Quantity.Q in priced
         return is_known and (is_worse or is_held_back) and self._retries < _MOST_RETRIES
 
     def _can_be_exact(self, dispatch: Dispatch) -> bool:
-        return not dispatch.is_exact and self._fits(
-            self._outages(dispatch.priced[0]), EXPLICIT_AT_MOST
-        )
+        return not dispatch.is_exact and self._fits(dispatch.binding, EXPLICIT_AT_MOST)
 
     def _is_rough(self, dispatch: Dispatch) -> bool:
         """Whether more outages bind than can be modelled explicitly."""
@@ -144,21 +130,19 @@ class Search:
         is_dear = is_governed and last.dispatch.expected > _NEARLY
         if last.violation and abs(unforeseen) <= (1 + is_dear) * _FORESEEN * last.violation:
             return True
-        return not is_gaining and self.analyses > _FEWEST_ANALYSES
+        return not is_gaining and self._dispatcher.analyses > _FEWEST_ANALYSES
 
     def _settle(self, verdict: Verdict) -> Dispatch:
         """Solve, and refresh the estimates, until those hold at the dispatch they lead to."""
         dispatch, error = verdict.dispatch, math.inf
         if dispatch.estimated <= _NEARLY:  # new limits need long steps, and the cost still counts
             self._damping = 0.0
-        known = np.isin(
-            verdict.keys // len(self._quantities), [*self._watch.outages, *self._explicit]
-        )
+        known = self._quantities.after(verdict.keys, [*self._watch.outages, *self._explicit])
         unwatched = float(verdict.excess[~known].sum())  # beside which a smaller error is moot
         for step in range(_MOST_STEPS):
             can_be_exact = self._can_be_exact(dispatch)
             if can_be_exact and step > 1:
-                self._state(self._outages(dispatch.priced[0]), EXPLICIT_AT_MOST)
+                self._state(dispatch.binding, EXPLICIT_AT_MOST)
                 self._damping = 0.0
             survey = self._survey(dispatch)
             before, error = error, survey.violation - dispatch.estimated
@@ -188,11 +172,11 @@ class Search:
 
     def _corrected(self, verdict: Verdict) -> Verdict:
         """Find a redispatch for each outage that is violated or binds, if they are too many."""
-        wanting = self._outages(verdict.keys) | self._outages(verdict.dispatch.priced[0])
+        wanting = verdict.violating | verdict.dispatch.binding
         wanting -= self._explicit
         if not (self._dispatcher.redispatch and wanting) or self._fits(wanting, EXPLICIT_AT_ONCE):
             return verdict
-        return self._analyse(self._dispatcher.corrected(verdict.dispatch, wanting))
+        return self._dispatcher.analysed(self._dispatcher.corrected(verdict.dispatch, wanting))
 
     def _fits(self, outages: set[int], most: int) -> bool:
         network = self._dispatcher.network
@@ -207,6 +191,3 @@ class Search:
         if self._fits(outages, most):
             self._explicit |= outages
             self._watch.drop(outages)
-
-    def _outages(self, keys: Indices) -> set[int]:
-        return set(np.unique(keys // len(self._quantities)).tolist())

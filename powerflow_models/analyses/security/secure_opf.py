@@ -9,16 +9,14 @@ from nlpipm import Options, Solver
 from powerflow_models.analyses.contingencies import chosen_outages
 from powerflow_models.analyses.opf import TOLERANCE, OpfSolution, solve_built
 from powerflow_models.analyses.outage_sweep import Sweep
-from powerflow_models.analyses.security.dispatcher import Dispatcher
+from powerflow_models.analyses.security.dispatcher import Dispatcher, Verdict
 from powerflow_models.analyses.security.search import Search
-from powerflow_models.analyses.security.verdict import Verdict
 from powerflow_models.io import CaseSource, load_case
 from powerflow_models.io.atomic import remembering_inputs
 from powerflow_models.io.unit_tables import with_weights
 from powerflow_models.model.formulation import Formulation, build_opf
-from powerflow_models.network.conventions import with_nominal_ratings
+from powerflow_models.network.conventions import responding, with_nominal_ratings
 from powerflow_models.network.outages import emergency_ratings
-from powerflow_models.network.response import responding
 from powerflow_models.pools.choice import check_resources
 from powerflow_models.pools.contract import Progress
 from powerflow_models.results.outages import OutageResults
@@ -82,10 +80,9 @@ def solve_secure_opf(
         chosen = chosen_outages(outages, only, opf.case, network)
         plain = solve_built(opf, solver, began=began)
 
-        deadline = began + solver.options.time_limit
-        dispatcher = Dispatcher(opf, plain.result, solver, chosen, rule, redispatch, deadline)
         sharing = {"workers": workers, "scheduler": scheduler, "progress": progress}
-        search = Search(dispatcher, sharing)
+        dispatcher = Dispatcher(opf, plain.result, solver, chosen, rule, redispatch, began, sharing)
+        search = Search(dispatcher)
         first, best = search.run() if plain.success else (Verdict(dispatcher.plain, []),) * 2
 
     dispatch, limits = best.dispatch, dispatcher.quantities.limits
@@ -99,7 +96,7 @@ def solve_secure_opf(
         chosen, before = [], limits.bound * math.nan
     solution.emergency, solution.redispatch = emergency, float(redispatch)
     solution.response = response
-    solution.plain_objective, solution.analyses = plain.objective, search.analyses
+    solution.plain_objective, solution.analyses = plain.objective, dispatcher.analyses
     solution.violation = best.violation * network.base_mva
     solution.plain_violation = first.violation * network.base_mva
     found = OutageResults(opf.case, chosen, best.findings, limits, before)

@@ -44,7 +44,7 @@ class Watch:
         return len(chosen)
 
     def drop(self, outages: Iterable[int]) -> None:
-        self.keys = self.keys[~np.isin(self.keys // len(self._quantities), list(outages))]
+        self.keys = self.keys[~self._quantities.after(self.keys, outages)]
 
     def survey(
         self,

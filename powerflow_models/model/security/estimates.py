@@ -82,8 +82,7 @@ class Estimator:
         system, quantities, size = flow.system, self._quantities, len(flow.x)
         factors, slopes = factorise(system, flow.x), _power_slopes(system, flow.x)
         causes, push = self._injections(flow)
-        rows = push + system.following @ push if len(system.followers) else push
-        response = -factors.solve(rows * system.free[:, None])
+        response = -factors.solve(system.as_rows(push))
         response = np.concatenate([response, push + slopes @ response])
         parts, pull = [], np.zeros(2 * size)
         kinds: list[Any] = [self._flow, self._voltage, self._active, self._reactive]
@@ -180,7 +179,7 @@ class Estimator:
 def _let_go(flow: Flow) -> Indices:
     """The sources furthest from their set-points, whose Q thus follows the base case's least."""
     system, bus = flow.system, flow.system.sources.bus
-    gap = system.side * (system.setpoint - system.voltages(flow.x)[1])[system.target]
+    gap = -system.overshoot(flow.x)
     found = np.flatnonzero((gap[bus] > _FIRM_GAP) & system.balancing.active)
     return found[np.argsort(-gap[bus[found]], kind="stable")[:_MOST_LET_GO]]
 

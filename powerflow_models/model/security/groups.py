@@ -9,9 +9,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from powerflow_models.model.builder import Model, Rows
+from nlpipm.problem import joined
+from powerflow_models.model.builder import Model
 from powerflow_models.model.nlp import OpfProblem
 from powerflow_models.model.security.states import OutageStates
+from powerflow_models.model.stack import Stack
 from powerflow_models.network.dc import is_dc
 from powerflow_models.network.elements import Indices, Mask
 
@@ -29,15 +31,14 @@ def regrouped(
     """`groups` are those of the base case, and `limits` name the blocks that have slacks."""
     model, shared = problem.model, np.zeros(len(groups), bool)
     for name in limits:
-        rows, variables = _entries(model.inequalities[name])
+        rows, variables = joined(Stack({name: model.inequalities[name]}).patterns)
         is_loose, is_long = groups[variables] < 0, np.bincount(rows)[rows] > _MOST_LINKS + 1
         shared[variables[is_loose & (is_long | (variables < base_size))]] = True
     if states:
         live, own = states.energised, len(model.va) + states.bus
         for variables in (states.va, states.vm):
-            groups[variables[live & (variables >= base_size)]] = own[
-                live & (variables >= base_size)
-            ]
+            is_new = live & (variables >= base_size)
+            groups[variables[is_new]] = own[is_new]
         groups[states.imbalances[states.references]] = own[states.references]
         groups[model.size :][problem.rows["after.balance"]] = own[live].repeat(states.rows_each)
         for variables in (states.va[live], states.vm[live], states.p, states.q):
@@ -50,12 +51,6 @@ def regrouped(
     groups[rest] = groups.max() + 1 + np.arange(len(rest)) // (2 if is_dc(model.network) else 4)
     groups[groups >= 0] = np.unique(groups[groups >= 0], return_inverse=True)[1]
     return groups
-
-
-def _entries(block: Rows) -> tuple[Indices, Indices]:
-    patterns = [part[:2] for part in block.linear] + [term.jacobian_pattern for term in block.terms]
-    rows, variables = map(np.concatenate, zip(*patterns, strict=True))
-    return rows, variables
 
 
 def _fill_buses(model: Model, groups: Indices, shared: Mask) -> None:

@@ -6,19 +6,18 @@ from dataclasses import replace
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 
-from nlpipm import Result
+from nlpipm import Pattern, Result
 from powerflow_models.model.builder import Model, Rows
 from powerflow_models.model.nlp import OpfProblem
-from powerflow_models.model.security.complementarity import Complementarity
 from powerflow_models.model.security.estimates import Estimates
-from powerflow_models.model.security.governed_states import GovernedStates
+from powerflow_models.model.security.governed_states import Complementarity, GovernedStates
 from powerflow_models.model.security.groups import regrouped
-from powerflow_models.model.security.limit_rows import apparent_power_rows, linear_rows
 from powerflow_models.model.security.quantities import PENALTY, SLACK_UNIT, Quantities, Quantity
 from powerflow_models.model.security.states import ExplicitOutage, OutageStates
 from powerflow_models.network.dc import is_dc
-from powerflow_models.network.elements import Indices, Vector
+from powerflow_models.network.elements import Complex, Indices, Vector
 
 _MARGIN = 1e-4
 """In p.u., by which an estimated AC limit is tightened. More settles sooner, at a higher cost."""
@@ -56,7 +55,7 @@ class SecureProblem(OpfProblem):
         self._add_estimates("estimated", estimates, centre, _MARGIN * (not is_dc(model.network)))
         if states:
             model.cost.add_linear(0, states.shed, price * PENALTY * SLACK_UNIT)
-            is_flow = quantities.quantity[exact % len(quantities)] == Quantity.FLOW
+            is_flow = quantities.of_keys(exact) == Quantity.FLOW
             flows, others = exact[is_flow], states.other_limits(exact[~is_flow], quantities)
             self._add("exact_flow", states.flow_limits(flows, quantities), np.tile(flows, 2))
             self._add_estimates("exact", others, np.zeros(model.size), 0.0)
@@ -119,17 +118,26 @@ class SecureProblem(OpfProblem):
 
     def _add_estimates(self, name: str, given: Estimates, centre: Vector, margin: float) -> None:
         quantities = self._quantities
-        is_flow = quantities.quantity[given.key % len(quantities)] == Quantity.FLOW
-        is_round = is_flow & (not is_dc(self.model.network))
+        is_round = (quantities.of_keys(given.key) == Quantity.FLOW) & (
+            not is_dc(self.model.network)
+        )
         for chosen in filter(np.any, (is_round, ~is_round)):
             part = given.where(chosen)
             limit = part.key % len(quantities)
             sign = quantities.sign[limit]
             bound = quantities.bound[limit] - sign * margin / quantities.weight[limit]
+            at_zero = part.value.copy()
+            np.subtract.at(at_zero, part.row, part.slope * centre[part.variable])
             if chosen is is_round:
-                self._add(f"{name}_flow", apparent_power_rows(part, centre, bound), part.key)
+                entries = part.slope, (part.row, part.variable)
+                size = _SquaredSize(
+                    at_zero, sparse.csr_array(entries, (len(bound), len(centre))), bound
+                )
+                self._add(f"{name}_flow", Rows(-0.5 * bound, terms=[size]), part.key)
             else:
-                self._add(name, linear_rows(part, centre, sign, bound), part.key)
+                rows = Rows(sign * (at_zero.real - bound))
+                rows.add_linear(part.row, part.variable, sign[part.row] * part.slope.real)
+                self._add(name, rows, part.key)
 
     def _add(self, name: str, rows: Rows, keys: Indices) -> None:
         """Each row gets the slack of its limit, which the two ends of a branch share."""
@@ -144,3 +152,32 @@ class SecureProblem(OpfProblem):
         if self.complementarity:  # its rows belong to no bus
             return super()._groups()
         return regrouped(self, super()._groups(), self._base_size, self._row_keys, self.states)
+
+
+class _SquaredSize:
+    """|S|^2 / 2r for S = constant + slopes @ x, as in the base case's rows. A tangent to |S| would
+    reward overshooting Q = 0."""
+
+    def __init__(self, constant: Complex, slopes: sparse.csr_array, rating: Vector) -> None:
+        self._constant, self._slopes, self._rating = constant, slopes, rating
+        lengths, columns = np.diff(slopes.indptr), slopes.indices.astype(np.intp)
+        self._row = row = np.arange(len(rating)).repeat(lengths)
+        later = slopes.indptr[1:][row] - np.arange(len(row))  # in its row, itself included
+        first = np.arange(len(row)).repeat(later)
+        second = first + np.arange(len(first)) - (later.cumsum() - later)[first]
+        self._pair_row = row[first]
+        self._products = (slopes.data[first].conj() * slopes.data[second]).real / rating[row[first]]
+        self.jacobian_pattern = Pattern(row, columns)
+        self.hessian_pattern = Pattern(columns[first], columns[second])
+
+    def values(self, x: Vector) -> Vector:
+        return np.abs(self._power(x)) ** 2 / (2 * self._rating)
+
+    def jacobian(self, x: Vector) -> Vector:
+        return ((self._power(x).conj() / self._rating)[self._row] * self._slopes.data).real
+
+    def hessian(self, x: Vector, weights: Vector) -> Vector:
+        return weights[self._pair_row] * self._products
+
+    def _power(self, x: Vector) -> Complex:
+        return self._constant + self._slopes @ x[: self._slopes.shape[1]]

@@ -1,5 +1,6 @@
 """The limits that hold after an outage, by the quantity that each bounds."""
 
+from collections.abc import Iterable
 from enum import IntEnum
 from typing import NamedTuple, Self
 
@@ -65,6 +66,12 @@ class Quantities:
 
     def __len__(self) -> int:
         return len(self.place)
+
+    def of_keys(self, keys: Indices) -> Indices:
+        return self.quantity[keys % len(self)]
+
+    def after(self, keys: Indices, outages: Iterable[int]) -> Mask:
+        return np.isin(keys // len(self), list(outages))
 
     def excess(self, values: Vector, which: Indices | slice = slice(None)) -> Vector:
         """Of some readings over their limits. That of an AC flow is as its row has it."""

@@ -78,10 +78,8 @@ class OutageStates:
 
     def keys(self, quantities: Quantities) -> Indices:
         """Every limit that needs a row. A held voltage that may move has bounds instead."""
-        exposed = [
-            quantities.among(self._moving(at, quantities)) for at in range(len(self.numbers))
-        ]
-        state, limit = np.nonzero(exposed)
+        moving = (self._moving(at, quantities) for at in range(len(self.numbers)))
+        state, limit = np.nonzero(list(map(quantities.among, moving)))
         return self.numbers[state] * len(quantities) + limit
 
     def moves(self, x: Vector) -> dict[int, Moves]:

@@ -8,7 +8,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import powerflow_models as pm
-from powerflow_models.network.response import RESPONSES
+from powerflow_models.network.conventions import RESPONSES
 from powerflow_models.testing import assert_secure, feasible_cases
 
 
