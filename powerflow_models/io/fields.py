@@ -22,7 +22,7 @@ LEAST_IMPEDANCE = 1e-6
 """Below this, round-off in a branch's flow nears the tolerance of a power flow."""
 
 
-def pick_struct(variables: Mapping[str, Any], path: str) -> str:
+def pick_struct(variables: Mapping[str, Any]) -> str:
     """The name of the variable that holds the case, where the file does not say."""
     found = [
         name for name, value in variables.items() if isinstance(value, dict) and "bus" in value
@@ -30,7 +30,7 @@ def pick_struct(variables: Mapping[str, Any], path: str) -> str:
     if "mpc" in found or not found:
         return "mpc"
     if len(found) > 1:
-        raise CaseError(f"{path}: there are several cases ({', '.join(found)}); name one 'mpc'")
+        raise limits.SourceError(f"there are several cases ({', '.join(found)}); name one 'mpc'")
     return found[0]
 
 

@@ -26,7 +26,7 @@ def labelled(case: Case, *tables: str) -> dict[tuple[str, str], list[Place]]:
 
 def units_at(case: Case, bus: float) -> Indices:
     """The rows of gen that a bus stands for. Static generators count only if there is no other."""
-    rows = np.flatnonzero(case.gen[:, Gen.BUS] == bus)
+    rows = np.flatnonzero(case.gen[:, Gen.BUS] == bus).tolist()
     return np.array([row for row in rows if not is_static(case, row)] or rows, np.intp)
 
 

@@ -2,10 +2,13 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Protocol
+
+import numpy as np
 
 from powerflow_models.case import Case, Origin
 from powerflow_models.errors import CaseError
@@ -13,7 +16,6 @@ from powerflow_models.io import limits
 from powerflow_models.io.catalogue import find_case
 from powerflow_models.io.decoding import decode, read_bytes
 from powerflow_models.io.fields import to_case
-from powerflow_models.io.libraries import check_size
 from powerflow_models.io.m_reader import read_m
 from powerflow_models.io.pandapower.export import adapt_export
 
@@ -50,18 +52,14 @@ def load_case(source: CaseSource, *, snapshot: Any = None) -> Case:
     if isinstance(source, Case):
         return source
     if isinstance(source, Mapping):
-        if "res_bus" in source and "ext_grid" in source:
-            from powerflow_models.io.pandapower.net import net_fields
-
-            name = str(source.get("name") or "net")
-            return to_case(net_fields(source, name), name, Origin(name))
         return _assemble(source, "case", Origin("case"))
     if not isinstance(source, str | os.PathLike):
         kind = type(source).__name__
         raise CaseError(f"a case is a path, a name, a dict or a network, not a {kind}")
     path = find_case(source)
     shown = _shown(path)
-    fields, origin = _read(path, shown)
+    with limits.reading(shown), np.errstate(all="ignore"):  # as in MATLAB, 1/0 is Inf
+        fields, origin = _read(path, shown)
     case, files = _assemble(fields, path.stem, origin), [path]
     if path.suffix.lower() == ".raw":
         from powerflow_models.io.psse.costs import read_costs, table_beside
@@ -79,20 +77,34 @@ def _shown(path: Path) -> str:
 def _library_of(source: Any) -> str | None:
     if isinstance(source, str | os.PathLike):
         return _SUFFIXES.get(Path(source).suffix.lower())
+    if isinstance(source, Mapping) and "res_bus" in source and "ext_grid" in source:
+        return "pandapower"
     kinds = (kind for kind in type(source).__mro__ if kind.__name__ == "Network")
     return next((_LIBRARIES.get(kind.__module__.partition(".")[0]) for kind in kinds), None)
 
 
 def _through(library: str, source: Any, *choices: Any) -> Case:
     reader = import_module(f"{__package__}.{library}.network")
-    if isinstance(source, str | os.PathLike):
-        path = find_case(source)
-        name, origin = path.stem, Origin(_shown(path), files=(os.path.realpath(path),))
-        check_size(path, origin.path)
-        source = reader.open_network(path, origin.path)
-    else:
-        origin = Origin(name := str(source.name or "network"))
-    return to_case(reader.network_fields(source, origin.path, *choices), name, origin)
+    if not isinstance(source, str | os.PathLike):
+        name = str(getattr(source, "name", "") or ("net" if library == "pandapower" else "network"))
+        with limits.reading(name):
+            return to_case(reader.network_fields(source, name, *choices), name, Origin(name))
+    path = find_case(source)
+    origin = Origin(shown := _shown(path), files=(os.path.realpath(path),))
+    with limits.reading(shown):
+        _check_archive(path, shown)
+        fields = reader.network_fields(reader.open_network(path), shown, *choices)
+    return to_case(fields, path.stem, origin)
+
+
+def _check_archive(path: Path, shown: str) -> None:
+    """XML is wordy, so an archive may hold several times what a file may."""
+    from zipfile import BadZipFile, ZipFile  # slow to import
+
+    read_bytes(path, shown, limits.MAX_FILE_BYTES)
+    with suppress(BadZipFile), ZipFile(path) as archive:
+        if sum(each.file_size for each in archive.infolist()) > (most := 8 * limits.MAX_FILE_BYTES):
+            raise CaseError(f"{shown}: it holds more than the limit of {most // 2**20} MiB")
 
 
 def _read(path: Path, shown: str) -> tuple[dict[str, Any], Origin]:
@@ -101,7 +113,7 @@ def _read(path: Path, shown: str) -> tuple[dict[str, Any], Origin]:
     if suffix == ".mat" or data.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")):
         from powerflow_models.io.mat_reader import read_mat
 
-        return read_mat(data, shown), Origin(shown)
+        return read_mat(data), Origin(shown)
     if suffix == ".raw":
         from powerflow_models.io.psse.reader import read_raw
 

@@ -5,34 +5,27 @@ from typing import Any
 import numpy as np
 
 from powerflow_models.case import Origin
-from powerflow_models.errors import CaseError
 from powerflow_models.io.fields import VERSION_1_OUTPUTS, pick_struct
+from powerflow_models.io.limits import SourceError
 from powerflow_models.io.matlab.parser import Parser, run
-from powerflow_models.io.matlab.values import SourceError
 
 
 def read_m(text: str, path: str) -> tuple[dict[str, Any], Origin]:
-    try:
-        parser = Parser(text)
-        outputs = parser.header()
-        with np.errstate(all="ignore"):  # as in MATLAB, 1/0 is Inf
-            run(parser.statements())
-    except SourceError as error:
-        target = f"in {error.target[:60]}, " if "." in error.target else ""
-        raise CaseError(f"{path}, line {error.line}: {target}{error.problem}") from None
-
-    variables = parser.workspace.variables
+    parser = Parser(text)
+    outputs, workspace = parser.header(), parser.workspace
+    run(parser.statements())
+    variables = workspace.variables
     if len(outputs) > 1:  # version 1 returns the tables one by one
         paths = dict(zip(VERSION_1_OUTPUTS, outputs, strict=False))
         fields = {key: variables[name] for key, name in paths.items() if name in variables}
         fields["version"] = "1"
     else:
-        name = outputs[0] if outputs else pick_struct(variables, path)
+        name = outputs[0] if outputs else pick_struct(variables)
         if not isinstance(variables.get(name), dict):
-            raise CaseError(f"{path}: this is not a MATPOWER case: it defines no struct '{name}'")
+            raise SourceError(f"this is not a MATPOWER case: it defines no struct '{name}'")
         fields = variables[name]
         paths = {key: f"{name}.{key}" for key in fields}
-    field_lines, row_lines = parser.workspace.field_lines, parser.workspace.row_lines
+    field_lines, row_lines = workspace.field_lines, workspace.row_lines
     return fields, Origin(
         path,
         {key: field_lines[at] for key, at in paths.items() if at in field_lines},

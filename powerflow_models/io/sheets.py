@@ -3,7 +3,6 @@
 import io
 import os
 import re
-import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
@@ -19,6 +18,8 @@ import numpy as np
 
 from powerflow_models.errors import CaseError
 from powerflow_models.io.decoding import decode, read_bytes
+from powerflow_models.io.libraries import imported, quietly
+from powerflow_models.io.limits import reading
 from powerflow_models.io.spreadsheet import BadCell, rows
 
 MAX_BYTES = 64 * 2**20
@@ -124,27 +125,18 @@ def _separator(text: str) -> str:
 
 def _workbook(data: bytes, path: str) -> Sheet:
     """The first sheet that shows anything."""
-    try:
-        import openpyxl
-    except ImportError:
-        raise CaseError(f'{path}: reading .xlsx needs: pip install "nlpipm[excel]"') from None
-    try:
+    with reading(path), quietly("openpyxl", "this is not a readable .xlsx workbook"):
+        openpyxl = imported("openpyxl", "excel")
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             _check_size(sum(member.file_size for member in archive.infolist()), path)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions that are not read
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            with closing(book):
-                for sheet in book.worksheets:
-                    sheet.reset_dimensions()
-                    shown = ([_shown(cell, book.epoch) for cell in row] for row in sheet.rows)
-                    if sheet.sheet_state == "visible" and (found := kept(_filled(shown))):
-                        remark = f" (of its sheets, only the first, {sheet.title!r}, is read)"
-                        return Sheet(path, found, remark=remark * (len(book.worksheets) > 1))
-    except (CaseError, BadCell, MemoryError):
-        raise
-    except Exception as error:  # a damaged archive fails in ways without number
-        raise CaseError(f"{path}: this is not a readable .xlsx workbook ({error})") from None
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        with closing(book):
+            for sheet in book.worksheets:
+                sheet.reset_dimensions()
+                shown = ([_shown(cell, book.epoch) for cell in row] for row in sheet.rows)
+                if sheet.sheet_state == "visible" and (found := kept(_filled(shown))):
+                    remark = f" (of its sheets, only the first, {sheet.title!r}, is read)"
+                    return Sheet(path, found, remark=remark * (len(book.worksheets) > 1))
     return Sheet(path, [])
 
 

@@ -5,15 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from powerflow_models.io.matlab.values import (
-    Budget,
-    Expression,
-    Matrix,
-    SourceError,
-    cell,
-    is_cell,
-    located,
-)
+from powerflow_models.io.limits import SourceError, located
+from powerflow_models.io.matlab.values import Budget, Expression, Matrix, cell, is_cell
 
 
 class Row(NamedTuple):

@@ -5,10 +5,11 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from powerflow_models.io import limits
+from powerflow_models.io.limits import SourceError, check_size
 from powerflow_models.io.matlab import operators, plain_rows
 from powerflow_models.io.matlab.arrays import Array, Block, Row
 from powerflow_models.io.matlab.scanner import Scanner
-from powerflow_models.io.matlab.values import Budget, Expression, SourceError, check_size, number
+from powerflow_models.io.matlab.values import Budget, Expression, number
 from powerflow_models.io.matlab.workspace import Reference, Subscripts, Workspace, colon
 
 _LEVELS = ("||", "&&", "|", "&", "== ~= < <= > >=", ":", "+ -", "* / .* ./", "", "^ .^ '")
@@ -80,8 +81,7 @@ class ExpressionParser:
         line = token.line
         reference = Reference(self._expect("name"), [], line)
         while token.kind in (".", "(", "{") and not (in_array and token.gap):
-            if len(reference.steps) >= limits.MAX_NESTING:
-                self._too_deep()
+            limits.check_depth(len(reference.steps) + 1, token.line)
             step = self._expect("name") if self._accept(".") else self._subscripts()
             reference.steps.append(step)
         return reference
@@ -181,12 +181,7 @@ class ExpressionParser:
 
     def _descend(self) -> None:
         self._depth += 1
-        if self._depth > limits.MAX_NESTING:
-            self._too_deep()
-
-    def _too_deep(self) -> NoReturn:
-        problem = f"nested deeper than the limit of {limits.MAX_NESTING} levels"
-        raise SourceError(problem, self._token.line)
+        limits.check_depth(self._depth, self._token.line)
 
     def _unexpected(self) -> NoReturn:
         token = self._token

@@ -1,6 +1,7 @@
 """The only functions a case file may name: pure ones, implemented here."""
 
 import math
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -8,13 +9,12 @@ from typing import Any
 import numpy as np
 
 from powerflow_models.case import Gen
-from powerflow_models.io.matlab import sets, text
+from powerflow_models.io.limits import SourceError
 from powerflow_models.io.matlab.constants import DC_LINE_COLUMNS
 from powerflow_models.io.matlab.operators import elementwise
 from powerflow_models.io.matlab.values import (
     Budget,
     Matrix,
-    SourceError,
     cell,
     describe,
     is_cell,
@@ -187,29 +187,80 @@ def _cell(budget: Budget, *sizes: Any) -> Matrix:
     return _repmat(budget, cell([np.empty((0, 0))]), *sizes)
 
 
-_MAPS: dict[str, Any] = {
-    "abs": np.abs,
-    "sqrt": np.sqrt,
-    "exp": np.exp,
-    "log": np.log,
-    "log10": np.log10,
-    "sin": np.sin,
-    "cos": np.cos,
-    "tan": np.tan,
-    "asin": np.arcsin,
-    "acos": np.arccos,
-    "atan": np.arctan,
-    "deg2rad": np.radians,
-    "rad2deg": np.degrees,
-    "floor": np.floor,
-    "ceil": np.ceil,
-    "fix": np.trunc,
-    "round": _round,
-    "sign": np.sign,
-    "isinf": np.isinf,
-    "isnan": np.isnan,
-    "isfinite": np.isfinite,
-}
+def _ismember(budget: Budget, value: Any, among: Any) -> Matrix:
+    if is_cell(among):
+        names = {item for item in budget.copy(among).flat if isinstance(item, str)}
+        return _each_text(budget, value, names.__contains__)
+    return np.isin(_sortable(budget, value), _sortable(budget, among))
+
+
+def _strcmp(fold: Callable[[str], str], budget: Budget, first: Any, second: Any) -> Matrix:
+    text, other = (first, second) if isinstance(first, str) else (second, first)
+    if not isinstance(text, str):
+        raise SourceError("one of the two values compared must be text")
+    wanted = fold(budget.copy(text))
+    return _each_text(budget, other, lambda item: fold(item) == wanted)
+
+
+def _each_text(budget: Budget, value: Any, test: Callable[[str], bool]) -> Matrix:
+    items = budget.copy(value if is_cell(value) else cell([value]))
+    found = [isinstance(item, str) and test(item) for item in items.flat]
+    return np.array(found, bool).reshape(items.shape)
+
+
+def _sortable(budget: Budget, value: Any) -> Matrix:
+    """The numbers, charged for the many passes that sorting takes."""
+    values = budget.floats(value)
+    budget.step(values.size // 10)
+    return values
+
+
+def _as_set(function: Callable[..., Matrix], budget: Budget, *values: Any) -> Matrix:
+    """The sorted result is a row only if it comes from rows."""
+    sets = [_sortable(budget, value) for value in values]
+    deciding = sets[:1] if function is np.setdiff1d else sets
+    return function(*sets).reshape((1, -1) if all(len(s) == 1 for s in deciding) else (-1, 1))
+
+
+def _along(function: Callable[..., Matrix], budget: Budget, value: Any) -> Matrix:
+    values = _sortable(budget, value)
+    return function(values, axis=int(len(values) == 1))
+
+
+def _char(budget: Budget, value: Any) -> str:
+    code = budget.scalar(value)
+    if not (code.is_integer() and 0 <= code < 0xD800):
+        raise SourceError(f"{code:g} is not a character code")
+    return chr(int(code))
+
+
+def _num2str(budget: Budget, value: Any) -> str:
+    if not (whole := budget.scalar(value)).is_integer():
+        raise SourceError(f"num2str is supported only for whole numbers, not {whole:g}")
+    return f"{whole:.0f}"
+
+
+def _sprintf(budget: Budget, form: Any, *values: Any) -> str:
+    """With one whole number or text for each %d or %s."""
+    plain = _CONVERSION.split(budget.copy(form)) if isinstance(form, str) else []
+    if len(plain) != len(values) + 1 or re.search(r"[%\\]", "".join(plain)):
+        raise SourceError("sprintf is supported only with one value for each %d or %s")
+    text = plain[0]
+    for conversion, value, rest in zip(_CONVERSION.findall(form), values, plain[1:], strict=True):
+        if (conversion == "%s") != isinstance(value, str):
+            raise SourceError("sprintf takes text for %s, and a whole number for %d")
+        given = budget.copy(value) if conversion == "%s" else int(_num2str(budget, value))
+        text += conversion % given + rest
+    return text
+
+
+_CONVERSION = re.compile(r"%(?:s|0?[0-9]{0,2}[di])")
+_AS_IN_NUMPY = (
+    "abs sqrt exp log log10 sin cos tan asin acos atan deg2rad rad2deg floor ceil sign "
+    "isinf isnan isfinite"
+)
+_MAPS = {name: getattr(np, name) for name in _AS_IN_NUMPY.split()}
+_MAPS |= {"fix": np.trunc, "round": _round}
 _PAIRS = {"mod": _mod, "rem": np.fmod, "atan2": np.arctan2, "hypot": np.hypot}
 _SETS: dict[str, Any] = {"setdiff": np.setdiff1d, "union": np.union1d, "intersect": np.intersect1d}
 _FILLS = {"zeros": 0.0, "ones": 1.0, "true": True, "false": False, "pi": math.pi}
@@ -242,20 +293,20 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int, float]] = {
     "double": (Budget.floats, 1, 1),
     "logical": (lambda budget, value: budget.floats(value) != 0, 1, 1),
     **{name: (partial(_pairwise, function), 2, 2) for name, function in _PAIRS.items()},
-    "sort": (partial(sets.along, np.sort), 1, 1),
-    "cumsum": (partial(sets.along, np.cumsum), 1, 1),
-    "unique": (partial(sets.as_set, np.unique), 1, 1),
-    **{name: (partial(sets.as_set, function), 2, 2) for name, function in _SETS.items()},
-    "ismember": (sets.ismember, 2, 2),
-    "strcmp": (partial(sets.strcmp, str), 2, 2),
-    "strcmpi": (partial(sets.strcmp, str.lower), 2, 2),
-    "num2str": (text.num2str, 1, 1),
-    "sprintf": (text.sprintf, 1, math.inf),
+    "sort": (partial(_along, np.sort), 1, 1),
+    "cumsum": (partial(_along, np.cumsum), 1, 1),
+    "unique": (partial(_as_set, np.unique), 1, 1),
+    **{name: (partial(_as_set, function), 2, 2) for name, function in _SETS.items()},
+    "ismember": (_ismember, 2, 2),
+    "strcmp": (partial(_strcmp, str), 2, 2),
+    "strcmpi": (partial(_strcmp, str.lower), 2, 2),
+    "num2str": (_num2str, 1, 1),
+    "sprintf": (_sprintf, 1, math.inf),
     "cell": (_cell, 1, 2),
     "idx_dcline": (lambda _: {name: number(at) for name, at in DC_LINE_COLUMNS.items()}, 0, 0),
     "isload": (_isload, 1, 1),
     "toggle_dcline": (_toggle_dcline, 2, 2),
-    "char": (text.char, 1, 1),
+    "char": (_char, 1, 1),
     "struct": (_struct, 0, math.inf),
     "sparse": (_sparse, 1, 6),
 }

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from powerflow_models.io.matlab.values import Budget, Matrix, SourceError, describe, is_cell
+from powerflow_models.io.limits import SourceError
+from powerflow_models.io.matlab.values import Budget, Matrix, describe, is_cell
 
 
 def extents(value: Any, count: int) -> tuple[int, ...]:

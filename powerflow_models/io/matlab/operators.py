@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from powerflow_models.io.matlab.values import Budget, Expression, Matrix, SourceError, describe
+from powerflow_models.io.limits import SourceError
+from powerflow_models.io.matlab.values import Budget, Expression, Matrix, describe
 
 _ELEMENTWISE: dict[str, np.ufunc] = {
     "+": np.add,

@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any, NoReturn
 
+from powerflow_models.io.limits import SourceError, located
 from powerflow_models.io.matlab.expression_parser import ExpressionParser
 from powerflow_models.io.matlab.operators import is_true
-from powerflow_models.io.matlab.values import Expression, SourceError, is_cell, located
+from powerflow_models.io.matlab.values import Expression, is_cell
 from powerflow_models.io.matlab.workspace import Reference
 
 Action = Callable[[], str | None]

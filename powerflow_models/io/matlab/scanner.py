@@ -3,7 +3,7 @@
 import re
 
 from powerflow_models.io import limits
-from powerflow_models.io.matlab.values import SourceError
+from powerflow_models.io.limits import SourceError
 
 _TOKEN = re.compile(
     r"""(?P<gap>(?:[^\S\n]++|[\u200b\ufeff]|\.\.\.[^\n]*+\n?)*+)

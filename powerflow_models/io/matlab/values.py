@@ -1,50 +1,24 @@
-"""MATLAB's values, the error that any of them can cause, and the budget for work on them.
+"""MATLAB's values, and the budget that bounds the work done on them.
 
 Numbers are 2-D arrays of floats or booleans, or sparse; a cell array is a 2-D array of objects;
 text is `str`; a struct is a dict.
 """
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from powerflow_models.io import limits
+from powerflow_models.io.limits import SourceError, check_size
 
 Matrix = NDArray[Any]
 Expression = Callable[[], Any]
 """As it is parsed. Calling it works out its value."""
 
 _OBJECT_COST = 50  # handling one Python object takes at least as long as this many numbers
-
-
-class SourceError(Exception):
-    """A problem in a file. What the raiser does not know is filled in on the way up."""
-
-    def __init__(self, problem: str, line: int = 0) -> None:
-        super().__init__(problem)
-        self.problem = problem
-        self.line = line
-        self.target = ""
-
-
-@contextmanager
-def located(line: int, target: str = "") -> Iterator[None]:
-    try:
-        yield
-    except SourceError as error:
-        error.line, error.target = error.line or line, error.target or target
-        raise
-
-
-def check_size(*shape: float) -> None:
-    if max(*shape, math.prod(shape)) > limits.MAX_ARRAY_VALUES:
-        size = " by ".join(f"{length:,.15g}" for length in shape)
-        limit = f"{limits.MAX_ARRAY_VALUES:,}"
-        raise SourceError(f"an array of {size} values is over the limit of {limit}")
 
 
 class Budget:
@@ -87,8 +61,7 @@ class Budget:
 
     def copy(self, value: Any, depth: int = 0) -> Any:
         """Variables never share an array, so that assigning to a part can work in place."""
-        if depth > limits.MAX_NESTING:
-            raise SourceError(f"nested deeper than the limit of {limits.MAX_NESTING} levels")
+        limits.check_depth(depth)
         if isinstance(value, str):
             self.spend(_OBJECT_COST + len(value))
             return value

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from powerflow_models.io.limits import SourceError
 from powerflow_models.io.matlab import indexing
 from powerflow_models.io.matlab.arrays import Array
 from powerflow_models.io.matlab.constants import COLUMN_FUNCTIONS
@@ -12,7 +13,6 @@ from powerflow_models.io.matlab.values import (
     Budget,
     Expression,
     Matrix,
-    SourceError,
     cell,
     describe,
     is_cell,

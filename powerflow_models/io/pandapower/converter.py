@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from powerflow_models.case import Table
-from powerflow_models.errors import CaseError
 from powerflow_models.io.libraries import imported, quietly
 from powerflow_models.network.elements import Indices
 
@@ -42,18 +41,15 @@ class Converted(NamedTuple):
     branches: list[Label]
 
 
-def convert(net: Any, name: str, options: dict[str, Any]) -> Converted:
-    to_ppc = imported("pandapower.converter.pypower", "pandapower", name).to_ppc
+def convert(net: Any, options: dict[str, Any]) -> Converted:
+    to_ppc = imported("pandapower.converter.pypower", "pandapower").to_ppc
     from pandapower.pd2ppc import _pd2ppc
 
-    try:
-        with quietly("pandapower"):
-            copy = _prepared(net, options)
-            to_ppc(copy, init="flat", mode="opf", voltage_depend_loads=False)
-            copy._options.update({key: options[key] for key in OPTIONS if key in options})
-            whole, _ = _pd2ppc(copy)  # to_ppc's own second step, which keeps every row
-    except Exception as error:  # it reports bad data through many kinds of exception
-        raise CaseError(f"{name}: pandapower cannot convert the net: {error!r:.200}") from error
+    with quietly("pandapower", "pandapower cannot convert the net"):
+        copy = _prepared(net, options)
+        to_ppc(copy, init="flat", mode="opf", voltage_depend_loads=False)
+        copy._options.update({key: options[key] for key in OPTIONS if key in options})
+        whole, _ = _pd2ppc(copy)  # to_ppc's own second step, which keeps every row
     bus, gen, branch = (np.real(whole[table]) for table in ("bus", "gen", "branch"))
     units = _units(copy, net)
     fixed = np.isin([table for table, _ in units], ("sgen", "storage"))

@@ -32,7 +32,7 @@ class Grid:
 
     def table(self, name: str, *connected: str) -> Any:
         """Of the equipment that is at a bus by any of these columns."""
-        with quietly("powsybl"):
+        with quietly("powsybl", f"PowSyBl cannot list the {name}"):
             table = getattr(self.network, f"get_{name}")(all_attributes=True)
         return table[(table[list(connected)] != "").any(axis=1)] if connected else table
 

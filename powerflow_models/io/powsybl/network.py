@@ -6,21 +6,17 @@ from typing import Any
 import numpy as np
 
 from powerflow_models.case import Bus, BusType, Gen
-from powerflow_models.errors import CaseError
 from powerflow_models.io.libraries import imported, quietly
+from powerflow_models.io.limits import SourceError
 from powerflow_models.io.powsybl.branches import add_branches
 from powerflow_models.io.powsybl.grid import Grid
 from powerflow_models.io.powsybl.units import add_dc_lines, add_units
 from powerflow_models.network.per_unit import islands
 
 
-def open_network(path: Path, shown: str) -> Any:
-    library = imported("pypowsybl.network", "powsybl", shown)
-    try:
-        with quietly("powsybl"):
-            return library.load(path)
-    except Exception as error:  # it reports bad data through several kinds of exception
-        raise CaseError(f"{shown}: PowSyBl cannot read the file: {error!s:.300}") from error
+def open_network(path: Path) -> Any:
+    with quietly("powsybl", "PowSyBl cannot read the file"):
+        return imported("pypowsybl.network", "powsybl").load(path)
 
 
 def network_fields(network: Any, name: str) -> dict[str, Any]:
@@ -34,11 +30,11 @@ def network_fields(network: Any, name: str) -> dict[str, Any]:
 
 def _fields(network: Any, name: str) -> dict[str, Any]:
     if len(nodes := network.get_dc_nodes()):
-        raise CaseError(f"{name}: a detailed DC grid is not modelled, as at {nodes.index[0]}")
+        raise SourceError(f"a detailed DC grid is not modelled, as at {nodes.index[0]}")
     if network.get_validation_level().name == "EQUIPMENT":
-        raise CaseError(f"{name}: set-points are missing; a CGMES model needs its SSH file")
+        raise SourceError("set-points are missing; a CGMES model needs its SSH file")
     if not len(network.get_buses()):
-        raise CaseError(f"{name}: the network has no buses")
+        raise SourceError("the network has no buses")
     grid = Grid(network, name)
     loads, shunts = grid.table("loads", "bus_id"), grid.table("shunt_compensators", "bus_id")
     at = grid.rows(loads.bus_id)

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from powerflow_models.io import limits
+from powerflow_models.io.limits import SourceError, check_size
 from powerflow_models.io.matlab.constants import COLUMN_FUNCTIONS
-from powerflow_models.io.matlab.values import Budget, SourceError, check_size
+from powerflow_models.io.matlab.values import Budget
 
 _OPERATORS: dict[type, np.ufunc] = {
     ast.Add: np.add,
@@ -17,8 +18,6 @@ _OPERATORS: dict[type, np.ufunc] = {
     ast.Mult: np.multiply,
     ast.Div: np.divide,
     ast.Pow: np.power,
-}
-_COMPARISONS: dict[type, np.ufunc] = {
     ast.Eq: np.equal,
     ast.NotEq: np.not_equal,
     ast.Lt: np.less,
@@ -45,8 +44,7 @@ class ExpressionReader:
         self._budget = Budget()
 
     def _value(self, node: ast.expr, depth: int = 0) -> Any:
-        if depth > limits.MAX_NESTING:
-            raise SourceError(f"nested deeper than the limit of {limits.MAX_NESTING} levels")
+        limits.check_depth(depth)
         self._budget.step()
         depth += 1
         match node:
@@ -69,10 +67,9 @@ class ExpressionReader:
                 return self._array(self._value(operand, depth)) * (-1) ** isinstance(sign, ast.USub)
             case ast.UnaryOp(ast.Not(), operand):
                 return np.bool_(not self._value(operand, depth))
-            case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
-                return _OPERATORS[type(operator)](*self._sides(node, left, right, depth))
-            case ast.Compare(left, [test], [right]) if type(test) in _COMPARISONS:
-                return _COMPARISONS[type(test)](*self._sides(node, left, right, depth))
+            case ast.BinOp(left, operator, right) | ast.Compare(left, [operator], [right]):
+                if function := _OPERATORS.get(type(operator)):
+                    return function(*self._sides(node, left, right, depth))
             case ast.Subscript(holder, key):
                 part = self._value(holder, depth)[index := self._index(key, depth)]
                 if not isinstance(index, str):  # which gives a table itself, never a copy
@@ -124,8 +121,7 @@ class ExpressionReader:
 
     def charge(self, value: Any, depth: int = 0) -> int:
         """Count the values, as a list may hold another many times over."""
-        if depth > limits.MAX_NESTING:
-            raise SourceError(f"nested deeper than the limit of {limits.MAX_NESTING} levels")
+        limits.check_depth(depth)
         if isinstance(value, list | dict):
             self._budget.spend(20 * len(value))
             items = value.values() if isinstance(value, dict) else value
@@ -153,11 +149,9 @@ class ExpressionReader:
 
 def _cast(value: Any, kinds: list[ast.expr]) -> Any:
     match kinds:
-        case [ast.Name(name) | ast.Attribute(_, name)] if name in ("int", "int64"):
+        case [ast.Name("int" | "int64") | ast.Attribute(_, "int" | "int64")]:
             return np.trunc(value)
-        case [ast.Name(name) | ast.Attribute(_, name)] if name in ("float", "float64"):
-            return value
-        case []:
+        case [] | [ast.Name("float" | "float64") | ast.Attribute(_, "float" | "float64")]:
             return value
     raise not_understood(kinds[-1])
 

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 
 from powerflow_models.case import Origin
-from powerflow_models.errors import CaseError
 from powerflow_models.io import limits
 from powerflow_models.io.fields import VERSION_1_OUTPUTS, pick_struct
-from powerflow_models.io.matlab.values import SourceError
+from powerflow_models.io.limits import SourceError
 from powerflow_models.io.pypower.expressions import ExpressionReader, not_understood
 
 _TOKEN = re.compile(r"\w[\w.]*|\S")
@@ -22,19 +21,13 @@ _TOKEN = re.compile(r"\w[\w.]*|\S")
 def read_py(text: str, path: str, name: str) -> tuple[dict[str, Any], Origin]:
     """The case is what the function of the file's `name` returns, or else the first function."""
     reader = _Reader()
-    try:
-        with np.errstate(all="ignore"):
-            case = reader.module(_parse(text), name)
-        if case is None:
-            case = reader.variables.get(pick_struct(reader.variables, path))
-        reader.charge(case)
-    except SourceError as error:
-        line = error.line or reader.line
-        raise CaseError(f"{path}{f', line {line}' * bool(line)}: {error.problem}") from None
+    if (case := reader.module(_parse(text), name)) is None:
+        case = reader.variables.get(pick_struct(reader.variables))
+    reader.charge(case)
     if isinstance(case, list) and len(case) >= 4:
         case = dict(zip(VERSION_1_OUTPUTS, case, strict=False)) | {"version": "1"}
     if not isinstance(case, dict):
-        raise CaseError(f"{path}: this is not a PYPOWER case: it defines no dict of tables")
+        raise SourceError("this is not a PYPOWER case: it defines no dict of tables")
     return case, Origin(path, reader.field_lines, reader.row_lines)
 
 
@@ -42,8 +35,7 @@ def _parse(text: str) -> ast.Module:
     if next(itertools.islice(_TOKEN.finditer(text), limits.MAX_PYTHON_TOKENS, None), None):
         raise SourceError(f"more than the limit of {limits.MAX_PYTHON_TOKENS:,} tokens")
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(action="ignore"):
             return ast.parse(text)
     except SyntaxError as error:
         raise SourceError(f"this is not valid Python: {error.msg}", error.lineno or 0) from None
@@ -56,7 +48,6 @@ class _Reader(ExpressionReader):
         super().__init__()
         self.field_lines: dict[str, int] = {}
         self.row_lines: dict[str, Any] = {}
-        self.line = 0
 
     def module(self, tree: ast.Module, name: str) -> Any:
         functions = [node for node in tree.body if isinstance(node, ast.FunctionDef)]
@@ -73,12 +64,13 @@ class _Reader(ExpressionReader):
     def _run(self, statements: list[ast.stmt]) -> Any:
         """What the statements return, if anything."""
         for statement in statements:
-            self.line = statement.lineno
             try:
-                if (returned := self._apply(statement)) is not None:
-                    return returned
+                with limits.located(statement.lineno):
+                    if (returned := self._apply(statement)) is not None:
+                        return returned
             except (ArithmeticError, LookupError, RecursionError, TypeError, ValueError) as error:
-                raise SourceError(f"this cannot be worked out: {str(error)[:80]}") from None
+                problem = f"this cannot be worked out: {str(error)[:80]}"
+                raise SourceError(problem, statement.lineno) from None
         return None
 
     def _apply(self, statement: ast.stmt) -> Any:

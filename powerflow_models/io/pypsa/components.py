@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from powerflow_models.errors import CaseError
 from powerflow_models.io.assembly import remarks
 from powerflow_models.io.libraries import imported, quietly
+from powerflow_models.io.limits import SourceError
 from powerflow_models.network.elements import Indices, Vector
 from powerflow_models.network.validation import warn
 
@@ -89,7 +89,7 @@ class Component:
 
     def refuse(self, chosen: Any, text: str) -> None:
         for remark in self.remarks(chosen, text):
-            raise CaseError(f"{self._source.name}: {remark}")
+            raise SourceError(remark)
 
 
 class Source:
@@ -98,19 +98,16 @@ class Source:
     def __init__(self, network: Any, name: str, snapshot: Any) -> None:
         self.network, self.name, self.snapshots = network, name, network.snapshots
         if network.has_scenarios or network.has_investment_periods:
-            raise CaseError(f"{name}: scenarios and investment periods are not modelled; pick one")
+            raise SourceError("scenarios and investment periods are not modelled; pick one")
         if snapshot is not None:
             if len(chosen := self.snapshots[self.snapshots == snapshot]) != 1:
-                raise CaseError(f"{name}: there is no snapshot {snapshot!r}")
+                raise SourceError(f"there is no snapshot {snapshot!r}")
             self.snapshots = chosen
-        try:
-            with quietly("pypsa"):  # it works out the impedances in place
-                self.passive = imported("pypsa", "pypsa", name).Network()
-                for kind in _PASSIVE:
-                    self.passive.components[kind].static = network.components[kind].static.copy()
-                self.passive.calculate_dependent_values()
-        except ValueError as error:
-            raise CaseError(f"{name}: {error}") from error
+        with quietly("pypsa", "PyPSA cannot work out the impedances"):  # which it does in place
+            self.passive = imported("pypsa", "pypsa").Network()
+            for kind in _PASSIVE:
+                self.passive.components[kind].static = network.components[kind].static.copy()
+            self.passive.calculate_dependent_values()
         for kind in {"Process", "GlobalConstraint"} & set(network.all_components):
             others = Component(self, kind)
             say = others.refuse if kind == "Process" else others.warn

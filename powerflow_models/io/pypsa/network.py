@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from powerflow_models.case import Branch, Bus, DcLine
-from powerflow_models.errors import CaseError
 from powerflow_models.io.assembly import BASE_MVA, Assembly
 from powerflow_models.io.libraries import imported, quietly
+from powerflow_models.io.limits import SourceError
 from powerflow_models.io.pypsa.components import Component, Source
 from powerflow_models.io.pypsa.units import add_generators, add_storage, labels, polynomial
 from powerflow_models.network.elements import Vector
@@ -19,13 +19,11 @@ _DC_REACTANCE = 0.01
 """Of a line between DC buses, as a share of its resistance. The DC model splits flows by it."""
 
 
-def open_network(path: Path, shown: str) -> Any:
-    pypsa = imported("pypsa", "pypsa", shown)
-    try:
-        with quietly("pypsa"), pypsa.option_context("general.allow_network_requests", False):
-            return pypsa.Network(path.resolve())
-    except Exception as error:  # it reports bad data through many kinds of exception
-        raise CaseError(f"{shown}: PyPSA cannot read the file: {error!r:.200}") from error
+def open_network(path: Path) -> Any:
+    pypsa = imported("pypsa", "pypsa")
+    offline = pypsa.option_context("general.allow_network_requests", False)
+    with quietly("pypsa", "PyPSA cannot read the file"), offline:
+        return pypsa.Network(path.resolve())
 
 
 def network_fields(network: Any, name: str, snapshot: Any = None) -> dict[str, Any]:
@@ -33,7 +31,7 @@ def network_fields(network: Any, name: str, snapshot: Any = None) -> dict[str, A
     source, case = Source(network, name, snapshot), Assembly()
     buses, branches = source["Bus"], [source["Line"], source["Transformer"]]
     if not len(buses):
-        raise CaseError(f"{name}: the network has no buses")
+        raise SourceError("the network has no buses")
     ends = np.hstack([[each.buses("bus0"), each.buses("bus1")] for each in branches])
     island, case.fields["opf_remarks"] = islands(len(buses), *ends), []
     _add_buses(case, source, buses)

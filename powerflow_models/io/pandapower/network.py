@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from powerflow_models.case import STANDARD_WIDTH, Branch, Bus, BusType, Gen, Table
-from powerflow_models.errors import CaseError
+from powerflow_models.io.limits import SourceError
 from powerflow_models.io.pandapower.converter import (
     OPTIONS,
     RATED,
@@ -33,17 +33,15 @@ _NUMERICAL = (
 _USUAL = {"ac": True, "mode": "pf", "trafo_loading": "current"}
 
 
-def net_fields(net: Any, name: str) -> dict[str, Any]:
+def network_fields(net: Any, name: str) -> dict[str, Any]:
     """The net is left as it is."""
     for table in _UNMODELLED:
         if table in net and net[table]["in_service"].any():
-            raise CaseError(
-                f"{name}: the {table} in service changes the network and is not modelled"
-            )
+            raise SourceError(f"the {table} in service changes the network and is not modelled")
     if "controller" in net and net["controller"]["in_service"].any():
         warn(name, "the controllers are not run, so their elements keep their present settings")
     options = _options(net, name)
-    found = convert(net, name, options)
+    found = convert(net, options)
     _add_asymmetric_loads(net, found)
     fields: dict[str, Any] = unit_fields(net, found, name) | _ratings(net, found)
     conductance = found.bus[:, Bus.GS].copy()
