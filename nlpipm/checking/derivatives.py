@@ -163,13 +163,8 @@ class _Comparison:
         given, estimated, allowed = self._best_differences(columns)
         rows = np.flatnonzero(~(np.abs(given - estimated) <= allowed))
         if columns.size == 1:
-            for row in rows:
-                yield (
-                    int(row),
-                    int(columns[0]),
-                    float(given[row] + 0.0),
-                    float(estimated[row] + 0.0),
-                )
+            for row in rows.tolist():
+                yield row, int(columns[0]), float(given[row] + 0.0), float(estimated[row] + 0.0)
         elif rows.size or (hidden := self._hidden(columns)).all():
             for part in np.array_split(columns, 2):
                 yield from self._search(part)

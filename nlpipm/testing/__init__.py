@@ -1,9 +1,8 @@
 """Property-based tests for your own model, engine or back end. Needs the `testing` extra."""
 
 from nlpipm.interfaces.extras import needs_extra
-from nlpipm.testing.assertions import assert_kkt
+from nlpipm.testing.assertions import assert_kkt, assert_solution_derivatives
 from nlpipm.testing.examples import Example
-from nlpipm.testing.sensitivity import assert_solution_derivatives
 
 with needs_extra("testing"):
     from nlpipm.testing.strategies import (

@@ -1,8 +1,7 @@
 """Any problem restated in other units, and the property that its answer stays the same."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -49,9 +48,9 @@ class Restated:
         changes: dict[str, Any] = {}
         for block, derivative in DERIVATIVE_OF.items():
             if getattr(original, block) is not None:
-                changes[block] = self._function(block)
+                changes[block] = partial(self._values, block)
             if getattr(original, derivative) is not None:
-                changes[derivative] = self._derivative(block)
+                changes[derivative] = partial(self._slopes, block)
         if original.hessian is not None:
             changes["hessian"] = self._hessian
         if original.x_scale is not None:
@@ -82,29 +81,19 @@ class Restated:
     def _units(self) -> Vector:
         return _factors(self.variables, self._model.size)
 
-    def _function(self, block: str) -> Callable[[Vector], Any]:
-        def function(x: Vector) -> Any:
-            values = self._model.values(block, x / self._units)
-            values *= _factors(getattr(self, block), values.size)
-            return values[0] if block == "objective" else values
+    def _values(self, block: str, x: Vector) -> Any:
+        values = self._model.values(block, x / self._units)
+        values *= _factors(getattr(self, block), values.size)
+        return values[0] if block == "objective" else values
 
-        return function
-
-    def _derivative(self, block: str) -> Callable[[Vector], Matrix]:
-        def derivative(x: Vector) -> Matrix:
-            slopes = self._model.jacobian(block, x / self._units, None)
-            slopes = _scaled(
-                slopes, _factors(getattr(self, block), slopes.shape[0]), 1 / self._units
-            )
-            return slopes.toarray()[0] if block == "objective" else slopes
-
-        return derivative
+    def _slopes(self, block: str, x: Vector) -> Matrix:
+        slopes = self._model.jacobian(block, x / self._units, None)
+        slopes = _scaled(slopes, _factors(getattr(self, block), slopes.shape[0]), 1 / self._units)
+        return slopes.toarray()[0] if block == "objective" else slopes
 
     def _hessian(self, x: Vector, weight: float, lam: Vector, pi: Vector) -> Matrix:
-        lam, pi = (
-            lam * _factors(self.equalities, len(lam)),
-            pi * _factors(self.inequalities, len(pi)),
-        )
+        lam = lam * _factors(self.equalities, len(lam))
+        pi = pi * _factors(self.inequalities, len(pi))
         hessian = self._model.hessian(x / self._units, weight * 10.0**self.objective, lam, pi)
         return _scaled(hessian, 1 / self._units, 1 / self._units)
 

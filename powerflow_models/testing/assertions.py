@@ -26,9 +26,13 @@ def assert_within_limits(case: Case, solution: Results, *, tolerance: float = 1e
 def _assert_small(errors: Errors, tolerance: float) -> None:
     __tracebackhide__ = True
     faults = [f"{what} is off by {size:.3g}" for what, size in errors if not size <= tolerance]
+    assert_none(faults, f"errors above {tolerance:g} p.u.")
+
+
+def assert_none(faults: list[str], kind: str) -> None:
+    __tracebackhide__ = True
     if faults:
-        heading = f"{len(faults)} errors above {tolerance:g} p.u.:"
-        raise AssertionError("\n  ".join([heading, *faults[:10]]))
+        raise AssertionError("\n  ".join([f"{len(faults)} {kind}:", *faults[:10]]))
 
 
 def _voltages(case: Case, solution: Results) -> dict[float, complex]:
@@ -95,10 +99,6 @@ def _limit_errors(case: Case, solution: Results) -> Errors:
         if rating := branch[Branch.RATE_A]:
             flow = max(map(abs, branch_powers(branch, voltage[first], voltage[second], base)))
             yield f"the loading of branch {row}", (flow - rating) / base
-        low, high, across = (
-            branch[Branch.ANGMIN],
-            branch[Branch.ANGMAX],
-            angle[first] - angle[second],
-        )
-        if low or high:
-            yield f"the angle of branch {row}", math.radians(max(low - across, across - high))
+        if any(limits := branch[[Branch.ANGMIN, Branch.ANGMAX]]):
+            low, high = limits - (angle[first] - angle[second])
+            yield f"the angle of branch {row}", math.radians(max(low, -high))

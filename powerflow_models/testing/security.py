@@ -8,6 +8,7 @@ from powerflow_models.analyses.contingencies import ContingencyAnalysis, analyse
 from powerflow_models.analyses.security.secure_opf import SecureSolution
 from powerflow_models.case import Bus, BusType, Case, DcLine, Gen
 from powerflow_models.network.elements import Indices, Vector
+from powerflow_models.testing.assertions import assert_none
 
 _ROUND_OFF = 1e-3  # MW
 
@@ -15,10 +16,7 @@ _ROUND_OFF = 1e-3  # MW
 def assert_secure(solution: SecureSolution) -> None:
     """Fail unless the saved case survives each outage, with any redispatch within its share."""
     __tracebackhide__ = True
-    if faults := list(_faults(solution)):
-        raise AssertionError(
-            "\n  ".join([f"{len(faults)} outages are not survived:", *faults[:10]])
-        )
+    assert_none(list(_faults(solution)), "outages are not survived")
 
 
 def assert_units_stop(analysis: ContingencyAnalysis) -> None:
