@@ -79,10 +79,11 @@ def table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> Html:
     return tag("div", tag("table", head, tag("tbody", *body)), css="scroll", tabindex="0")
 
 
-def chart(name: str, figure: Figure) -> Html:
+def chart(name: str, figure: Figure, **attributes: str) -> Html:
     # Inside a script block, only "<" can end the block or change how it is read.
     data = Html(figure.to_json().replace("<", "\\u003c"))
-    return tag("div", tag("script", data, type="application/json"), css="chart", id=name)
+    script = tag("script", data, type="application/json")
+    return tag("div", script, css="chart", id=name, **attributes)
 
 
 def write_page(path: Path, title: str, parts: Iterable[str]) -> None:

@@ -1,4 +1,4 @@
-"""Dispatch, stored energy and prices against time."""
+"""Dispatch, stored energy, prices and outages against time."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,6 +8,7 @@ from plotly.graph_objects import Figure
 
 from powerflow_models.network.elements import Indices, Vector
 from powerflow_models.output.report import style
+from powerflow_models.results.period_outages import PeriodOutages
 from powerflow_models.results.schedule import ScheduleResults
 
 _UNIT_COLOURS = (
@@ -21,7 +22,8 @@ _UNIT_COLOURS = (
     "#d9a594",
 )
 _STORAGE_COLOURS = (style.PURPLE, style.BLUE, style.GREEN, style.AMBER, style.RED, "#6f9fd8")
-_MOST_STEPS, _MOST_TICKS = 400, 8
+_MOST_STEPS, _MOST_TICKS, _MOST_OUTAGES = 400, 8, 25
+_HARM_COLOURS = [[0, "#dce8f6"], [1e-6, "#fbe6b8"], [0.4, style.AMBER], [1, style.RED]]
 
 
 class Timeline:
@@ -35,10 +37,13 @@ class Timeline:
         self._firsts = np.arange(0, count, self.together)
         self._bounds = np.append(self._firsts, count)
         self.edges = np.concatenate([[0.0], self._hours.cumsum()])[self._bounds]
-        self._labels = [style.as_label(solution.labels[first]) for first in self._firsts]
+        self.labels = [style.as_label(solution.labels[first]) for first in self._firsts]
 
     def means(self, values: Vector) -> Vector:
         return np.add.reduceat(values * self._hours, self._firsts) / np.diff(self.edges)
+
+    def highest(self, values: Vector) -> Vector:
+        return np.fmax.reduceat(values, self._firsts)
 
     def at_edges(self, first: float, ends: Vector) -> Vector:
         return np.concatenate([[first], ends])[self._bounds]
@@ -56,10 +61,10 @@ class Timeline:
 
     def figure(self, title: str) -> Figure:
         figure = style.blank_figure("", title)
-        every = next(n for n in (1, 2, 3, 4, 6, 12, 24, 60) if len(self._labels) <= n * _MOST_TICKS)
-        ticks = [label.removesuffix(" 00:00") for label in self._labels[::every]]
-        if self.together == 1 and len({label[:11] for label in self._labels}) == 1 < len(ticks):
-            ticks = [label[11:] or label for label in self._labels[::every]]
+        every = next(n for n in (1, 2, 3, 4, 6, 12, 24, 60) if len(self.labels) <= n * _MOST_TICKS)
+        ticks = [label.removesuffix(" 00:00") for label in self.labels[::every]]
+        if self.together == 1 and len({label[:11] for label in self.labels}) == 1 < len(ticks):
+            ticks = [label[11:] or label for label in self.labels[::every]]
         figure.update_xaxes(
             tickvals=self.edges[:-1:every],
             ticktext=ticks,
@@ -127,6 +132,38 @@ def price_figure(solution: ScheduleResults, time: Timeline) -> Figure:
     mean = np.average(prices, axis=1, weights=load.clip(min=0) + 1e-9)
     figure.add_scatter(**time.steps(mean, "Mean, by load", "$/MWh"), line_color=style.BLUE)
     return figure
+
+
+def outage_figure(found: PeriodOutages, time: Timeline) -> tuple[Figure, int]:
+    """A heat map with a row for each of the worst outages, and how many those are."""
+    status, headings = found.array("status"), found.headings
+    harm = 100 * np.where(status == "secure", 0.0, found.array("severity"))
+    is_lost = np.isin(status, ["diverged", "crashed"]) | (np.abs(found.array("lost_load")) > 0)
+    total, lost = np.nansum(harm, axis=0), is_lost.sum(axis=0)
+    order = np.lexsort((-lost, -total, -(status == "diverged").sum(axis=0)))
+    shown = order[(total + lost > 0)[order]][:_MOST_OUTAGES]
+    worst = time.highest(harm[:, shown]).T
+    cells = {"x": time.edges, "y": [style.as_label(headings[at]) for at in shown], "ygap": 1}
+    cells |= {"xgap": int(len(time.labels) <= 100), "text": [time.labels] * len(shown)}
+    figure = time.figure("").update_layout(hovermode="closest")
+    figure.add_heatmap(
+        z=worst,
+        zmin=0,
+        zmax=min(np.fmax.reduce(worst, axis=None, initial=0.1), 100),
+        colorscale=_HARM_COLOURS,
+        colorbar={"ticksuffix": "%", "thickness": 12, "outlinewidth": 0},
+        hovertemplate="%{y}, %{text}: %{z:.2f}%<extra></extra>",
+        **cells,
+    )
+    figure.add_heatmap(
+        z=time.highest(np.where(is_lost[:, shown], 1.0, np.nan)).T,
+        colorscale=[style.INK, style.INK],
+        showscale=False,
+        hovertemplate="%{y}, %{text}: no solution, or load is cut off<extra></extra>",
+        **cells,
+    )
+    figure.update_yaxes(type="category", autorange="reversed", showgrid=False, dtick=1)
+    return figure.update_traces(hoverongaps=False), len(shown)
 
 
 def _largest(sizes: Vector, most: int) -> tuple[Indices, Indices]:

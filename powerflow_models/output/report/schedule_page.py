@@ -6,8 +6,8 @@ from pathlib import Path
 from powerflow_models.output.report import markup
 from powerflow_models.output.report import schedule_charts as charts
 from powerflow_models.output.report.markup import Html, card, chart, heading, table, write_page
-from powerflow_models.output.report.outage_heat_map import heat_map_card
 from powerflow_models.results.facts import capitalised
+from powerflow_models.results.period_outages import PeriodOutages
 from powerflow_models.results.schedule import ScheduleResults
 
 
@@ -42,7 +42,7 @@ def _parts(solution: ScheduleResults, verdict: str) -> Iterator[Html]:
         cards.append(card("Prices", f"{note}The band spans all the buses.", figure))
     yield markup.side_by_side(*cards)
     if solution.contingencies:
-        yield heat_map_card(solution.contingencies)
+        yield _outages(solution.contingencies, time)
     if solution.success:
         yield card("Periods", "Powers in MW, and energy at the period's end.", _periods(solution))
 
@@ -57,9 +57,25 @@ def _facts(solution: ScheduleResults) -> Iterator[tuple[str, str, str]]:
     if solution.success and len(solution.equipment["storage"].bus):
         given, taken = totals.discharge @ totals.hours, totals.charge @ totals.hours
         yield "Discharged", f"{given:,.1f} MWh", f"of {taken:,.1f} MWh charged"
+    if found := solution.contingencies:
+        yield "Secure periods", f"{found.periods.secure.sum():,}", "against every outage"
     windows = f" in {solution.windows:,} windows" * (solution.windows > 1)
     engine = f"{solution.method} on {solution.backend}{windows}"
     yield "Iterations", f"{solution.iterations:,}", engine
+
+
+def _outages(found: PeriodOutages, time: charts.Timeline) -> Html:
+    figure, count = charts.outage_figure(found, time)
+    if not count:
+        return card("Outages", f"{found.message} No outage adds a violation in any period.")
+    note = (
+        f"{found.message} For the {count} worst of {len(found.headings):,} outages, the largest "
+        "excess as a share of the rating or range. Blue adds none; black has no solution, or cuts "
+        "off load."
+    )
+    note += f" Each cell is the worst of {time.together} periods." * (time.together > 1)
+    height = f"height: {max(18 * count + 90, 200)}px"  # so that every row has room for its label
+    return card("Outages by period", note, chart("outages", figure, style=height))
 
 
 def _periods(solution: ScheduleResults) -> Html:

@@ -213,6 +213,10 @@ def test_every_period_of_a_schedule_is_analysed(tmp_path, capsys):
     assert document["status"] == [["secure"] * 4, ["violated"] * 4]
     assert '"type":"heatmap"' in (tmp_path / "day.html").read_text("utf-8")
     assert "violated" in (tmp_path / "out_outage_status.csv").read_text()
+    calm = pm.analyse_schedule_contingencies(schedule, only="branches", emergency=2, **GOVERNOR)
+    calm.save(page := tmp_path / "calm.html")
+    assert "<dt>Secure periods</dt><dd>2</dd>" in page.read_text("utf-8")
+    assert "No outage adds a violation" in page.read_text("utf-8")
 
 
 @MODELS
