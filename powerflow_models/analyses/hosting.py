@@ -121,7 +121,7 @@ class _State:
         self.positions = dict(zip(network.buses.number[live].tolist(), live.tolist(), strict=True))
         if not solution.success:
             return
-        self._inverse = factorise(self._flow.system, self._flow.x)
+        self._inverse = factorise(self._flow.system, self._flow.x, reused=not emergency)
         rating = emergency_ratings(case, network, *emergency) if emergency else None
         self._limits = limits = Limits(network, rating)
         watched = [limits.kinds.index(kind) for kind in ("flow", "vm_min", "vm_max")]

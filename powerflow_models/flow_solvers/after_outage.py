@@ -78,7 +78,7 @@ class OutageFlows:
     @cached_property
     def _factors(self) -> Factors | None:
         try:
-            return Factors(self._intact, self.base.x)
+            return Factors(self._intact, self.base.x, reused=True)
         except RuntimeError:
             return None
 

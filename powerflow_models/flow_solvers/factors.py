@@ -14,9 +14,9 @@ _KEPT_VALUES = 2**23
 
 
 class Factors:
-    def __init__(self, system: System, x: Vector) -> None:
+    def __init__(self, system: System, x: Vector, reused: bool = False) -> None:
         """Raises RuntimeError if the Jacobian is singular."""
-        self._system, self._x, self._lu = system, x.copy(), factorise(system, x)
+        self._system, self._x, self._lu = system, x.copy(), factorise(system, x, reused)
         self._derivatives: tuple[Circuit | None, Vector] = None, x
         self._columns: dict[int, Vector] = {}
 

@@ -6,11 +6,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from nlpipm import Status
 from powerflow_models.flow_solvers.system import System
-from powerflow_models.network.elements import Mask, Vector
+from powerflow_models.network.elements import Indices, Mask, Vector
 
 _LARGEST_FALL = 0.5
 """The share of a voltage that one step may take away. Less is safer from the lower solutions."""
@@ -30,20 +30,40 @@ class Ending(NamedTuple):
 
 
 class Inverse:
-    """It factorises the transpose, as SuperLU's transposed solve is twice as quick as its own."""
+    """Raises RuntimeError if the matrix is singular. One that is `reused` takes twice as long to
+    make, and half as long to solve with."""
 
-    def __init__(self, matrix: sparse.csc_array) -> None:
-        options = {"SymmetricMode": True}
-        self._lu = splu(matrix.T.tocsc(), "MMD_AT_PLUS_A", _PIVOT_THRESHOLD, 1, 1, options)
+    def __init__(self, matrix: sparse.csc_array, reused: bool = False) -> None:
+        # SuperLU's transposed solve is twice as quick as its plain one.
+        transpose, options = matrix.T.tocsc(), {"SymmetricMode": True}
+        self._lu = splu(transpose, "MMD_AT_PLUS_A", _PIVOT_THRESHOLD, 1, 1, options)
+        self._order = self._place = np.arange(transpose.shape[0])
+        if reused:
+            self._order = order = _by_level(self._lu)
+            self._place = order.argsort()
+            self._lu = splu(transpose[order][:, order], "NATURAL", _PIVOT_THRESHOLD, 1, 1, options)
 
     def solve(self, rhs: Vector, trans: str = "N") -> Vector:
         """With the matrix, or for "T" with its transpose."""
-        return self._lu.solve(rhs, "T" if trans == "N" else "N")
+        solved = self._lu.solve(rhs.take(self._order, 0), "T" if trans == "N" else "N")
+        return solved.take(self._place, 0)
 
 
-def factorise(system: System, x: Vector) -> Inverse:
-    """Raises RuntimeError if the Jacobian is singular."""
-    return Inverse(system.jacobian(x))
+def _by_level(lu: SuperLU) -> Indices:
+    """An order with the same fill, that takes the elimination tree a level at a time.
+
+    Neighbouring columns are then independent, so SuperLU makes no BLAS call for each pair.
+    """
+    later, level = sparse.triu(abs(lu.U) + abs(lu.L.T), 1, "csr"), [0] * lu.shape[0]
+    children = np.flatnonzero(np.diff(later.indptr))
+    parents = np.minimum.reduceat(later.indices, later.indptr[children])
+    for child, parent in zip(children.tolist(), parents.tolist(), strict=True):
+        level[parent] = max(level[parent], level[child] + 1)
+    return lu.perm_c.argsort()[np.argsort(level, kind="stable")]
+
+
+def factorise(system: System, x: Vector, reused: bool = False) -> Inverse:
+    return Inverse(system.jacobian(x), reused)
 
 
 @np.errstate(all="ignore")
