@@ -14,10 +14,13 @@ from powerflow_models.io import CaseSource, load_case
 from powerflow_models.io.atomic import remembering_inputs
 from powerflow_models.io.outage_file import read_outages
 from powerflow_models.io.unit_tables import with_weights
-from powerflow_models.network.conventions import name_placeholders, with_nominal_ratings
+from powerflow_models.network.conventions import (
+    emergency_ratings,
+    name_placeholders,
+    with_nominal_ratings,
+)
 from powerflow_models.network.elements import Indices, Network
-from powerflow_models.network.outage_rules import NoOutageError, selected
-from powerflow_models.network.outages import Outage, emergency_ratings, every_outage
+from powerflow_models.network.outages import NoOutageError, Outage, every_outage, selected
 from powerflow_models.network.relaxations import listed
 from powerflow_models.network.validation import place_of, warn
 from powerflow_models.network.violations import SLIGHT, UNMET

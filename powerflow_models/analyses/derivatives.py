@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from nlpipm import Options, Solver
+from powerflow_models.flow_solvers.circuit import circuit_of
 from powerflow_models.model.pieces.angle_limits import limited_branches
 from powerflow_models.model.pieces.flow_limits import rated_branches
 from powerflow_models.model.pieces.unit_limits import tied_loads
 from powerflow_models.network.controls import positions
-from powerflow_models.network.dc import DcBranches, is_dc
+from powerflow_models.network.dc import is_dc
 from powerflow_models.network.elements import Indices, Vector
-from powerflow_models.network.equations import BranchEnds, polar
 from powerflow_models.results.equipment_tables import bus_table
 from powerflow_models.results.opf import OpfResults
 
@@ -116,13 +116,10 @@ class Derivatives:
     def _flows(self, end: int, reactive: bool) -> Entries:
         """A ratio acts as the inverse of the from bus's voltage, and a shift against its angle."""
         model, branches, state = self._model, self._network.branches, self._solution._state
-        if isinstance(branches, DcBranches):
-            slopes = np.outer([1, 0, 0], (1 - 2 * end) * branches.susceptance * (not reactive))
-        else:
-            flows = BranchEnds.of(branches).flows(state.vm, polar(state.vm, state.va))
-            both = flows.slopes().reshape(4, 2, -1)[[1, 3, 2] if end else [0, 2, 3], end]
-            slopes = both.imag if reactive else both.real
-        slopes, every = slopes * self._base, np.arange(len(branches))
+        every = np.arange(len(branches))
+        both = circuit_of(self._network).end_powers(state.va, state.vm, every)[1].reshape(4, 2, -1)
+        both = both[[1, 3, 2] if end else [0, 2, 3], end] * self._base
+        slopes = both.imag if reactive else both.real
         buses = np.array([branches.from_bus, branches.to_bus])
         yield every, model.va[buses], [slopes[0], -slopes[0]]
         yield every, model.vm[buses], slopes[1:]
@@ -181,9 +178,8 @@ class Derivatives:
         model, x, side = self._model, self._solution.result.x, column[1:]
         name = "vm" if column[0] == "v" else f"{column[0]}g"
         variables, unit = model.indices(name), 1.0 if name == "vm" else 1 / self._base
-        slope, bound = (
-            (unit, self._problem.lower) if side == "min" else (-unit, self._problem.upper)
-        )
+        slope = unit if side == "min" else -unit
+        bound = self._problem.lower if side == "min" else self._problem.upper
         is_hard = (np.abs(bound - x)[variables] < _CLEAR_ROOM) & ~np.isin(variables, model.held)
         if soft := model.slacks.get(f"{name}_{side}"):
             is_hard[soft.positions] = False
@@ -206,9 +202,7 @@ class Derivatives:
         return self._model.size + np.arange(span.start, span.stop)
 
     def _balances(self, reactive: bool) -> Indices:
-        return self._places("balance")[
-            self._model.active_rows(np.arange(len(self._model.va))) + reactive
-        ]
+        return self._places("balance").reshape(len(self._model.va), -1)[:, int(reactive)]
 
     def _multipliers(self, name: str) -> Vector:
         return self._solution._multipliers.of_rows(name)

@@ -16,11 +16,12 @@ from powerflow_models.analyses.contingencies import chosen_outages
 from powerflow_models.analyses.power_flow import solve_power_flow
 from powerflow_models.case import Branch, Bus, BusType, Case, Gen, snapshot
 from powerflow_models.flow_solvers.continuation import Continuation, Growth
-from powerflow_models.flow_solvers.iteration import factorise
+from powerflow_models.flow_solvers.factors import factorise
 from powerflow_models.io import CaseSource, load_case
 from powerflow_models.io.atomic import remembering_inputs
+from powerflow_models.network.conventions import emergency_ratings
 from powerflow_models.network.elements import Network, Vector, first_of_each
-from powerflow_models.network.outages import Outage, emergency_ratings
+from powerflow_models.network.outages import Outage
 from powerflow_models.network.per_unit import build_network
 from powerflow_models.network.violations import SLIGHT, Limits
 from powerflow_models.output.formats import Solution

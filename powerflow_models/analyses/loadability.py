@@ -15,7 +15,7 @@ from powerflow_models.flow_solvers.continuation import (
     Growth,
     trace_within_limits,
 )
-from powerflow_models.flow_solvers.iteration import factorise
+from powerflow_models.flow_solvers.factors import factorise
 from powerflow_models.flow_solvers.newton_raphson import Flow
 from powerflow_models.flow_solvers.system import System
 from powerflow_models.io import CaseSource, load_case

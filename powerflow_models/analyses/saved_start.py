@@ -22,12 +22,14 @@ from powerflow_models.results.opf import OpfResults
 StartSource = OpfResults | str | os.PathLike[str]
 
 _Tables = Mapping[str, Mapping[str, Vector]]
-_BUS = ("bus", "in_service", "vm", "va", "lmp", "lmp_q", "mu_vmin", "mu_vmax")
-_UNIT = ("in_service", "pg", "qg", "mu_pmin", "mu_pmax", "mu_qmin", "mu_qmax")
-_BRANCH = ("in_service", "mu_sf", "mu_st", "mu_angmin", "mu_angmax")
-_LINE = ("in_service", "pf", "qf", "qt", "mu_pmin", "mu_pmax")
-_LINE_Q = ("mu_qminf", "mu_qmaxf", "mu_qmint", "mu_qmaxt")
-_COLUMNS = {"buses": _BUS, "generators": _UNIT, "branches": _BRANCH, "dc_lines": _LINE + _LINE_Q}
+_COLUMNS = {
+    "buses": "in_service bus vm va lmp lmp_q mu_vmin mu_vmax",
+    "generators": "in_service pg qg mu_pmin mu_pmax mu_qmin mu_qmax",
+    "branches": "in_service mu_sf mu_st mu_angmin mu_angmax",
+    "dc_lines": "in_service pf qf qt mu_pmin mu_pmax mu_qminf mu_qmaxf mu_qmint mu_qmaxt",
+}
+_IN_A_CASE = {"bus": "NUMBER", "lmp": "LAM_P", "lmp_q": "LAM_Q", "in_service": "STATUS"}
+"""The other columns have the same name there, in capitals."""
 
 
 def load_start(source: StartSource, opf: Opf) -> Start:
@@ -74,24 +76,19 @@ def _from_json(path: Path) -> _Tables:
 
 def _columns(rows: list[dict[str, Any]], table: str) -> dict[str, Vector]:
     """A power flow's file has no multipliers, so they count as zero."""
-    return {name: np.array([float(row.get(name) or 0) for row in rows]) for name in _COLUMNS[table]}
+    names = _COLUMNS[table].split()
+    return {name: np.array([float(row.get(name) or 0) for row in rows]) for name in names}
 
 
 def _from_case(case: Case) -> _Tables:
-    def columns(table: Vector, kind: Any, names: tuple[str, ...]) -> dict[str, Vector]:
+    lines, tables = np.empty((0, 0)) if case.dcline is None else case.dcline, {}
+    given = (case.bus, Bus), (case.gen, Gen), (case.branch, Branch), (lines, DcLine)
+    for (name, headings), (table, kind) in zip(_COLUMNS.items(), given, strict=True):
         wide = np.pad(table, ((0, 0), (0, len(kind))))  # an unsolved case lacks the last ones
-        other = {"bus": "NUMBER", "lmp": "LAM_P", "lmp_q": "LAM_Q", "in_service": "STATUS"}
-        return {name: wide[:, kind[other.get(name, name.upper())]] for name in names}
-
-    buses = columns(case.bus, Bus, (_BUS[0], *_BUS[2:]))
-    return {
-        "buses": buses | {"in_service": case.bus[:, Bus.TYPE] != BusType.ISOLATED},
-        "generators": columns(case.gen, Gen, _UNIT),
-        "branches": columns(case.branch, Branch, _BRANCH),
-        "dc_lines": columns(
-            np.empty((0, 0)) if case.dcline is None else case.dcline, DcLine, _LINE + _LINE_Q
-        ),
-    }
+        columns = dict(zip(kind.__members__, wide.T, strict=False))
+        columns.setdefault("STATUS", case.bus[:, Bus.TYPE] != BusType.ISOLATED)
+        tables[name] = {h: columns[_IN_A_CASE.get(h, h.upper())] for h in headings.split()}
+    return tables
 
 
 def _start(tables: _Tables, base: float) -> WarmStart:

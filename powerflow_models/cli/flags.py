@@ -13,7 +13,7 @@ from powerflow_models.model.formulation import FLOW_LIMITS, OBJECTIVES, STARTS
 from powerflow_models.network.controls import Controls
 from powerflow_models.network.conventions import RESPONSES
 from powerflow_models.network.dc import MODELS
-from powerflow_models.network.outage_rules import RULES
+from powerflow_models.network.outages import RULES
 from powerflow_models.output.formats import WRITERS
 
 Flag = Callable[[Any], object]

@@ -164,6 +164,6 @@ class _Reuse:
             changed = self._factors.changed_rows(system)
             if np.count_nonzero(changed) > _MOST_CHANGED_ROWS:
                 self._factors, changed[:] = Factors(system, x), False
-            return Broyden(system, self._factors.corrected(system, changed))
+            return Broyden(system, system.residual, self._factors.corrected(system, changed))
         except (RuntimeError, np.linalg.LinAlgError):  # singular
             return None

@@ -44,6 +44,11 @@ class Circuit:
         size = np.abs(flows.power.real if limit == "active" else flows.power)
         return (size * flows.inverses[0] if limit == "current" else size).reshape(2, -1).max(axis=0)
 
+    def end_powers(self, va: Vector, vm: Vector, chosen: Indices) -> tuple[Complex, Complex]:
+        """Into some branches at their from ends and then their to ends, and its `Flows.slopes`."""
+        flows = self.ends.select(chosen).flows(vm, polar(vm, va))
+        return flows.power, flows.slopes()
+
     def _at(self, va: Vector, vm: Vector) -> Flows:
         """The last answer is kept: a root is looked at again by whatever comes next."""
         va, vm = va.copy(), vm.copy()
@@ -66,6 +71,10 @@ class DcCircuit(Circuit):
 
     def carried(self, va: Vector, vm: Vector) -> Vector:
         return np.abs(self._flows(va))
+
+    def end_powers(self, va: Vector, vm: Vector, chosen: Indices) -> tuple[Complex, Complex]:
+        sent, slope = self._branches.flows(va)[chosen], self._branches.susceptance[chosen]
+        return np.concatenate([sent, -sent]) + 0j, np.outer([1 + 0j, -1, 0, 0], np.tile(slope, 2))
 
     @property
     def _branches(self) -> DcBranches:

@@ -14,7 +14,8 @@ import numpy as np
 from scipy import sparse
 
 from nlpipm import Status
-from powerflow_models.flow_solvers.iteration import Broyden, Ending, Inverse, newton
+from powerflow_models.flow_solvers.factors import Inverse, Operator
+from powerflow_models.flow_solvers.iteration import Broyden, Ending, newton
 from powerflow_models.flow_solvers.newton_raphson import TOLERANCE, Flow
 from powerflow_models.flow_solvers.reactive_limits import within_limits
 from powerflow_models.flow_solvers.system import System
@@ -56,9 +57,7 @@ class Curve(NamedTuple):
 
 
 class Continuation:
-    def __init__(
-        self, growth: Growth, excess: Callable[[Vector], Vector] = lambda _: np.empty(0)
-    ) -> None:
+    def __init__(self, growth: Growth, excess: Operator = lambda _: np.empty(0)) -> None:
         self._growth, self._excess = growth, excess
         self.iterations = 0
 
@@ -100,7 +99,6 @@ class Continuation:
     def _solved(self, system: System, guess: Vector, held: int) -> Point | None:
         """The point of the curve that shares one coordinate with a guess, if it is near."""
         y = guess.copy()
-
         ending = self._converge(system, y, held)
         near = np.abs(self._coordinates(y - guess)).max() <= _STRIDE
         return self._point(system, y) if ending.status.success and near else None
@@ -111,7 +109,7 @@ class Continuation:
             with suppress(RuntimeError):  # a singular Jacobian
                 if fresh:
                     self._adopt(system, y, Inverse(self._jacobian(system, y)))
-                secant = Broyden(_Extended(system, self._growth), self._bordered(held))
+                secant = Broyden(system, partial(self._residual, system), self._bordered(held))
                 ending = secant.converge(y, TOLERANCE)
                 self.iterations += ending.iterations
                 if ending.status.success:
@@ -120,9 +118,9 @@ class Continuation:
 
     def _adopt(self, system: System, y: Vector, inverse: Inverse) -> None:
         self._inverse = inverse
-        self._tangent = np.append(-inverse.solve(_drawn(system, self._growth, y)), 1.0)
+        self._tangent = np.append(-inverse.solve(self._drawn(system, y)), 1.0)
 
-    def _bordered(self, held: int) -> Callable[[Vector], Vector]:
+    def _bordered(self, held: int) -> Operator:
         """Solve at a fixed t, and then slide along the tangent until the coordinate is back."""
         along = self._tangent / self._coordinates(self._tangent, held)
 
@@ -131,6 +129,15 @@ class Continuation:
             return step - along * self._coordinates(step, held)
 
         return solve
+
+    def _drawn(self, system: System, y: Vector) -> Vector:
+        """The slope of the residual by t."""
+        demand, slope = self._growth.at(system.voltages(y)[1]), np.zeros(len(y) - 1)
+        slope[: 2 * len(demand)] = demand.view(np.float64)
+        return system.as_rows(slope)
+
+    def _residual(self, system: System, y: Vector) -> Vector:
+        return system.residual(y[:-1]) + y[-1] * self._drawn(system, y)
 
     def _jacobian(self, system: System, y: Vector) -> sparse.csc_array:
         jacobian, varying = system.jacobian(y[:-1]), self._growth.varying
@@ -169,24 +176,6 @@ def trace_within_limits(start: Flow, grown: Callable[[System, float], System]) -
         else:
             step, gain = step / 2, 0.5
     return Curve(points, None, np.nan), iterations
-
-
-def _drawn(system: System, growth: Growth, y: Vector) -> Vector:
-    """The slope of the residual by t."""
-    demand, slope = growth.at(system.voltages(y)[1]), np.zeros(len(y) - 1)
-    slope[: 2 * len(demand)] = demand.view(np.float64)
-    return system.as_rows(slope)
-
-
-class _Extended:
-    """The equations with t as one more unknown."""
-
-    def __init__(self, system: System, growth: Growth) -> None:
-        self._system, self._growth = system, growth
-        self.voltages, self.movable = system.voltages, np.append(system.movable, True)
-
-    def residual(self, y: Vector) -> Vector:
-        return self._system.residual(y[:-1]) + y[-1] * _drawn(self._system, self._growth, y)
 
 
 Coordinates = Callable[..., Vector]

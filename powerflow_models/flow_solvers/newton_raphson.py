@@ -9,7 +9,8 @@ from nlpipm import Status
 from nlpipm.arrays import scatter_add
 from powerflow_models.flow_solvers.bus_types import Slack, Sources, balancing
 from powerflow_models.flow_solvers.circuit import circuit_of
-from powerflow_models.flow_solvers.iteration import factorise, newton
+from powerflow_models.flow_solvers.factors import factorise
+from powerflow_models.flow_solvers.iteration import newton
 from powerflow_models.flow_solvers.reactive_limits import Converge, within_limits
 from powerflow_models.flow_solvers.system import System
 from powerflow_models.network.dc import is_dc

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from numbers import Real
 
 import numpy as np
 
 from powerflow_models.case import Branch, Bus, Case, Gen
-from powerflow_models.network.elements import Network
+from powerflow_models.network.elements import Network, Vector
 from powerflow_models.network.validation import Rows
 
 RESPONSES = ("proportional", "governor")
@@ -21,6 +22,16 @@ def with_nominal_ratings(case: Case) -> Case:
     given = branch[rows, Branch.RATE_A]
     branch[rows, Branch.RATE_A] = np.where(given > 0, given, rated.columns[1])
     return replace(case, branch=branch)
+
+
+def emergency_ratings(case: Case, network: Network, factor: float | None) -> Vector:
+    """In p.u.: `factor` times rateA, or without one rateC, or rateA where that is 0."""
+    if factor is None:
+        rate_c = np.asarray(case.branch, np.float64)[network.branches.rows, Branch.RATE_C]
+        return np.where(rate_c > 0, rate_c / network.base_mva, network.branches.rating)
+    if not isinstance(factor, Real) or not 0 < factor < np.inf:
+        raise ValueError(f"emergency must be a number above 0, such as 1.3, not {factor!r}")
+    return factor * network.branches.rating
 
 
 def with_flow_q_limits(case: Case) -> Case:

@@ -1,15 +1,24 @@
-"""What an outage takes out of a network, and what the branches may carry afterwards."""
+"""What an outage takes out of a network, and the rules that choose among outages."""
 
-import math
-from dataclasses import replace
-from numbers import Real
-from typing import NamedTuple
+import operator
+import re
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from powerflow_models.case import Branch, Case
-from powerflow_models.network.elements import Indices, Network, State, Vector
+from powerflow_models.case import Branch, Bus, Case
+from powerflow_models.network.elements import Indices, Network, Vector
 from powerflow_models.network.relaxations import equipment
+from powerflow_models.network.topology import Topology
+
+RULES = "branches, lines, transformers, generators, connected, kv>=220, area=1+2, zone=3, mw>100"
+_COMPARISON = re.compile(r"(kv|area|zone|mw)([<>]=?|=)((?:\d+\.?\d*\+)*\d+\.?\d*)")
+_OPERATORS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+
+
+class NoOutageError(ValueError):
+    """The rules are sound, but leave nothing to study."""
 
 
 class Outage(NamedTuple):
@@ -45,23 +54,55 @@ def every_outage(network: Network) -> list[Outage]:
     ]
 
 
-def emergency_ratings(case: Case, network: Network, factor: float | None) -> Vector:
-    """In p.u.: `factor` times rateA, or without one rateC, or rateA where that is 0."""
-    if factor is None:
-        rate_c = np.asarray(case.branch, np.float64)[network.branches.rows, Branch.RATE_C]
-        return np.where(rate_c > 0, rate_c / network.base_mva, network.branches.rating)
-    if not isinstance(factor, Real) or not 0 < factor < math.inf:
-        raise ValueError(f"emergency must be a number above 0, such as 1.3, not {factor!r}")
-    return factor * network.branches.rating
+def selected(outages: list[Outage], only: Any, case: Case, network: Network) -> list[Outage]:
+    """The outages in which everything that is lost meets every rule.
+
+    `only` is a list of rules, or a text with commas between them.
+    """
+    if only is None:
+        return outages
+    rules = only if isinstance(only, Iterable) and not isinstance(only, str) else [only]
+    text = ",".join(map(str, rules))
+    words = set(re.sub(r"\s", "", text).lower().split(","))
+    fits, count = np.ones(len(case.branch) + len(case.gen), bool), len(case.branch)
+    for rule in sorted(words - {"connected"}):
+        fits &= _meeting(rule, case, network)
+    kept = [o for o in outages if fits[[*o.branches, *(count + row for row in o.generators)]].all()]
+    if "connected" in words:
+        topology = Topology(network)
+        kept = [each for each in kept if topology.parts(each.positions(network)[0]) is None]
+    if not kept:
+        raise NoOutageError(f"only: no outage meets every rule of {text!r}")
+    return kept
 
 
-def network_at(network: Network, state: State) -> Network:
-    """The network dispatched so that its power flow is this state."""
-    units, lines, vm = network.generators, network.dc_lines, state.vm
-    vm_from, vm_to = vm[lines.from_bus] * (lines.vm_from > 0), vm[lines.to_bus] * (lines.vm_to > 0)
-    return replace(
-        network,
-        buses=replace(network.buses, vm=vm, va=state.va),
-        generators=replace(units, pg=state.pg, qg=state.qg, vm_setpoint=vm[units.regulated_bus]),
-        dc_lines=replace(lines, pf=state.dc_pf, vm_from=vm_from, vm_to=vm_to),
-    )
+def _meeting(rule: str, case: Case, network: Network) -> Any:
+    """For each row of the branches and then of the generators. Either end of a branch will do."""
+    lines, units, count = network.branches, network.generators, len(case.branch)
+    size, rows = count + len(case.gen), np.concatenate([lines.rows, count + units.rows])
+    ends = [np.concatenate([end, units.bus]) for end in (lines.from_bus, lines.to_bus)]
+
+    def at_ends(column: int) -> Vector:
+        values = np.full((2, size), np.nan)
+        values[:, rows] = np.asarray(case.bus, float)[network.buses.rows[ends], column]
+        return values
+
+    is_branch, (near, far) = np.arange(size) < count, at_ends(Bus.BASE_KV)
+    transforms = np.abs(near - far) > 0
+    transforms[:count] |= np.asarray(case.branch)[:, [Branch.TAP, Branch.SHIFT]].any(axis=1)
+    if len(elements := case.fields.get("branch_element", ())) == count:
+        transforms[:count] = [bool(re.search("(?i)trafo|transformer", str(e))) for e in elements]
+    kinds = {"branches": is_branch, "lines": is_branch & ~transforms, "transformers": transforms}
+    kinds |= dict.fromkeys(("generators", "units"), ~is_branch)
+    if rule in kinds:
+        return kinds[rule]
+    if not (found := _COMPARISON.fullmatch(rule)) or ("+" in rule and found[2] != "="):
+        raise ValueError(f"only: {rule!r} is no rule; they are like these: {RULES}")
+    name, numbers = found[1], [float(each) for each in found[3].split("+")]
+    if name == "mw":
+        values = np.full((1, size), np.nan)
+        values[0, rows] = np.round(np.append(lines.rating, units.p_max) * network.base_mva, 6)
+    else:
+        values = at_ends({"kv": Bus.BASE_KV, "area": Bus.AREA, "zone": Bus.ZONE}[name])
+    holds = np.isin(values, numbers) if found[2] == "=" else _OPERATORS[found[2]](values, *numbers)
+    return holds.any(axis=0)

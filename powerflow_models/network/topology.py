@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import depth_first_order
 
 from powerflow_models.network.elements import Indices, Network, first_of_each
 from powerflow_models.network.per_unit import islands
@@ -12,6 +11,8 @@ class Topology:
     """One depth-first search answers for every single branch, as what it cuts off is a subtree."""
 
     def __init__(self, network: Network) -> None:
+        from scipy.sparse.csgraph import depth_first_order  # slow to import
+
         branches, self._island = network.branches, network.buses.island
         self._ends = ends = np.array([branches.from_bus, branches.to_bus])
         roots, count = network.buses.first_references, len(self._island)

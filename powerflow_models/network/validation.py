@@ -127,12 +127,8 @@ def _refuse_fields(case: Case, unmodelled: Mapping[str, tuple[str, ...]]) -> Non
     for meaning, names in unmodelled.items():
         for name in names:
             if name in case.fields and not _is_empty(case.fields[name]):
-                refuse(
-                    case,
-                    name,
-                    f"the field '{name}' ({meaning}) changes the problem and is not modelled; "
-                    "remove it to solve without it",
-                )
+                problem = f"the field '{name}' ({meaning}) changes the problem and is not modelled"
+                refuse(case, name, f"{problem}; remove it to solve without it")
 
 
 def _is_empty(value: Any) -> bool:

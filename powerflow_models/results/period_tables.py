@@ -5,7 +5,7 @@ import numpy as np
 from powerflow_models.case import Case
 from powerflow_models.model.schedule.build import slack_periods
 from powerflow_models.model.schedule.horizon import Horizon
-from powerflow_models.model.schedule.storage import working
+from powerflow_models.model.schedule.ties import working
 from powerflow_models.network.elements import Costs, Network, State, Vector
 from powerflow_models.network.storage import Storage
 from powerflow_models.results import equipment_tables as tables

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from powerflow_models.flow_solvers.circuit import circuit_of
-from powerflow_models.flow_solvers.iteration import Inverse
+from powerflow_models.flow_solvers.factors import Inverse
 from powerflow_models.network.dc import is_dc
 from powerflow_models.network.elements import Network, State, Vector
 from powerflow_models.results.equipment_tables import Columns

@@ -8,8 +8,7 @@ import numpy as np
 from powerflow_models.case import Bus, Gen
 from powerflow_models.model.formulation import Formulation
 from powerflow_models.model.schedule.horizon import Horizon
-from powerflow_models.model.schedule.ramps import Moves, limited_moves
-from powerflow_models.model.schedule.storage import working
+from powerflow_models.model.schedule.ties import Moves, limited_moves, working
 from powerflow_models.network.elements import Network, Vector
 from powerflow_models.network.relaxations import LIMITS, Relaxation, equipment, listed
 from powerflow_models.network.supply import plain_cause

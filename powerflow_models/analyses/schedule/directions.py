@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from powerflow_models.model.schedule.horizon import Horizon
-from powerflow_models.model.schedule.storage import CHARGES, DISCHARGES
+from powerflow_models.model.schedule.ties import CHARGES, DISCHARGES
 from powerflow_models.network.elements import Indices, Vector
 from powerflow_models.network.storage import Storage
 

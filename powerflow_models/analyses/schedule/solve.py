@@ -14,7 +14,7 @@ from powerflow_models.model.carry_over import WarmStart, map_start, warm_start_o
 from powerflow_models.model.formulation import Formulation, Opf
 from powerflow_models.model.schedule.build import SchedulePiece, Ties, build_schedule
 from powerflow_models.model.schedule.horizon import Horizon
-from powerflow_models.model.schedule.storage import CHARGES, DISCHARGES, EITHER
+from powerflow_models.model.schedule.ties import CHARGES, DISCHARGES, EITHER
 from powerflow_models.network.elements import Indices, Mask
 from powerflow_models.results.opf import OpfResults
 from powerflow_models.results.period_tables import period_tables, storage_values

@@ -1,7 +1,7 @@
 """The solves of a secure dispatch, and what the analysis of every outage finds at each."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -22,8 +22,8 @@ from powerflow_models.model.security.problem import SecureProblem
 from powerflow_models.model.security.quantities import PENALTY, Quantities
 from powerflow_models.model.security.states import ExplicitOutage, Moves
 from powerflow_models.network.dc import is_dc
-from powerflow_models.network.elements import Indices, State, Vector
-from powerflow_models.network.outages import Outage, network_at
+from powerflow_models.network.elements import Indices, Network, State, Vector
+from powerflow_models.network.outages import Outage
 from powerflow_models.network.violations import SLIGHT
 from powerflow_models.results.outages import Finding
 
@@ -57,7 +57,7 @@ class Dispatch:
 
     @cached_property
     def sweep(self) -> Sweep:
-        return replace(self.rule, network=network_at(self.rule.network, self.state))
+        return replace(self.rule, network=_network_at(self.rule.network, self.state))
 
     @property
     def binding(self) -> set[int]:
@@ -107,7 +107,7 @@ class Dispatcher:
         rule: Sweep,
         redispatch: float,
         began: float,
-        sharing: Mapping[str, Any],
+        **sharing: Any,
     ) -> None:
         """`sharing` says how the outages are shared out."""
         self._opf, self._solver, self.outages, self.redispatch = opf, solver, outages, redispatch
@@ -235,3 +235,15 @@ class Dispatcher:
         }
         model.size = len(at.result.x)
         return model
+
+
+def _network_at(network: Network, state: State) -> Network:
+    """The network dispatched so that its power flow is this state."""
+    units, lines, vm = network.generators, network.dc_lines, state.vm
+    vm_from, vm_to = vm[lines.from_bus] * (lines.vm_from > 0), vm[lines.to_bus] * (lines.vm_to > 0)
+    return replace(
+        network,
+        buses=replace(network.buses, vm=vm, va=state.va),
+        generators=replace(units, pg=state.pg, qg=state.qg, vm_setpoint=vm[units.regulated_bus]),
+        dc_lines=replace(lines, pf=state.dc_pf, vm_from=vm_from, vm_to=vm_to),
+    )

@@ -15,8 +15,7 @@ from powerflow_models.io import CaseSource, load_case
 from powerflow_models.io.atomic import remembering_inputs
 from powerflow_models.io.unit_tables import with_weights
 from powerflow_models.model.formulation import Formulation, build_opf
-from powerflow_models.network.conventions import responding, with_nominal_ratings
-from powerflow_models.network.outages import emergency_ratings
+from powerflow_models.network.conventions import emergency_ratings, responding, with_nominal_ratings
 from powerflow_models.pools.choice import check_resources
 from powerflow_models.pools.contract import Progress
 from powerflow_models.results.outages import OutageResults
@@ -81,7 +80,9 @@ def solve_secure_opf(
         plain = solve_built(opf, solver, began=began)
 
         sharing = {"workers": workers, "scheduler": scheduler, "progress": progress}
-        dispatcher = Dispatcher(opf, plain.result, solver, chosen, rule, redispatch, began, sharing)
+        dispatcher = Dispatcher(
+            opf, plain.result, solver, chosen, rule, redispatch, began, **sharing
+        )
         search = Search(dispatcher)
         first, best = search.run() if plain.success else (Verdict(dispatcher.plain, []),) * 2
 

@@ -11,8 +11,7 @@ from powerflow_models.model.builder import Model
 from powerflow_models.model.formulation import Formulation, Opf, build_opf
 from powerflow_models.model.nlp import OpfProblem
 from powerflow_models.model.schedule.horizon import Horizon
-from powerflow_models.model.schedule.ramps import ramps
-from powerflow_models.model.schedule.storage import storage
+from powerflow_models.model.schedule.ties import ramps, storage
 from powerflow_models.model.schedule.views import ScheduleModel
 from powerflow_models.network.elements import Indices
 from powerflow_models.network.relaxations import LIMITS

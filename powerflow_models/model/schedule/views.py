@@ -1,6 +1,6 @@
 """What a custom piece of a schedule sees: all the periods, or one as if it were an OPF."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,7 @@ class ScheduleModel:
         if np.diff(horizon.copies.positions(whole.network, "gen") >= 0, axis=0).any():
             problem = "custom pieces need the same units in every period"
             raise ValueError(f"{problem}; give a unit an availability of 0, not a status")
-        self._whole, self._horizon, self._formulation = whole, horizon, formulation
+        self._whole, self._period = whole, partial(_PeriodModel, whole, horizon, formulation)
         self.case, self.hours, self.labels = horizon.case, horizon.hours, horizon.labels
         self.first = horizon.periods.start
         """The place of the first period in the whole series."""
@@ -48,10 +48,7 @@ class ScheduleModel:
     @cached_property
     def periods(self) -> list["_PeriodModel"]:
         """A piece written for `solve_opf` takes any of these. Its names get [period] appended."""
-        count = len(self._horizon)
-        return [
-            _PeriodModel(self._whole, self._horizon, self._formulation, t) for t in range(count)
-        ]
+        return list(map(self._period, range(len(self.hours))))
 
     def finish(self) -> None:
         """Count what the periods' pieces added to their hourly costs for as long as they last."""

@@ -13,13 +13,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from powerflow_models.flow_solvers.iteration import factorise
+from powerflow_models.flow_solvers.factors import factorise
 from powerflow_models.flow_solvers.newton_raphson import Flow
 from powerflow_models.flow_solvers.system import System
 from powerflow_models.model.security.quantities import BaseVariables, Quantities, Quantity, holders
-from powerflow_models.network.dc import DcBranches, is_dc
+from powerflow_models.network.dc import is_dc
 from powerflow_models.network.elements import Complex, Indices, Mask, Vector
-from powerflow_models.network.equations import polar
 
 _NEGLIGIBLE_SLOPE = 1e-9
 _FIRM_GAP, _MOST_LET_GO = 2e-3, 6
@@ -192,11 +191,8 @@ def _power_slopes(system: System, x: Vector) -> sparse.coo_array:
 
 def _end_powers(flow: Flow, chosen: Indices) -> tuple[Complex, Indices, Complex]:
     """The power into the from ends and then the to ends, its four variables, and its slopes."""
-    ends, (va, vm) = flow.system.circuit.ends.select(chosen), flow.system.voltages(flow.x)
-    here, there = 2 * ends.bus, 2 * ends.other_bus
-    columns = np.array([here, there, here + 1, there + 1])
-    if isinstance(branches := flow.system.network.branches, DcBranches):
-        sent, slope = branches.flows(va)[chosen], np.tile(branches.susceptance[chosen], 2)
-        return np.concatenate([sent, -sent]) + 0j, columns, np.outer([1 + 0j, -1, 0, 0], slope)
-    flows = ends.flows(vm, polar(vm, va))
-    return flows.power, columns, flows.slopes()
+    circuit = flow.system.circuit
+    power, slopes = circuit.end_powers(*flow.system.voltages(flow.x), chosen)
+    buses = circuit.ends.bus.reshape(2, -1)[:, chosen]
+    here, there = 2 * buses.ravel(), 2 * buses[::-1].ravel()
+    return power, np.array([here, there, here + 1, there + 1]), slopes
