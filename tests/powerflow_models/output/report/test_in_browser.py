@@ -40,6 +40,7 @@ PROBE = """<script>drawn.then(async () => {
     requests: performance.getEntriesByType("resource").length,
   };
   const rows = all("#outages .ytick text").map((label) => label.getBoundingClientRect());
+  rows.sort((a, b) => a.top - b.top);
   seen.outageLabels = rows.filter((row, at) => !at || row.top >= rows[at - 1].bottom).length;
   const [chart] = all("#network"), [form] = all("#find-bus");
   if (chart) {
