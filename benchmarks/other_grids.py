@@ -20,8 +20,8 @@ PAGE = """# PyPSA and PowSyBl networks
 
 `python -m benchmarks.other_grids FILES --write` makes this page, here with PyPSA {pypsa} and
 pypowsybl {powsybl}. The files were the examples in PyPSA's repository, and ENTSO-E's CGMES
-conformity grids in PowSyBl's. A power flow starts flat, and is compared by the largest difference
-in a bus's complex voltage, in p.u.
+conformity grids and the XIIDM test files in PowSyBl's. A power flow starts flat, and is compared by
+the largest difference in a bus's complex voltage, in p.u.
 
 ## PyPSA
 
@@ -34,10 +34,18 @@ first snapshot of PyPSA's plan, with every generator holding its voltage.
 ## PowSyBl
 
 Every network that pypowsybl builds, and then the files. The dispatch is that which OpenLoadFlow's
-distributed slack ends with.
+distributed slack ends with. The {detailed} that have a detailed DC grid are refused.
 
 {second}
+
+Of {files} XIIDM files, we read and OpenLoadFlow solves {solved}. All but these agree within
+{close:g}. In `ieee14` the reference has Qmin = Qmax, which we report as a violation. In `parallel…`
+our HVDC line balances an island without a unit. `t_case9…` has conflicting targets, with a warning.
+
+{third}
 """
+CLOSE = 1e-4
+HEADINGS = ("Network", "Buses", "Power flow", "With reactive limits")
 MOST_SNAPSHOTS = 48
 
 
@@ -112,6 +120,17 @@ def attempt(name: str, make: Callable[[Any], list[Any]], source: Any, width: int
         return [name, *make(source)]
     except pm.CaseError as error:
         return [name, *[""] * (width - 1), f"Refused: {str(error).partition(': ')[2]}"]
+    except pypowsybl.PyPowsyblError:
+        return [name, *[""] * (width - 1), "PowSyBl cannot read it"]
+
+
+def compared(row: list[Any]) -> list[str]:
+    """The cells for which OpenLoadFlow has an answer."""
+    return [cell for cell in row[2:] if row[1] and not cell.startswith("OpenLoadFlow")]
+
+
+def agrees(row: list[Any]) -> bool:
+    return all(cell[0].isdigit() and float(cell) <= CLOSE for cell in compared(row))
 
 
 def main() -> None:
@@ -124,6 +143,9 @@ def main() -> None:
     pypsa.options.general.allow_network_requests = False
     own = [path for path in arguments.files if path.suffix == ".nc"]
     others = powsybl_networks([path for path in arguments.files if path not in own])
+    rows = [attempt(name, powsybl_row, build, 3) for name, build in others]
+    tests = [row for row in rows if row[0].endswith(".xiidm")]
+    shown = [row for row in rows if row not in tests and "detailed DC" not in row[-1]]
     page = PAGE.format(
         pypsa=pypsa.__version__,
         powsybl=pypowsybl.__version__,
@@ -132,10 +154,12 @@ def main() -> None:
             ("Network", "Buses", "PyPSA's cost", "Our DC schedule against it", "Power flow"),
             [attempt(path.stem, pypsa_row, path, 4) for path in own],
         ),
-        second=markdown_table(
-            ("Network", "Buses", "Power flow", "With reactive limits"),
-            [attempt(name, powsybl_row, build, 3) for name, build in others],
-        ),
+        second=markdown_table(HEADINGS, shown),
+        detailed=len(rows) - len(tests) - len(shown),
+        files=len(tests),
+        solved=sum(map(bool, map(compared, tests))),
+        close=CLOSE,
+        third=markdown_table(HEADINGS, [row for row in tests if not agrees(row)]),
     )
     publish_page("other-grids", page, arguments.write)
 

@@ -26,8 +26,8 @@ from powerflow_models.network.validation import place_of, warn
 from powerflow_models.network.violations import SLIGHT, UNMET
 from powerflow_models.output.formats import Solution
 from powerflow_models.output.schedule_files import ScheduleContingencies, ScheduleSolution
-from powerflow_models.pools.choice import check_resources
 from powerflow_models.pools.contract import Progress
+from powerflow_models.pools.spread import check_resources
 from powerflow_models.results.contingencies import ContingencyResults
 from powerflow_models.results.outages import OutageResults
 

@@ -25,9 +25,8 @@ from powerflow_models.network.outages import Outage
 from powerflow_models.network.per_unit import build_network
 from powerflow_models.network.violations import SLIGHT, Limits
 from powerflow_models.output.formats import Solution
-from powerflow_models.pools.choice import check_resources
 from powerflow_models.pools.contract import Progress
-from powerflow_models.pools.spread import spread
+from powerflow_models.pools.spread import check_resources, spread
 from powerflow_models.results.planning import HostingResults
 from powerflow_models.results.table import Table
 

@@ -75,12 +75,9 @@ def _expression(value: Any, path: str) -> str:
 
 
 def _bracketed(pair: str, rows: list[str]) -> str:
-    body = "".join(rows) if len(rows) < 2 and pair == "{}" else _one_a_line(rows)
-    return pair[0] + body + pair[1]
-
-
-def _one_a_line(rows: list[str]) -> str:
-    return "\n" + "".join(f"\t{row};\n" for row in rows)
+    if len(rows) < 2 and pair == "{}":
+        return "{" + "".join(rows) + "}"
+    return pair[0] + "\n" + "".join(f"\t{row};\n" for row in rows) + pair[1]
 
 
 def _numbers(row: list[float]) -> str:

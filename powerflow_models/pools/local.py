@@ -14,12 +14,14 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from itertools import islice
+from typing import Any
 
 from powerflow_models.pools.contract import ATTEMPTS, Answer, Task
-from powerflow_models.pools.worker import receive, send
+from powerflow_models.pools.worker import send
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 _STARTS = 10
+_DEATHS = (EOFError, OSError, pickle.UnpicklingError)  # the last for an answer that is cut short
 
 
 def usable_cores() -> int:
@@ -75,8 +77,8 @@ class _Worker:
     def run(self, job: bytes, task: Task, crashed: Callable[[Task], Answer]) -> Answer:
         for _ in range(ATTEMPTS):
             self._give(job)
-            with suppress(EOFError, OSError):
-                return pickle.loads(self._ask(pickle.dumps(task)))
+            with suppress(*_DEATHS):
+                return self._ask(pickle.dumps(task))
             self._replace()
         return crashed(task)
 
@@ -97,8 +99,8 @@ class _Worker:
             if self._has_job:
                 return
             try:
-                refusal = pickle.loads(self._ask(job))
-            except (EOFError, OSError):
+                refusal = self._ask(job)
+            except _DEATHS:
                 self._replace()
                 continue
             if refusal:
@@ -107,10 +109,10 @@ class _Worker:
         if not self._has_job:
             raise ValueError("the worker processes die as they start; the results so far are kept")
 
-    def _ask(self, message: bytes) -> bytes:
+    def _ask(self, message: bytes) -> Any:
         assert self._process.stdin and self._process.stdout
         send(self._process.stdin, message)
-        return receive(self._process.stdout)
+        return pickle.load(self._process.stdout)
 
     def _replace(self) -> None:
         with self._lock:

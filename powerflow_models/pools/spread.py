@@ -1,4 +1,4 @@
-"""Run the tasks of one job in this process, or over a pool once that pays."""
+"""Choose a pool by `workers` and `scheduler`, and spread a job over it once that pays."""
 
 import pickle
 import time
@@ -6,18 +6,38 @@ import uuid
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import replace
+from importlib.util import find_spec
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from powerflow_models.pools.choice import check_resources, open_pool
-from powerflow_models.pools.contract import Answer, Progress, Task
-from powerflow_models.pools.local import usable_cores
+from powerflow_models.pools.contract import Answer, Pool, Progress, Task
+from powerflow_models.pools.local import LocalPool, usable_cores
 
 _ITEMS_A_TASK = 32
 """More spend less on messages, but share out less evenly."""
 _WORTH_A_POOL = 3.0
 """Seconds of work. Starting the workers costs about one."""
+
+
+def check_resources(workers: int | None, scheduler: str | None) -> None:
+    if workers is not None and (not hasattr(workers, "__index__") or workers < 1):
+        raise ValueError(f"workers must be a whole number of at least 1, not {workers!r}")
+    if scheduler is not None and workers is not None:
+        raise ValueError("a scheduler brings its own workers; give one or the other")
+    if scheduler is not None and not scheduler.strip():
+        raise ValueError("the scheduler's address is empty")
+    if scheduler is not None and find_spec("distributed") is None:
+        raise ValueError('a scheduler needs Dask: run pip install ".[dask]" in the nlpipm checkout')
+
+
+def open_pool(job_class: type, size: int, scheduler: str | None, identity: str) -> Pool:
+    """`size` local processes, or else the scheduler's workers, which know the job by `identity`."""
+    if scheduler is None:
+        return LocalPool(size, job_class.__module__)
+    from powerflow_models.pools.dask import DaskPool
+
+    return DaskPool(scheduler, identity)
 
 
 def spread(

@@ -10,23 +10,16 @@ from importlib import import_module
 from typing import IO
 
 
-def send(stream: IO[bytes], message: bytes) -> None:
-    stream.write(len(message).to_bytes(8, "little") + message)
+def send(stream: IO[bytes], message: object) -> None:
+    pickle.dump(message, stream)
     stream.flush()
-
-
-def receive(stream: IO[bytes]) -> bytes:
-    size = int.from_bytes(stream.read(8), "little")
-    if not size or len(message := stream.read(size)) < size:
-        raise EOFError
-    return message
 
 
 def _listen(source: IO[bytes], messages: "queue.SimpleQueue[bytes]") -> None:
     """The pipe closes however the parent ends, and then this ends too, even in mid-solve."""
     try:
         while True:
-            messages.put(receive(source))
+            messages.put(pickle.load(source))
     finally:
         os._exit(0)
 
@@ -49,13 +42,13 @@ def main() -> None:
         try:
             job = pickle.loads(messages.get())
         except Exception as error:
-            send(answers, pickle.dumps(f"{type(error).__name__}: {error}"))
+            send(answers, f"{type(error).__name__}: {error}")
             return
-        send(answers, pickle.dumps(None))
+        send(answers, None)
         while True:
             outcome = job.run(pickle.loads(messages.get()))
             sys.stdout.flush()
-            send(answers, pickle.dumps(outcome))
+            send(answers, outcome)
     except BrokenPipeError:
         os._exit(0)
 

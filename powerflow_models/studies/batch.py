@@ -11,17 +11,16 @@ from threadpoolctl import threadpool_limits
 
 from powerflow_models.io import CaseSource
 from powerflow_models.model.carry_over import WarmStart, warm_start_of
-from powerflow_models.pools.choice import check_resources, open_pool
 from powerflow_models.pools.contract import Progress
 from powerflow_models.pools.local import usable_cores
+from powerflow_models.pools.spread import check_resources, open_pool
 from powerflow_models.results.table import Table
-from powerflow_models.studies.batch_store import BatchStore
+from powerflow_models.studies.batch_store import BatchStore, layout_of
 from powerflow_models.studies.digests import option_digests
 from powerflow_models.studies.job import Job
-from powerflow_models.studies.plans import Inputs, planned
-from powerflow_models.studies.readings import layout_of
+from powerflow_models.studies.plans import Inputs, Plan, planned
 from powerflow_models.studies.resolve import Settings, resolve
-from powerflow_models.studies.scenario import Plan, crashed
+from powerflow_models.studies.scenario import crashed
 
 
 def run_batch(

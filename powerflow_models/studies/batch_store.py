@@ -3,23 +3,22 @@
 import codecs
 import json
 import os
-from collections.abc import Iterator
-from itertools import islice
-from pathlib import Path
+from collections.abc import Iterable, Iterator
+from itertools import islice, takewhile
 
 import numpy as np
 
+from powerflow_models.case import Bus, Case
 from powerflow_models.io.atomic import atomic_write
 from powerflow_models.network.validation import warn
 from powerflow_models.output.csv_files import csv_bytes
+from powerflow_models.results.base import Results
+from powerflow_models.results.over_time import TimeTable
 from powerflow_models.results.table import Table
-from powerflow_models.studies import readings
 from powerflow_models.studies.scenario import CRASHED, Outcome, Row
-from powerflow_models.studies.store import Format, Store
+from powerflow_models.studies.store import Store
 
-FORMAT_VERSION = 1
-"""It rises when a table or column is removed or changes its meaning, not when one is added."""
-RESULTS, SUMMARY, SOLUTIONS = "results.sqlite", "summary.csv", "solutions"
+SUMMARY, SOLUTIONS = "summary.csv", "solutions"
 
 _COLUMNS = ", ".join(Row._fields)
 _SCHEMA = """
@@ -31,20 +30,38 @@ CREATE TABLE IF NOT EXISTS results (
 );
 CREATE TABLE IF NOT EXISTS readings (number INTEGER PRIMARY KEY, data BLOB);
 """
+QUANTITIES = ("buses.lmp", "buses.vm", "generators.pg", "generators.qg", "branches.pf")
+WITH_MULTIPLIERS = """buses.va buses.pd buses.qd buses.lmp_q buses.mu_vmax buses.mu_vmin
+generators.mu_pmax generators.mu_pmin generators.mu_qmax generators.mu_qmin
+branches.mu_sf branches.mu_st branches.mu_angmin branches.mu_angmax"""
+_NUMBER = np.dtype("<f4")
+"""Of a reading, which is what a batch keeps of a bus, unit or branch in a scenario."""
+
+Layout = dict[str, list[int]]
+"""Each quantity in its stored order, with the bus number or the row (from 1) of each entry."""
+
+
+def layout_of(case: Case, multipliers: bool) -> Layout:
+    owners = {
+        "buses": case.bus[:, Bus.NUMBER].astype(np.int64).tolist(),
+        "generators": list(range(1, len(case.gen) + 1)),
+        "branches": list(range(1, len(case.branch) + 1)),
+    }
+    names = (*QUANTITIES, *WITH_MULTIPLIERS.split()) if multipliers else QUANTITIES
+    return {name: owners[name.partition(".")[0]] for name in names}
+
+
+def packed(solution: Results, quantities: Iterable[str]) -> bytes:
+    columns = (name.split(".") for name in quantities)
+    values = np.concatenate([getattr(solution, table)[column] for table, column in columns])
+    return values.astype(_NUMBER).tobytes()
 
 
 class BatchStore(Store):
-    form = Format(
-        "batch", RESULTS, int.from_bytes(b"OPFB"), FORMAT_VERSION, _SCHEMA, (SUMMARY, SOLUTIONS)
-    )
+    what, file, application, version = "batch", "results.sqlite", int.from_bytes(b"OPFB"), 1
+    schema, beside = _SCHEMA, (SUMMARY, SOLUTIONS)
 
-    @classmethod
-    def _create(cls, folder: Path) -> None:
-        if any((folder / name).exists() for name in cls.form.beside):
-            raise ValueError(f"{folder}: a batch would overwrite its {SUMMARY} or {SOLUTIONS}")
-        super()._create(folder)
-
-    def claim(self, digests: dict[str, str], layout: readings.Layout, converted: bool) -> list[str]:
+    def claim(self, digests: dict[str, str], layout: Layout, converted: bool) -> list[str]:
         """Begin this batch, or resume it, and say which quantities it keeps. A crash may not
         recur, so those rows are tried again."""
         self._claim(digests, bool(self.counts()), converted)
@@ -84,18 +101,26 @@ class BatchStore(Store):
                 both.execute("INSERT OR REPLACE INTO readings VALUES (?, ?)", entry)
 
     def quantity(self, name: str) -> Table:
+        """A row a scenario and a column an owner, with NaN where there is no solution."""
         if (kept := self._get("readings")) is None:
             raise ValueError(
                 f"{self._folder}: this batch kept only its summary; a batch of scenarios keeps "
                 "each bus, unit and branch too, unless told not to"
             )
-        layout = json.loads(kept)
-        first, length = readings.span(layout, name)
+        if name not in (layout := json.loads(kept)):
+            raise ValueError(f"the quantity must be one of {', '.join(layout)}, not {name!r}")
+        before = sum(len(layout[other]) for other in takewhile(name.__ne__, layout))
+        missing = np.full(len(layout[name]), np.nan, _NUMBER).tobytes()
         query = (
             "SELECT scenario, substr(data, ?, ?) FROM results LEFT JOIN readings USING (number) "
             "ORDER BY number"
         )
-        return readings.unpacked(layout, name, self._database.execute(query, (first + 1, length)))
+        span, names, data = (before * _NUMBER.itemsize + 1, len(missing)), [], bytearray()
+        for scenario, values in self._database.execute(query, span):
+            names.append(scenario)
+            data += values or missing
+        table = np.frombuffer(data, _NUMBER).reshape(len(names), len(layout[name]))
+        return TimeTable.of(names, name.partition(".")[0], table.astype(np.float64), layout[name])
 
     def counts(self) -> dict[str, int]:
         query = "SELECT status, count(*) AS n FROM results GROUP BY status ORDER BY n DESC, status"

@@ -16,7 +16,7 @@ from powerflow_models.model.formulation import Opf, build_opf
 from powerflow_models.network.elements import Network, Vector
 from powerflow_models.network.relaxations import listed
 from powerflow_models.output.json_file import to_json
-from powerflow_models.studies.readings import packed
+from powerflow_models.studies.batch_store import packed
 from powerflow_models.studies.resolve import Settings, resolve
 from powerflow_models.studies.scenario import Outcome, Row, Scenario
 

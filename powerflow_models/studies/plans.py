@@ -17,12 +17,27 @@ from powerflow_models.model.formulation import Formulation, build_opf
 from powerflow_models.network.outages import every_outage
 from powerflow_models.network.validation import warn
 from powerflow_models.studies.digests import case_digest, digest, is_converted
-from powerflow_models.studies.scenario import Change, Plan, Scenario
+from powerflow_models.studies.scenario import Change, Scenario
 from powerflow_models.studies.scenario_file import MAX_BYTES, ScenarioFile, is_scenario_table
 
 OUTAGES = ("all", "branches", "generators")
 
 Wanted = Callable[[int], bool]
+
+
+class Plan(NamedTuple):
+    """The scenarios of a batch, which are made one at a time as there may be millions."""
+
+    base: Case | None
+    total: int
+    scenarios: Callable[[Wanted], Iterator[Scenario]]
+    """Gives those whose number passes a test."""
+    digests: dict[str, str]
+    """Of each input, to tell whether it has changed."""
+    converted: bool
+    """Whether `is_converted` holds for a case among them."""
+    series: TimeSeries | None = None
+    """If there is one, each scenario is its period of that number."""
 
 
 class Inputs(NamedTuple):

@@ -1,12 +1,10 @@
 """What a batch hands to a worker, and what it gets back."""
 
-from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from powerflow_models.case import Case, Gen, snapshot
-from powerflow_models.io.series.reader import TimeSeries
 from powerflow_models.pools.contract import ATTEMPTS
 
 
@@ -38,21 +36,6 @@ class Scenario(NamedTuple):
                 least = cells[0], Gen.PMIN.value
                 table[least] = np.minimum(table[least], change.value)
         return case
-
-
-class Plan(NamedTuple):
-    """The scenarios of a batch, which are made one at a time as there may be millions."""
-
-    base: Case | None
-    total: int
-    scenarios: Callable[[Callable[[int], bool]], Iterator[Scenario]]
-    """Gives those whose number passes a test."""
-    digests: dict[str, str]
-    """Of each input, to tell whether it has changed."""
-    converted: bool
-    """Whether `is_converted` holds for a case among them."""
-    series: TimeSeries | None = None
-    """If there is one, each scenario is its period of that number."""
 
 
 class Row(NamedTuple):

@@ -121,7 +121,7 @@ class ScenarioFile:
                 found = (total := total + 1,)
                 self._store.execute("INSERT INTO scenario VALUES (?, ?)", (total, name))
             values = {h: _value(record, h) for h in record.cells if h != "scenario"}
-            for heading, place in self._places(row, values).items():
+            for heading, place in self._places(record, values).items():
                 self._add(row, name, (found[0], heading != "load_scale", heading, place), values)
         if not total:
             raise BadCell(table.header_row, "there are no scenarios below the header")
@@ -156,16 +156,14 @@ class ScenarioFile:
             (first,) = self._store.execute(query, key).fetchone()
             raise BadCell(row, f"row {first} already gives this {key[2]} for {name!r}") from None
 
-    def _places(self, row: int, values: dict[str, float]) -> dict[str, int]:
+    def _places(self, record: Record, values: dict[str, float]) -> dict[str, int]:
         """The row of the case's table that each value is for."""
-        bus, unit = values.get("bus"), values.get("generator")
+        row, bus, unit = record.row, values.get("bus"), values.get("generator")
         if bus is not None and bus not in self._bus_rows:
             raise BadCell(row, f"{self._case.name} has no bus {bus:.15g}")
         if unit is not None:
-            if not unit.is_integer() or not 1 <= unit <= len(self._case.gen):
-                count = len(self._case.gen)
-                raise BadCell(row, f"there is no generator {unit:g}; they run from 1 to {count}")
-            if bus not in (None, home := self._case.gen[int(unit) - 1, Gen.BUS]):
+            home = self._case.gen[record.place("generator", len(self._case.gen)), Gen.BUS]
+            if bus not in (None, home):
                 raise BadCell(row, f"generator {unit:g} is at bus {home:.15g}, not {bus:.15g}")
         places = {}
         for heading in filter(values.__contains__, _VALUES):

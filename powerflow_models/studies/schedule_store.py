@@ -13,11 +13,7 @@ from powerflow_models.model.carry_over import WarmStart
 from powerflow_models.network.elements import Vector
 from powerflow_models.results.schedule_records import Outline, PeriodRelaxation, Window
 from powerflow_models.results.table import Table
-from powerflow_models.studies.store import Format, Store, reading
-
-FORMAT_VERSION = 1
-"""It rises when a table or column is removed or changes its meaning, not when one is added."""
-RESULTS = "schedule.sqlite"
+from powerflow_models.studies.store import Store
 
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS schedule (name TEXT PRIMARY KEY, value);
@@ -35,7 +31,8 @@ _TYPES = {
 
 
 class ScheduleStore(Store):
-    form = Format("schedule", RESULTS, int.from_bytes(b"OPFS"), FORMAT_VERSION, _SCHEMA)
+    what, file, application, version = "schedule", "schedule.sqlite", int.from_bytes(b"OPFS"), 1
+    schema = _SCHEMA
 
     def claim(self, outline: Outline, digests: dict[str, str], converted: bool) -> None:
         """Begin this schedule, or resume it."""
@@ -80,7 +77,7 @@ class ScheduleStore(Store):
 
     def _window(self, first: int, stop: int, text: str) -> Window:
         about = json.loads(text)
-        about["columns"] = _Columns(self._folder.absolute() / RESULTS, first, about["columns"])
+        about["columns"] = _Columns(self._folder.absolute() / self.file, first, about["columns"])
         about["violations"] = tuple(PeriodRelaxation(**change) for change in about["violations"])
         return Window(periods=range(first, stop), **about | {"status": Status(about["status"])})
 
@@ -96,9 +93,9 @@ class _Columns(Mapping[str, Vector]):
             raise KeyError(name)
         if not self._path.exists():
             raise ValueError(f"{self._path}: this file holds the schedule's tables, and is gone")
-        with reading(self._path, ScheduleStore.form) as opened:
+        with ScheduleStore.open(self._path.parent, create=False) as saved:
             query = "SELECT npy FROM arrays WHERE first = ? AND name = ?"
-            (npy,) = opened.execute(query, (self._first, name)).fetchone()
+            (npy,) = saved._database.execute(query, (self._first, name)).fetchone()
         return np.load(io.BytesIO(npy), allow_pickle=False)
 
     def __iter__(self) -> Iterator[str]:

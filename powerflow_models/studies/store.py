@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from itertools import count
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -22,22 +22,19 @@ from powerflow_models.studies.digests import RELEASE, default_digests, significa
 _PATIENCE = 5.0  # seconds; a reader or a commit holds the file for far less
 
 
-class Format(NamedTuple):
-    what: str
-    """The kind of run. A table of this name holds its entries."""
-    file: str
-    application: int
-    version: int
-    schema: str
-    """Statements that create whatever is missing."""
-    beside: tuple[str, ...] = ()
-    """The other files and folders of the run."""
-
-
 class Store:
     """The folder of a run: its results, and entries by name that say what they came from."""
 
-    form: ClassVar[Format]
+    what: ClassVar[str]
+    """The kind of run. A table of this name holds its entries."""
+    file: ClassVar[str]
+    application: ClassVar[int]
+    version: ClassVar[int]
+    """It rises when a table or column is removed or changes its meaning, not when one is added."""
+    schema: ClassVar[str]
+    """Statements that create whatever is missing."""
+    beside: ClassVar[tuple[str, ...]] = ()
+    """The other files and folders of the run."""
 
     def __init__(self, folder: Path, database: sqlite3.Connection) -> None:
         self._folder, self._database = folder, database
@@ -45,19 +42,24 @@ class Store:
     @classmethod
     @contextmanager
     def open(cls, folder: str | os.PathLike[str], *, create: bool) -> Iterator[Self]:
-        folder, form = Path(folder).expanduser(), cls.form
-        if not (folder / form.file).exists():
+        folder = Path(folder).expanduser()
+        if not (path := folder / cls.file).exists():
             if not create:
-                raise ValueError(f"{folder}: this folder holds no {form.what}")
+                raise ValueError(f"{folder}: this folder holds no {cls.what}")
             if folder.exists() and not folder.is_dir():
-                raise ValueError(f"{folder}: this is a file, but a {form.what} needs a folder")
-            cls._create(folder)
-        with (_writing if create else reading)(folder / form.file, form) as database:
-            yield cls(folder, database)
-
-    @classmethod
-    def _create(cls, folder: Path) -> None:
-        folder.mkdir(parents=True, exist_ok=True)
+                raise ValueError(f"{folder}: this is a file, but a {cls.what} needs a folder")
+            if any((folder / name).exists() for name in cls.beside):
+                taken = " or ".join(cls.beside)
+                raise ValueError(f"{folder}: a {cls.what} would overwrite its {taken}")
+            folder.mkdir(parents=True, exist_ok=True)
+        try:
+            with ExitStack() as stack:
+                yield cls(folder, (_writing if create else _reading)(stack, path, cls))
+        except sqlite3.Error as error:
+            if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
+                problem = f"another {cls.what} is running in this folder"
+                raise ValueError(f"{folder}: {problem}") from None
+            raise ValueError(f"{path}: {error}") from None
 
     def _claim(self, digests: dict[str, str], has_results: bool, converted: bool) -> None:
         """Begin a run with these inputs, or check that they are those of the results so far."""
@@ -77,7 +79,7 @@ class Store:
         if changed:
             with self._database as whole:
                 whole.execute("BEGIN")
-                for table in re.findall(r"EXISTS (\w+)", self.form.schema):
+                for table in re.findall(r"EXISTS (\w+)", self.schema):
                     whole.execute(f"DELETE FROM {table}")
                 self._set("input", json.dumps(now))
 
@@ -85,8 +87,8 @@ class Store:
         """Results for another reading of the grid must not share a table with today's."""
         aside = next(path for n in count(1) if not (path := self._folder / f"earlier{n}").exists())
         aside.mkdir()
-        self._database.execute("VACUUM INTO ?", (str(aside / self.form.file),))
-        for name in self.form.beside:
+        self._database.execute("VACUUM INTO ?", (str(aside / self.file),))
+        for name in self.beside:
             with suppress(FileNotFoundError):
                 (self._folder / name).rename(aside / name)
         remark = "an earlier release read this case differently, or it has changed"
@@ -107,80 +109,66 @@ class Store:
         self._set("seed", data.getvalue())
 
     def _get(self, name: str) -> Any:
-        query = f"SELECT value FROM {self.form.what} WHERE name = ?"
+        query = f"SELECT value FROM {self.what} WHERE name = ?"
         found = self._database.execute(query, (name,)).fetchone()
         return found and found[0]
 
     def _set(self, name: str, value: str | bytes | None) -> None:
-        query = f"INSERT OR REPLACE INTO {self.form.what} VALUES (?, ?)"
+        query = f"INSERT OR REPLACE INTO {self.what} VALUES (?, ?)"
         self._database.execute(query, (name, value))
 
 
-@contextmanager
-def _writing(path: Path, form: Format) -> Iterator[sqlite3.Connection]:
+def _writing(stack: ExitStack, path: Path, form: type[Store]) -> sqlite3.Connection:
     """Each statement commits, unless it is inside BEGIN and COMMIT."""
-    with _errors_named(path, form), ExitStack() as stack:
-        store = stack.enter_context(_connect(path))
-        _check(store, path, form)
-        # The system frees this lock when a process dies. It is a file apart, to let readers in.
-        lock = stack.enter_context(_connect(path.with_suffix(".lock"), 0.5))
-        lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE;")
-        # A commit then survives a kill without waiting for the disk. A power cut can undo the
-        # last few, which are solved again.
-        store.executescript(
-            "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; BEGIN;"
-            f"PRAGMA application_id = {form.application}; PRAGMA user_version = {form.version};"
-            f"{form.schema} COMMIT;"
-        )
-        yield store
-
-
-@contextmanager
-def reading(path: Path, form: Format) -> Iterator[sqlite3.Connection]:
-    """One moment's contents, even of a run that is going on or of a read-only folder."""
-    with _errors_named(path, form), ExitStack() as stack:
-        try:
-            store = stack.enter_context(_connect(path))
-            store.execute("BEGIN").execute("SELECT count(*) FROM sqlite_master")
-        except sqlite3.OperationalError as error:
-            if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
-                raise
-            store = stack.enter_context(_without_writing(path))
-        if not _check(store, path, form):
-            raise ValueError(f"{path.parent}: this folder holds no {form.what}")
-        yield store
-
-
-@contextmanager
-def _without_writing(path: Path) -> Iterator[sqlite3.Connection]:
-    """SQLite reads through an index beside the file, which it cannot make in a read-only folder."""
-    log = path.with_name(f"{path.name}-wal")
-    if not log.exists():
-        uri = f"{path.resolve().as_uri()}?immutable=1"
-        with closing(sqlite3.connect(uri, uri=True)) as store:
-            yield store
-        return
-    with tempfile.TemporaryDirectory() as folder:  # a killed run left its last commits in the log
-        for part in (path, log):
-            shutil.copyfile(part, Path(folder, part.name))
-        with _connect(Path(folder, path.name)) as store:
-            yield store
-
-
-def _connect(path: Path, timeout: float = _PATIENCE) -> closing[sqlite3.Connection]:
-    return closing(sqlite3.connect(path, timeout=timeout, isolation_level=None))
-
-
-def _check(store: sqlite3.Connection, path: Path, form: Format) -> bool:
-    """False if it is still empty."""
-    tables, application, version = (
-        store.execute(query).fetchone()[0]
-        for query in (
-            "SELECT count(*) FROM sqlite_master",
-            "PRAGMA application_id",
-            "PRAGMA user_version",
-        )
+    _check(store := _connect(stack, path), path, form)
+    # The system frees this lock when a process dies. It is a file apart, to let readers in.
+    lock = _connect(stack, path.with_suffix(".lock"), timeout=0.5)
+    lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE;")
+    # A commit then survives a kill without waiting for the disk. A power cut can undo the
+    # last few, which are solved again.
+    store.executescript(
+        "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; BEGIN;"
+        f"PRAGMA application_id = {form.application}; PRAGMA user_version = {form.version};"
+        f"{form.schema} COMMIT;"
     )
+    return store
+
+
+def _reading(stack: ExitStack, path: Path, form: type[Store]) -> sqlite3.Connection:
+    """One moment's contents, even of a run that is going on or of a read-only folder."""
+    try:
+        store = _connect(stack, path)
+        store.execute("BEGIN").execute("SELECT count(*) FROM sqlite_master")
+    except sqlite3.OperationalError as error:
+        if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+            raise
+        store = _without_writing(stack, path)
+    if not _check(store, path, form):
+        raise ValueError(f"{path.parent}: this folder holds no {form.what}")
+    return store
+
+
+def _without_writing(stack: ExitStack, path: Path) -> sqlite3.Connection:
+    """SQLite reads through an index beside the file, which it cannot make in a read-only folder."""
+    if not (log := path.with_name(f"{path.name}-wal")).exists():
+        return _connect(stack, f"{path.resolve().as_uri()}?immutable=1", uri=True)
+    folder = stack.enter_context(tempfile.TemporaryDirectory())
+    for part in (path, log):  # a killed run left its last commits in the log
+        shutil.copyfile(part, Path(folder, part.name))
+    return _connect(stack, Path(folder, path.name))
+
+
+def _connect(stack: ExitStack, path: Path | str, **options: Any) -> sqlite3.Connection:
+    options = {"timeout": _PATIENCE, "isolation_level": None} | options
+    return stack.enter_context(closing(sqlite3.connect(path, **options)))
+
+
+def _check(store: sqlite3.Connection, path: Path, form: type[Store]) -> bool:
+    """False if it is still empty."""
+    tables, application, version = store.execute(
+        "SELECT (SELECT count(*) FROM sqlite_master), application_id, user_version "
+        "FROM pragma_application_id, pragma_user_version"
+    ).fetchone()
     if tables and application != form.application:
         raise ValueError(f"{path}: this database is not the results of a {form.what}")
     if tables and version != form.version:
@@ -188,14 +176,3 @@ def _check(store: sqlite3.Connection, path: Path, form: Format) -> bool:
             f"{path.parent}: another release wrote this {form.what}, in format {version}"
         )
     return bool(tables)
-
-
-@contextmanager
-def _errors_named(path: Path, form: Format) -> Iterator[None]:
-    try:
-        yield
-    except sqlite3.Error as error:
-        if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
-            problem = f"another {form.what} is running in this folder"
-            raise ValueError(f"{path.parent}: {problem}") from None
-        raise ValueError(f"{path}: {error}") from None

@@ -1,5 +1,6 @@
 """Change a case and solve it again."""
 
+from collections import deque
 from typing import Any, Self
 
 import numpy as np
@@ -9,11 +10,13 @@ from powerflow_models.analyses.opf import OpfSolution
 from powerflow_models.analyses.saved_start import StartSource, read_start
 from powerflow_models.case import Branch, Bus, Case, Cost, CostModel, Gen
 from powerflow_models.io import CaseSource, load_case
-from powerflow_models.model.carry_over import warm_start_of
+from powerflow_models.model.carry_over import WarmStart, warm_start_of
 from powerflow_models.model.formulation import Opf
 from powerflow_models.network.elements import Indices, Vector
-from powerflow_models.studies.memory import Memory
 from powerflow_models.studies.resolve import Settings, resolve
+
+_MOST_SOLUTIONS, _MOST_BUSES = 32, 500_000  # the second, in all, is about 100 MB
+_LOAD = [Bus.PD, Bus.QD]
 
 
 class Study:
@@ -32,7 +35,7 @@ class Study:
         self._settings = Settings.of(options)
         self._original = load_case(case).copy()
         first = None if warm_start is None else read_start(warm_start, self._original)
-        self._memory = Memory(len(self._original.bus), first)
+        self._memory = _Memory(len(self._original.bus), first)
         self._solver = self._settings.solver()
         self._last: Opf | None = None
         self.reset()
@@ -144,6 +147,40 @@ class Study:
         for row in rows[(rows < 0) | (rows >= count)]:
             raise ValueError(f"there is no {name} row {row}; the case has {count}, counted from 0")
         return rows.astype(np.intp)
+
+
+class _Memory:
+    """Load rises and falls, so an earlier hour is often nearer than the last one."""
+
+    def __init__(self, buses: int, first: WarmStart | None) -> None:
+        self._last = first
+        self._rest: list[Vector] = []
+        """All the data but the loads, which the solutions in `_recent` share."""
+        room = min(_MOST_SOLUTIONS, 1 + _MOST_BUSES // max(buses, 1))
+        self._recent: deque[tuple[Vector, WarmStart]] = deque(maxlen=room)
+
+    def keep(self, case: Case, start: WarmStart) -> None:
+        if not self._differs_only_in_load(case):
+            self._recent.clear()
+            self._rest = [np.array(table) for table in _rest(case)]
+        self._last = start
+        self._recent.appendleft((case.bus[:, _LOAD], start))
+
+    def nearest(self, case: Case) -> WarmStart | None:
+        if not self._differs_only_in_load(case):
+            return self._last
+        load = case.bus[:, _LOAD]
+        return min(self._recent, key=lambda kept: np.abs(kept[0] - load).sum())[1]
+
+    def _differs_only_in_load(self, case: Case) -> bool:
+        rest = _rest(case)
+        return len(rest) == len(self._rest) and all(map(np.array_equal, rest, self._rest))
+
+
+def _rest(case: Case) -> list[Vector]:
+    bus = np.atleast_2d(case.bus)
+    tables = bus[:, : Bus.PD], bus[:, Bus.QD + 1 :], case.gen, case.branch, case.gencost
+    return [table for table in (*tables, case.dcline) if table is not None]
 
 
 def _for_each(name: str, given: ArrayLike, rows: Indices) -> Vector:

@@ -16,8 +16,8 @@ from powerflow_models.io.atomic import remembering_inputs
 from powerflow_models.io.unit_tables import with_weights
 from powerflow_models.model.formulation import Formulation, build_opf
 from powerflow_models.network.conventions import emergency_ratings, responding, with_nominal_ratings
-from powerflow_models.pools.choice import check_resources
 from powerflow_models.pools.contract import Progress
+from powerflow_models.pools.spread import check_resources
 from powerflow_models.results.outages import OutageResults
 from powerflow_models.results.secure import SecureResults, Security
 

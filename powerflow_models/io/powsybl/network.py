@@ -49,8 +49,7 @@ def _fields(network: Any, name: str) -> dict[str, Any]:
     grid.warn(grounds, grounds.connected, "a connection to ground is ignored")
     boundaries, fields = add_branches(grid), grid.case.fields
     island = islands(len(fields["bus"]), *fields["branch"][:, :2].astype(np.intp).T - 1)
-    add_units(grid, boundaries, island)
-    add_dc_lines(grid)
+    add_dc_lines(grid, add_units(grid, boundaries, island))
     fed = np.append(fields["gen"][:, Gen.BUS], fields["dcline"][:, :2]).astype(np.intp) - 1
     if not (dark := ~np.isin(island, island[fed])).all():
         fields["bus"][dark, Bus.TYPE], buses = BusType.ISOLATED, network.get_buses()

@@ -14,7 +14,8 @@ _PLAUSIBLE_VOLTAGE, _CHECKED_ABOVE_KV, _PLAUSIBLE_MW = (0.8, 1.2), 20.0, 10_000.
 _USUAL_DROOP = 4.0
 
 
-def add_units(grid: Grid, boundaries: Indices, island: Indices) -> None:
+def add_units(grid: Grid, boundaries: Indices, island: Indices) -> Vector:
+    """Returns the voltage that is held at each bus, or 0."""
     units, case = _units(grid, boundaries), grid.case
     at, aim = units.row.to_numpy(np.intp), grid.rows(units.regulated_bus_id)
     aim = np.where(aim < 0, at, aim)
@@ -65,6 +66,7 @@ def add_units(grid: Grid, boundaries: Indices, island: Indices) -> None:
     takes_part = (willing > 0) & (droop > 0) & (np.abs(p) >= 1e-4) & (p_min <= p) & (p <= p_max)
     takes_part &= (p_min < p_max) & (p_max > 0) & (p_max <= _PLAUSIBLE_MW)
     case.list("slack_weights", rows[takes_part], p_max[takes_part] / droop[takes_part])
+    return target
 
 
 def _slacks(grid: Grid, at: Indices, island: Indices, holds: Any, p_max: Vector) -> Indices:
@@ -136,7 +138,7 @@ def _reactive_shares(grid: Grid, units: Any, aim: Indices, holds: Any) -> Vector
     return np.bincount(at, np.where(holds, share, 0))[at]
 
 
-def add_dc_lines(grid: Grid) -> None:
+def add_dc_lines(grid: Grid, target: Vector) -> None:
     """Each keeps its direction. Its losses are in proportion to those at its set-point."""
     kinds = [grid.table(f"{kind}_converter_stations", "bus_id") for kind in ("vsc", "lcc")]
     stations, lines = _joined(kinds), grid.table("hvdc_lines")
@@ -168,6 +170,10 @@ def add_dc_lines(grid: Grid) -> None:
         drawn = power * np.tan(np.arccos(end.power_factor.to_numpy(float)))
         q = np.where(np.isnan(drawn), end.target_q.fillna(0), -np.abs(drawn))
         columns |= {bus: at + 1, vm: np.where(holds, end.target_v / grid.kv(aim), 0)}
+        is_first = holds & (target[at] == 0)
+        target[at[is_first]] = columns[vm][is_first]
+        differs = holds & ~np.isclose(target[at], columns[vm], rtol=1e-4)
+        grid.warn(end, differs, "the bus has several target voltages, and only one is held")
         columns[low] = np.where(holds, _endless(end.min_q_at_target_p), q)
         columns[high] = np.where(holds, _endless(end.max_q_at_target_p), q)
     columns[DcLine.PMAX] = _endless(lines.max_p)

@@ -1,8 +1,8 @@
 """Columns for single elements: a load among those of its bus, or a unit of fixed output."""
 
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -19,22 +19,8 @@ _ELEMENTS = {"load", "sgen", "storage", "gen"}
 _WORDS = {"p", "q", "mw", "mvar", "kw", "max", "scaling", "scale", "factor", "pu", "%", "percent"}
 
 
-class Found(NamedTuple):
-    kind: str
-    rows: Indices
-    factor: float = 1.0
-    """From the column's values to the case's."""
-
-
-def flattened(source: Any) -> Any:
-    """pandapower's profiles, as {("load", "p_mw"): frame}, become one frame."""
-    if not (isinstance(source, Mapping) and source and all(isinstance(k, tuple) for k in source)):
-        return source
-    import pandas as pd
-
-    frames = [pd.DataFrame(frame).add_prefix(f"{key[0]} ") for key, frame in source.items()]
-    named = (frame.add_suffix(f" {key[-1]}") for key, frame in zip(source, frames, strict=True))
-    return pd.concat([frame for frame in named if frame.size], axis=1)
+Found = tuple[str, Indices, float]
+"""A kind of target, its rows, and the factor from the column's values to the case's."""
 
 
 class Elements:
@@ -70,7 +56,7 @@ class Elements:
             kind = "generator"
         else:
             raise column.refusal(f"cannot apply, as the optimisation decides it for {element}s")
-        return Found(kind, np.array([row]), factor)
+        return kind, np.array([row]), factor
 
     def refined(self, kind: str, rows: Indices, column: Column) -> Found:
         """A bus that a closed switch joins to another stands for its own loads alone."""
@@ -78,9 +64,9 @@ class Elements:
         if kind in ("bus", "reactive") and is_fused(case, rows[0]):
             buses = np.reshape(case.fields.get("load_parts", ()), (-1, 3))[:, 0]
             if len(own := np.flatnonzero(buses == case.bus[rows[0], Bus.NUMBER])):
-                return Found("load" if kind == "bus" else "load_q", own)
+                return "load" if kind == "bus" else "load_q", own, 1.0
             raise column.refusal("is for a bus with no load of its own, behind a closed switch")
-        return Found("output" if kind == "generator" and is_static(case, rows[0]) else kind, rows)
+        return "output" if kind == "generator" and is_static(case, rows[0]) else kind, rows, 1.0
 
 
 def base_of(kind: str, rows: Indices, case: Case) -> float:

@@ -3,28 +3,23 @@
 import math
 import os
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from powerflow_models.case import Branch, Bus, Case, Gen, Table, snapshot
+from powerflow_models.case import STANDARD_WIDTH, Branch, Bus, Case, Gen, Table, snapshot
 from powerflow_models.errors import CaseError
-from powerflow_models.io.series.elements import (
-    LOADS,
-    OUTPUTS,
-    flattened,
-    set_elements,
-    steady_storage,
-)
+from powerflow_models.io.series.elements import LOADS, OUTPUTS, set_elements, steady_storage
 from powerflow_models.io.series.layout import columns_of
-from powerflow_models.io.series.snapshots import snapshots_of, with_cells
 from powerflow_models.io.series.targets import KINDS, STATUSES, Target, targets_of
 from powerflow_models.io.series.timeline import Timeline, role_of
 from powerflow_models.io.sheets import Sheet, open_sheet
 from powerflow_models.io.spreadsheet import BadCell
 from powerflow_models.network.elements import Vector
+from powerflow_models.network.validation import refuse
 
 _MEANINGS = {
     "system": "all the load",
@@ -92,7 +87,7 @@ class TimeSeries:
 
         A load keeps its power factor. A unit's Pmin gives way to a lower availability.
         """
-        now = snapshot(with_cells(case, self.cells, period))
+        now = snapshot(_with_cells(case, self.cells, period))
         now.bus, now.gen = np.asarray(now.bus, np.float64), np.asarray(now.gen, np.float64)
         loads = now.bus[:, Bus.PD : Bus.QD + 1]
         for target in (each for each in self.targets if each.kind not in LOADS | OUTPUTS):
@@ -132,12 +127,12 @@ def read_time_series(
             f"the length of a period must be a positive number of hours, not {hours!r}"
         )
     if source is None:
-        labels, lengths, cells = snapshots_of(case)
+        labels, lengths, cells = _snapshots_of(case)
         return TimeSeries(labels, np.full(len(labels), hours or lengths, float), (), cells)
     is_list = isinstance(source, list | tuple) and len(source) and all(map(_is_table, source))
     parts = []
     for each in source if is_list else [source]:
-        with open_sheet(flattened(each), "the profile") as sheet:
+        with open_sheet(_flattened(each), "the profile") as sheet:
             parts.append(part := _read(sheet, case, hours, day_first))
             if part.labels != parts[0].labels or not np.array_equal(part.hours, parts[0].hours):
                 raise BadCell(next(sheet.rows())[0], "its periods are not those of the first table")
@@ -146,6 +141,17 @@ def read_time_series(
         raise CaseError("two of the profile's tables give the same load, generator or branch")
     targets.sort(key=lambda t: (t.kind in _REACTIVE, not t.is_factor, KINDS.index(t.kind)))
     return TimeSeries(parts[0].labels, parts[0].hours, tuple(targets))
+
+
+def _flattened(source: Any) -> Any:
+    """pandapower's profiles, as {("load", "p_mw"): frame}, become one frame."""
+    if not (isinstance(source, Mapping) and source and all(isinstance(k, tuple) for k in source)):
+        return source
+    import pandas as pd
+
+    frames = [pd.DataFrame(frame).add_prefix(f"{key[0]} ") for key, frame in source.items()]
+    named = (frame.add_suffix(f" {key[-1]}") for key, frame in zip(source, frames, strict=True))
+    return pd.concat([frame for frame in named if frame.size], axis=1)
 
 
 def _is_table(item: Any) -> bool:
@@ -171,3 +177,32 @@ def _period_of(case: Case) -> float | None:
     given = np.ravel(case.fields.get("time_elapsed", ()))
     is_length = len(given) == 1 and given.dtype.kind in "fiu" and 0 < given[0] < 1e5
     return float(given[0]) if is_length and given[0] != 1 else None
+
+
+def _snapshots_of(case: Case) -> tuple[tuple[str, ...], Vector, dict[str, Table]]:
+    """The labels, the hours, and by table the cells that vary: a row, a column and the values."""
+    if not isinstance(given := case.fields.get("snapshots"), Mapping):
+        raise ValueError(f"{case.name} has no snapshots of its own, so a schedule needs a profile")
+    cells = dict(given)
+    labels, hours = tuple(map(str, cells.pop("labels", ()))), np.ravel(cells.pop("hours", ()))
+    if len(hours) != len(labels) or not len(hours) or not (hours > 0).all():
+        refuse(case, "snapshots", "each snapshot needs a label, and a weighting above 0")
+    for name, table in cells.items():
+        fits = np.shape(table)[1:] == (2 + len(hours),) and np.ndim(_table(case, name)) == 2
+        if not fits or (table[:, :2] != table[:, :2].clip(1, _table(case, name).shape)).any():
+            refuse(case, "snapshots", f"the snapshots of {name} do not fit that table")
+    return labels, hours, cells
+
+
+def _table(case: Case, name: str) -> Any:
+    return getattr(case, name) if name in STANDARD_WIDTH else case.fields.get(name)
+
+
+def _with_cells(case: Case, cells: Mapping[str, Table], period: int) -> Case:
+    """In one period. Only the tables that change are copied."""
+    now = replace(case, fields={n: value for n, value in case.fields.items() if n != "snapshots"})
+    for name, given in cells.items():
+        table, places = _table(case, name).copy(), given[:, :2].astype(np.intp) - 1
+        table[tuple(places.T)] = given[:, 2 + period]
+        (vars(now) if name in STANDARD_WIDTH else now.fields)[name] = table
+    return now

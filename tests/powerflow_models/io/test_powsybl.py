@@ -78,3 +78,11 @@ def test_what_is_not_modelled_is_named():
         pm.load_case(networks.create_eurostag_tutorial_example1_network())
     with pytest.raises(pm.CaseError, match="detailed DC grid"):
         pm.load_case(networks.create_ac_dc_monopolar_network())
+
+
+def test_a_converter_that_contradicts_a_unit_at_its_bus_is_named():
+    network = networks.create_four_substations_node_breaker_network()
+    network.update_generators(id="GH1", voltage_regulator_on=True, target_v=390.0)
+    network.update_generators(id=["GH2", "GH3"], voltage_regulator_on=[False, False])
+    with pytest.warns(pm.CaseWarning, match="several target voltages.*VSC1"):
+        pm.load_case(network)
