@@ -13,8 +13,7 @@ from powerflow_models.io.atomic import atomic_write
 from powerflow_models.network.validation import warn
 from powerflow_models.output.csv_files import csv_bytes
 from powerflow_models.results.base import Results
-from powerflow_models.results.over_time import TimeTable
-from powerflow_models.results.table import Table
+from powerflow_models.results.table import Table, TimeTable
 from powerflow_models.studies.scenario import CRASHED, Outcome, Row
 from powerflow_models.studies.store import Store
 
