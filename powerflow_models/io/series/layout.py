@@ -132,15 +132,19 @@ def _header(rows: list[Row]) -> tuple[Row, int]:
 
 
 def _first_named(rows: list[Row], at: int) -> int:
-    """Rows above with a name and whole numbers, as night,1, are periods if one is headed so."""
-    top, kinds = at, list(map(is_number, rows[at][1]))
-    while top and not kinds[0] and list(map(is_number, rows[top - 1][1])) == kinds:
-        top -= 1
-    for above in range(max(top - 1, 0), at):
+    """Rows above a named period, as night,1 or night,n/a, are periods too if they are headed so."""
+    name, kinds = rows[at][1][0], list(map(is_number, rows[at][1]))
+    if not name or kinds[0] or is_moment(name) or name.lower() in SWITCHES:
+        return at
+    first = at
+    for above in reversed(range(at)):
         cells = rows[above][1]
         if len(cells) >= len(kinds) and any(cells[1:]) and cells[0].lower() in ("", "-", *ROLE_OF):
-            return above + 1
-    return at
+            first = above + 1
+            # Otherwise this may be a period too, as day,1.
+            if list(map(is_number, cells)) != kinds and not any(map(_MISSING.fullmatch, cells)):
+                break
+    return first
 
 
 def _is_data(cells: list[str]) -> bool:

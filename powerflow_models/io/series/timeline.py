@@ -11,6 +11,7 @@ from powerflow_models.io.series.moments import NO_DATE, compact_moment, moment, 
 from powerflow_models.io.series.spacing import even_steps, later, spaced, through_a_change_of_clock
 from powerflow_models.io.spreadsheet import BadCell
 from powerflow_models.network.elements import Vector
+from powerflow_models.network.validation import warn
 
 _HOURS_IN = dict.fromkeys(("minute", "minutes", "min"), 1 / 60)
 _HOURS_IN |= dict.fromkeys(("seconds", "sec", "s"), 1 / 3600)
@@ -114,6 +115,8 @@ class Timeline:
         column, labels = by_role[role], by_role[role].cells
         is_named = not any(map(is_number, labels))
         if is_named or (role in ("period", "index") and _HOURS_IN.keys().isdisjoint(column.words)):
+            if labels[-1].casefold().rstrip(":") in ("total", "sum"):
+                warn("the time series", f"the last row, {labels[-1]!r}, is read as a period")
             first = {name: float(at) for at, name in reversed(list(enumerate(labels)))}
             marks = np.array([first[name] for name in labels]) if is_named else column.numbers
             even_steps(marks, rows, labels, np.ones(len(rows)))

@@ -82,6 +82,13 @@ def test_named_periods_may_begin_with_whole_numbers(read, header, values):
     assert series.targets[0].values.tolist() == list(values)
 
 
+def test_among_named_periods_a_bad_cell_and_a_total_are_named(read):
+    with pytest.raises(pm.CaseError, match="row 3: load_scale is 'n/a'"):
+        read("period,load_scale¶night,1¶day,n/a¶noon,1.5")
+    with pytest.warns(pm.CaseWarning, match="'Total', is read as a period"):
+        read("period,load_scale¶night,1¶noon,1.5¶Total,2.5")
+
+
 def test_frames_workbooks_dicts_and_lists(tmp_path, case9):
     times = pd.date_range("2031-03-30 01:30", periods=3, freq="15min", tz="Europe/Berlin")
     frame = pd.DataFrame({"load_scale": FACTORS}, times)
