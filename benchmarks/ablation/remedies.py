@@ -47,14 +47,6 @@ def _first_only(original: Callable[..., Iterator[Attempt]], *arguments: Any) -> 
     return islice(original(*arguments), 1)
 
 
-def _in_the_first_scales(
-    original: Callable[..., Iterator[Attempt]], *arguments: Any
-) -> Iterator[Attempt]:
-    listed = original(*arguments)
-    yield (first := next(listed))
-    yield from (each for each in listed if each._problem.is_resized == first._problem.is_resized)
-
-
 def _with_the_whole_hessian(original: Callable[..., Any], *arguments: Any) -> Any:
     return original(*arguments[:4])  # The stand-in comes after these.
 
@@ -74,7 +66,6 @@ REMEDIES: dict[str, Switch] = {
     "Inferred variable scales": _replaced(attempts, "first_sizes", lambda p, _: np.ones(p.size)),
     "Trace rule": _replaced(variables, "TRACE", 0.0),
     "Cautious attempt": _wrapped(Attempts, "_cold_attempts", _first_only),
-    "Attempt in the user's units": _wrapped(Attempts, "_first_attempts", _in_the_first_scales),
     "Rescaling": _replaced(attempts, "MAX_RESCALINGS", 0),
     "Second-order check": _replaced(attempts, "lower_point", _nothing),
     "Negative curvature in a step": _replaced(stepper, "negative_curvature", _nothing),

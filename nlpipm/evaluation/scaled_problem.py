@@ -89,12 +89,16 @@ class ScaledProblem:
         self._jacobian_source: Pattern | None = None
         self._hessian_source: Pattern | None = None
         self._first_x: Vector | None = None
+        self.has_started = False
         self.seems_linear, self._first_squares = False, math.nan
         """Whether the latest Jacobian has the same sum of squares as the first."""
         self._set_scales(1.0, np.ones(self.equalities + self.inequalities))
 
     def start_at(self, x: Vector, rescale: bool = True) -> tuple[Values, Derivatives]:
-        """Evaluate the first point, where a bad number is the user's error, and fix the scales."""
+        """Evaluate a start, where a bad number is the user's error.
+
+        The first start fixes the scales for good, since earlier iterates are stated in them.
+        """
         self.differences.wake()
         f, c = self._raw_values(x)
         if not math.isfinite(f + kernels.total(c)):
@@ -107,7 +111,9 @@ class ScaledProblem:
         self._first_squares = kernels.dot(jacobian, jacobian)
         if rescale:
             self._first_x = x
+        if rescale and not self.has_started:
             self._rescale(x, np.concatenate([[f], c]), gradient, jacobian)
+        self.has_started = True
         return self._scale_values(x, f, c), self._scale_derivatives(gradient, jacobian)
 
     def values(self, x: Vector) -> Values | None:

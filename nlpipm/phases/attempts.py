@@ -109,9 +109,6 @@ class Attempts:
         problem = self._scaled(sizes, x, plain)
         yield from self._quick_attempts(problem, x, multipliers, BOUND_MARGIN)
         yield from self._cold_attempts(self._scaled(sizes, x0, problem), x0)
-        if stated is None and problem.is_resized:  # Inferred scales are only a guess.
-            with suppress(BadStart):
-                yield next(self._cold_attempts(self._scaled(None, x0), x0))
 
     def _quick_attempts(
         self,
@@ -193,7 +190,8 @@ class Attempts:
             source = with_lazy_rows(source, x)
         sizes = np.ones(np.size(source.x0)) if sizes is None else sizes
         self._differences.resize(sizes)
-        if spare and spare.source is source and (spare.x_scale == sizes).all():
+        is_spare = spare and not spare.has_started and spare.source is source
+        if spare and is_spare and (spare.x_scale == sizes).all():
             return spare
         problem = ScaledProblem(source, self._setup.matrix.clock, sizes, self._differences)
         if x is not None:

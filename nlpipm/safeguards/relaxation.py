@@ -17,6 +17,8 @@ one of its variables are both `LARGE`."""
 SHARE, MOST = 0.01, 0.7
 """The share of the tolerance by which it may then miss, and by which a row that presses on a limit
 may once its multiplier has run away."""
+BUDGET = 4.0
+"""What all the misses may be worth, in tolerances. The stopping test would refuse more."""
 
 
 class Relaxation:
@@ -34,10 +36,21 @@ class Relaxation:
                 share = np.where(is_pinning & (size > RUNAWAY), MOST, SHARE)
                 aim = np.maximum(share * self._room()[:count], np.abs(old))
                 self.g_aim = np.where(is_relaxed, np.copysign(aim, point.lam), old)
+        if self.g_aim is not None:
+            self.g_aim = self._affordable(self.g_aim, point)
         if own and kernels.largest(point.z[:own]) > RUNAWAY:
             slack, wanted = slack.copy(), slack[:own] * (point.z[:own] > RUNAWAY)
             slack[:own] -= np.clip(wanted, 0.0, MOST * self._room()[count:])
         return point.g if self.g_aim is None else point.g - self.g_aim, slack
+
+    def _affordable(self, aim: Vector, point: Iterate) -> Vector:
+        """Many rows that each miss by a little would together move f by more than the tolerance."""
+        unit = max(abs(point.f), min(self._problem.objective_scale, 1.0))
+        worth = np.minimum(np.abs(point.lam), 1.0)
+        if kernels.dot(worth, np.abs(aim)) <= BUDGET * self._tolerance * unit:
+            return aim
+        most = 0.5 * BUDGET * self._tolerance * unit / np.count_nonzero(aim) / worth
+        return np.clip(aim, -most, most)
 
     def _room(self) -> Vector:
         room = self._tolerance / np.maximum(self._problem.row_unit, 1.0)
