@@ -63,9 +63,10 @@ def equilibrate(n: Int, start: Ints, column: Ints, value: Reals, scale: Reals) -
 def pair_up(starts: Any, columns: Any, values: Any, weak: Real, most: Int) -> Any:
     """The node of each unknown of an upper triangle: itself, or an earlier partner.
 
-    An unknown whose scaled diagonal lies in [-weak, 0] joins its largest single neighbour. The two
-    then share a front, where they make a 2 x 2 pivot. One with more than `most` neighbours stays
-    single: it comes late, and they will have filled its diagonal.
+    An unknown whose scaled diagonal lies in [-weak, 0] joins a single neighbour: one with a large
+    entry, and few neighbours of its own, lest the pair add fill. The two then share a front, where
+    they make a 2 x 2 pivot. One with more than `most` neighbours stays single: it comes late, and
+    they will have filled its diagonal.
     """
     n, count = len(starts) - 1, len(columns)
     start, column, value = (
@@ -77,23 +78,25 @@ def pair_up(starts: Any, columns: Any, values: Any, weak: Real, most: Int) -> An
     scale, is_weak = new_reals(work, n), new_ints(work, n, 1)
     equilibrate(n, start, column, value, scale)
     first, links = new_ints(work, n, -1), new_ints(work, 2 * count, 0)
-    earlier = new_ints(work, n, 0)
+    degree = new_ints(work, n, 0)
     for i in range(n):
         for p in range(start[i], start[i + 1]):
             if column[p] == i:
                 is_weak[i] = -weak <= value[p] * scale[i] * scale[i] <= 0
             else:
                 links[2 * p], links[2 * p + 1], first[column[p]] = i, first[column[p]], p
-                earlier[column[p]] += 1
+                degree[i] += 1
+                degree[column[p]] += 1
     nodes = np.arange(n, dtype=np.intp)
     node, is_taken = ints(nodes, n), new_ints(work, n, 0)
     for j in range(n):
         best: Real = 0
-        p = first[j] if is_weak[j] and not is_taken[j] and earlier[j] <= most else -1
+        p = first[j] if is_weak[j] and not is_taken[j] and degree[j] <= most else -1
         while p >= 0:
             i = links[2 * p]
-            if not is_taken[i] and fabs(value[p]) * scale[i] > best:
-                node[j], best = i, fabs(value[p]) * scale[i]
+            merit = fabs(value[p]) * scale[i] / degree[i]
+            if not is_taken[i] and merit > best:
+                node[j], best = i, merit
             p = links[2 * p + 1]
         if best:
             is_taken[j] = is_taken[node[j]] = True

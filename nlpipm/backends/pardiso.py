@@ -109,7 +109,7 @@ class Pardiso:
         # The threshold is relative to the largest entry, which a barrier makes enormous.
         iparm[_PERTURBATION] = 40
         iparm[_FACTOR_SIZE] = -1  # This asks for the count.
-        self._analysed, self._is_stale = handle.call(_ANALYSE), False
+        self._analysed, self._age, self._wait = handle.call(_ANALYSE), 0, 1
         if iparm[_ORDERING] == _MINIMUM_DEGREE and iparm[_FACTOR_SIZE] > _MESH_FILL * len(
             upper.indices
         ):
@@ -117,15 +117,20 @@ class Pardiso:
             self._analysed = handle.call(_ANALYSE)
 
     def factorise(self, upper: bsr_array) -> Factorisation:
-        """The matching belongs to the values that it was made for, and is renewed if it fails."""
+        """The matching belongs to the values that it was made for, and is renewed if it fails.
+
+        Each renewal that does not help doubles the wait for the next: the matrix is then at fault.
+        """
         handle = self._handle
         if upper.data is not handle.values:
             handle.values[:] = upper.data
-        is_sound = self._analysed and handle.call(_FACTORISE) and not handle.iparm[_PERTURBED]
-        if self._is_stale and handle.iparm[_MATCHING] and not (is_sound and self._is_stable(upper)):
-            self._analysed = handle.call(_ANALYSE)
-            is_sound = self._analysed and handle.call(_FACTORISE) and not handle.iparm[_PERTURBED]
-        self._is_stale = True
+        is_sound = self._factorise()
+        self._age += 1
+        may_renew = handle.iparm[_MATCHING] and self._age > self._wait
+        if may_renew and not (is_sound and self._is_stable(upper)):
+            self._analysed, self._age = handle.call(_ANALYSE), 1
+            is_sound = self._factorise()
+            self._wait = 1 if is_sound and self._is_stable(upper) else 2 * self._wait
         return Factorisation(negative=int(handle.iparm[_NEGATIVE])) if is_sound else _IS_SINGULAR
 
     def solve(self, rhs: Vector) -> Vector:
@@ -136,6 +141,10 @@ class Pardiso:
     def close(self) -> None:
         if self._release is not None:
             self._release()
+
+    def _factorise(self) -> bool:
+        handle = self._handle
+        return self._analysed and handle.call(_FACTORISE) and not handle.iparm[_PERTURBED]
 
     def _is_stable(self, upper: bsr_array) -> bool:
         """Whether a trial solve leaves a residual that refinement can remove, or only round-off."""
