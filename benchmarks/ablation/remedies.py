@@ -12,13 +12,12 @@ import numpy as np
 
 from nlpipm.engines.newton_system import Proposal
 from nlpipm.evaluation.scaling import variables
-from nlpipm.iteration import progress, stepper
+from nlpipm.iteration import stepper
 from nlpipm.kkt.regularisation import Regulariser
 from nlpipm.kkt.shifts import Shifts
 from nlpipm.phases import attempts, restoration
 from nlpipm.phases.attempt import Attempt
 from nlpipm.phases.attempts import Attempts
-from nlpipm.safeguards import filter as filters
 from nlpipm.safeguards.line_search import LineSearch
 from nlpipm.safeguards.relaxation import Relaxation
 
@@ -76,7 +75,5 @@ REMEDIES: dict[str, Switch] = {
     "Constraint relaxation": _replaced(
         Relaxation, "residuals", lambda self, point: (point.g, point.slack_residual)
     ),
-    "Refit of runaway multipliers": _replaced(progress, "without_runaway_multipliers", _nothing),
-    "Filter resets": _replaced(filters, "MOST_RESETS", 0),
     "Rescue shifts in restoration": _replaced(restoration, "RESCUE_SHIFTS", ()),
 }

@@ -19,7 +19,7 @@ from nlpipm.iteration.strategy import CAUTIOUS, NEWTON, RECHECK, STANDARD, WARM
 from nlpipm.options import Options
 from nlpipm.phases.attempt import Attempt, Outcome
 from nlpipm.phases.rescaling import revised_sizes
-from nlpipm.phases.second_order import hides_a_drop, lower_point
+from nlpipm.phases.second_order import has_settled, hides_a_drop, lower_point
 from nlpipm.phases.starts import cold_start, given_start, loosened, root_start
 from nlpipm.problem import StructuredProblem
 from nlpipm.result import Multipliers, Status
@@ -102,13 +102,16 @@ class Attempts:
         if (stated := as_sizes("x_scale", source.structure.x_scale, len(x))) is not None:
             sizes, self._rescalings = power_of_two(stated), 0
         else:
-            sizes = first_sizes(plain := self._scaled(None), multipliers is not None)
+            plain = ScaledProblem(source, self._setup.matrix.clock, None, self._differences)
+            sizes = first_sizes(plain, multipliers is not None)
             if is_square(plain):  # Newton's method needs no scales; the tests need the small ones.
                 sizes = np.minimum(sizes, 1.0)
-        x0 = np.asarray(source.x0, float) if multipliers else x
         problem = self._scaled(sizes, x, plain)
         yield from self._quick_attempts(problem, x, multipliers, BOUND_MARGIN)
-        yield from self._cold_attempts(self._scaled(sizes, x0, problem), x0)
+        if multipliers or problem.has_started:
+            x = np.asarray(source.x0, float) if multipliers else x
+            problem = self._scaled(sizes, x)
+        yield from self._cold_attempts(problem, x)
 
     def _quick_attempts(
         self,
@@ -144,13 +147,15 @@ class Attempts:
     def _checks(self, best: Outcome) -> Iterator[Attempt]:
         """Wrong scales can meet or miss the KKT conditions, which also hold at more than minima."""
         setup, (status, problem, point) = self._setup, best
+        is_settled = status.success and has_settled(setup, problem, point)
         if self._rescalings:
-            sizes = revised_sizes(problem, point, status.success, setup.options, ~self._has_shrunk)
+            may_grow = ~self._has_shrunk
+            sizes = revised_sizes(problem, point, status, is_settled, setup.options, may_grow)
             if sizes is not None:
                 yield from self._rescaled_attempts(best, sizes)
         if status.success and self._descents and not setup.history.limit_reached():
             self._differences.resize(problem.x_scale)
-            if start := lower_point(setup, problem, point, self._is_root):
+            if start := lower_point(setup, problem, point, self._is_root, is_settled):
                 self._descents -= 1
                 yield Attempt(setup, STANDARD, problem, start)
 
@@ -182,18 +187,15 @@ class Attempts:
         return best
 
     def _scaled(
-        self, sizes: Vector | None, x: Vector | None = None, spare: ScaledProblem | None = None
+        self, sizes: Vector, x: Vector, plain: ScaledProblem | None = None
     ) -> ScaledProblem:
-        """With `x`, the rows that are far from binding there are left out."""
-        source, options = self._source, self._setup.options
-        if x is not None and options.stop != "paper":  # The paper's method uses all the rows.
+        """The problem without the rows that are far from binding at x. `plain` may serve as it."""
+        source = self._source
+        if self._setup.options.stop != "paper":  # The paper's method uses all the rows.
             source = with_lazy_rows(source, x)
-        sizes = np.ones(np.size(source.x0)) if sizes is None else sizes
         self._differences.resize(sizes)
-        is_spare = spare and not spare.has_started and spare.source is source
-        if spare and is_spare and (spare.x_scale == sizes).all():
-            return spare
+        if plain and plain.source is source and (sizes == 1).all():
+            return plain
         problem = ScaledProblem(source, self._setup.matrix.clock, sizes, self._differences)
-        if x is not None:
-            problem.x0 = x / problem.x_scale
+        problem.x0 = x / sizes
         return problem

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nlpipm.arrays import Mask, Vector, dot, highest, largest
+from nlpipm.arrays import Mask, Vector, dot, highest, largest, lowest
 from nlpipm.evaluation.bounds import ORDINARY, nudged, spans
 from nlpipm.evaluation.iterate import Derivatives, Iterate
 from nlpipm.evaluation.scaled_problem import ScaledProblem
@@ -17,9 +17,10 @@ from nlpipm.evaluation.scaling.reach import (
     slopes_of,
 )
 from nlpipm.evaluation.scaling.variables import power_of_two
+from nlpipm.kernels import vector_kernels as kernels
 from nlpipm.kernels.coordinates import Coordinates
 from nlpipm.options import Options
-from nlpipm.problem import joined
+from nlpipm.result import Status
 
 GROWN = 100.0
 """A variable that has moved by this many times its size takes that distance as its size."""
@@ -32,40 +33,47 @@ LOPSIDED = 1e5
 
 
 def revised_sizes(
-    problem: ScaledProblem, point: Iterate, is_solved: bool, options: Options, may_grow: Mask
+    problem: ScaledProblem,
+    point: Iterate,
+    status: Status,
+    is_settled: bool,
+    options: Options,
+    may_grow: Mask,
 ) -> Vector | None:
     """Sizes of the variables to go on with; None if they and those of the functions were right.
 
     A function's level is how much it changes near the point. One look to the side shows that even
-    where the slopes are zero.
+    where the slopes are zero. Where Newton's method has settled, no variable is too small to be
+    felt, and that look is needed only to confirm a doubt.
     """
     # A limit on the violation in the user's units says how closely the rows matter.
     doubts_rows = options.feasibility_tolerance == np.inf
-    here = slopes = slopes_of(problem, point.derivatives)
+    slopes, count = slopes_of(problem, point.derivatives), len(problem.row_scale) + 1
+    levels = largest_terms(slopes, spans(point.x), count)
+    start = kernels.clipped(problem.x0, problem.lower, problem.upper)
+    moved = np.minimum(np.abs(point.x), np.abs(point.x - start))
+    shrunk = _shrunk(problem, point, slopes, options.tolerance, doubts_rows)
+    is_in_range = largest(moved) <= GROWN and lowest(shrunk, 1.0) == 1
+    if is_settled and is_in_range and not _has_flattened(problem, point, levels, doubts_rows):
+        return None
+
     further = point.derivatives
     if aside := problem.values(nudged(point.x, problem.lower, problem.upper, 0.1)):
-        further = problem.derivatives(aside.x)
-        there = slopes_of(problem, further)
-        both = joined([here[:2], there[:2]])
-        slopes = Coordinates(*both, np.concatenate([here.values, there.values]))
-    levels = largest_terms(slopes, spans(point.x), len(problem.row_scale) + 1)
-
-    if is_solved:
-        factors = np.maximum(
+        there = slopes_of(problem, further := problem.derivatives(aside.x))
+        slopes = Coordinates(*map(np.concatenate, zip(slopes, there, strict=True)))
+        levels = np.maximum(levels, largest_terms(there, spans(point.x), count))
+    if status.success:
+        grown = np.maximum(
             _unfelt(problem, point, slopes, levels), _sliding(problem, point, further)
         )
-    elif (factors := _outmatched(problem, point, slopes, levels)).max() == 1:
-        factors = _unfelt(problem, point, slopes, levels)
-    factors = np.where(may_grow, factors, 1.0)
-    moved = np.minimum(
-        np.abs(point.x), np.abs(point.x - np.clip(problem.x0, problem.lower, problem.upper))
+    elif (grown := _outmatched(problem, point, slopes, levels)).max() == 1:
+        grown = _unfelt(problem, point, slopes, levels)
+    grown = np.maximum(np.where(may_grow, grown, 1.0), moved * (moved > GROWN))
+    factors = np.where(grown > 1, grown, shrunk)
+    is_lopsided = not status.success and (
+        largest(levels) > LOPSIDED or 0 < levels[0] < 1 / LOPSIDED
     )
-    factors = np.where(moved > GROWN, np.maximum(factors, moved), factors)
-    factors = np.where(
-        factors > 1, factors, _shrunk(problem, point, here, options.tolerance, doubts_rows)
-    )
-    is_lopsided = not is_solved and (largest(levels) > LOPSIDED or 0 < levels[0] < 1 / LOPSIDED)
-    if aside:  # many small slopes add up
+    if aside:  # Many small slopes add up.
         levels[0] = max(levels[0], abs(aside.f - point.f), abs(point.f) / ORDINARY)
     if is_lopsided or (factors != 1).any() or _has_flattened(problem, point, levels, doubts_rows):
         return problem.x_scale * power_of_two(factors)
@@ -148,8 +156,10 @@ def _shrunk(
     if a row of none but them breaks, or f bends more than so short a move should."""
     x, factors = point.x, np.ones(problem.size)
     tiny = (np.abs(x) < TINY) & (np.abs(x) > 1e-30) & ~problem.fixed
+    if not tiny.any():
+        return factors
     move = (1 - 1e-6) * (np.clip(0.0, problem.lower, problem.upper) - x) * tiny
-    if not tiny.any() or (there := problem.values(x + move)) is None:
+    if (there := problem.values(x + move)) is None:
         return factors
 
     count, first = len(problem.row_scale) + 1, problem.inequalities

@@ -40,31 +40,37 @@ BARRIER, SLACK = 1e-6, 1e-3
 """To go on with: small, lest the barrier push the iterates back to where they were."""
 
 
+def has_settled(setup: Setup, problem: ScaledProblem, point: Iterate) -> bool:
+    """Whether the last step was Newton's own, on a matrix with the inertia of a minimum, and
+    changed almost nothing. No choice of scales could make it so, away from a solution."""
+    before = setup.history.before(problem, point)
+    if before is None or len(before.z) != len(point.z) or not problem.is_exact:
+        return False
+    last, pairs = setup.history.rows[-1], ((before.lam, point.lam), (before.z, point.z))
+    return (
+        setup.matrix.knows_inertia
+        and not last.regularisation
+        and last.primal_step > 0.5
+        and largest((point.x - before.x) / spans(point.x)) <= BESIDE
+        and all(largest(new - old) <= BESIDE * max(largest(new), 1.0) for old, new in pairs)
+    )
+
+
 def lower_point(
-    setup: Setup, problem: ScaledProblem, point: Iterate, is_root: bool
+    setup: Setup, problem: ScaledProblem, point: Iterate, is_root: bool, is_settled: bool
 ) -> Iterate | None:
     """A start that is clearly lower than a KKT point, if one of the likely ways leads down."""
     rows, before = setup.history.rows, setup.history.before(problem, point)
-    had_no_shift = bool(rows) and not rows[-1].regularisation
-    if is_root and had_no_shift:  # A regular root is the only feasible point nearby.
-        return None
-    # The inertia of the last step rules out a saddle only if that step changed almost nothing.
-    is_convex = had_no_shift and setup.matrix.knows_inertia and _is_beside(before, point)
+    if is_root and rows and not rows[-1].regularisation:
+        return None  # A regular root is the only feasible point nearby.
     system = cache(lambda: projector(problem, setup.matrix, point))
-    moves = [] if is_convex or not problem.is_exact else _downward(problem, setup.matrix, point)
+    moves = [] if is_settled or not problem.is_exact else _downward(problem, setup.matrix, point)
     moves += _flat(problem, point, point.x - (before.x if before else problem.x0), system)
     for move in moves:
         if found := _lower_along(problem, point, move, system, setup.options.tolerance):
             derivatives = problem.derivatives(found.x)
             return centred(problem, found, derivatives, SLACK, BARRIER, point.lam)
     return None
-
-
-def _is_beside(before: Iterate | None, point: Iterate) -> bool:
-    if before is None or len(before.z) != len(point.z):
-        return False
-    pairs = (before.x, point.x), (before.lam, point.lam), (before.z, point.z)
-    return all(largest(new - old) <= BESIDE * max(largest(new), 1.0) for old, new in pairs)
 
 
 def _downward(problem: ScaledProblem, matrix: CondensedMatrix, point: Iterate) -> list[Vector]:

@@ -12,9 +12,6 @@ MARGIN = 1e-5
 """The fraction by which a step must reduce the infeasibility. At zero the iterates can cycle."""
 ARMIJO = 1e-8
 """The fraction of the predicted fall in the barrier objective that a step must achieve."""
-MOST_RESETS = 5
-"""Old entries that have cut a step short could wall the iterates in, so they are then forgotten.
-That is allowed only so often, lest the iterates cycle."""
 ROUND_OFF = 10 * float(np.finfo(float).eps)
 """A rise this small is no rise, or the last steps would all be refused."""
 
@@ -40,7 +37,6 @@ class Filter:
         self._nearly_feasible = 1e-4 * max(1.0, first.infeasibility)
         self._entries: list[Merit] = []
         self._barrier = 0.0
-        self._is_walled, self._resets = False, 0
 
     def set_barrier(self, barrier: float) -> None:
         if barrier != self._barrier:
@@ -58,14 +54,8 @@ class Filter:
             improves = self._gain(current, trial) >= -ARMIJO * length * slope
         else:
             improves = self._improves_on(current, trial)
-        if not improves:
+        if not (improves and all(self._improves_on(entry, trial) for entry in self._entries)):
             return False
-        if not all(self._improves_on(entry, trial) for entry in self._entries):
-            self._is_walled = True
-            return False
-        if self._is_walled and self._resets < MOST_RESETS:
-            self._entries, self._resets = [], self._resets + 1
-        self._is_walled = False
         if not is_descent:
             self._entries.append(current)
         return True

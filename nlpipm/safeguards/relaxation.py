@@ -10,6 +10,7 @@ from nlpipm.arrays import Mask, Vector
 from nlpipm.evaluation.iterate import Iterate
 from nlpipm.evaluation.scaled_problem import ScaledProblem
 from nlpipm.kernels import vector_kernels as kernels
+from nlpipm.kernels.coordinates import Coordinates
 
 LARGE, HUGE, RUNAWAY = 10.0, 1e3, 1e5
 """An equality is relaxed when its scaled multiplier is `HUGE`, or when it and that of a limit on
@@ -31,7 +32,9 @@ class Relaxation:
         count, own, slack = len(point.g), self._problem.inequalities, point.slack_residual
         if kernels.largest(point.lam) > LARGE:
             size, old = np.abs(point.lam), 0.0 if self.g_aim is None else self.g_aim
-            is_pinning = _pinning_rows(point) & (size > LARGE)
+            is_pinning = (size > LARGE) & (
+                kernels.largest(point.z) > LARGE and _pinning_rows(point)
+            )
             if (is_relaxed := is_pinning | (size > HUGE)).any():
                 share = np.where(is_pinning & (size > RUNAWAY), MOST, SHARE)
                 aim = np.maximum(share * self._room()[:count], np.abs(old))
@@ -59,8 +62,7 @@ class Relaxation:
 
 def _pinning_rows(point: Iterate) -> Mask:
     """The equalities with a variable on which a limit presses."""
-    _, jg, jh = point.derivatives
-    pressed, rows = np.zeros(len(point.x), bool), np.zeros(len(point.g), bool)
-    pressed[jh.columns[(point.z > LARGE)[jh.rows]]] = True
-    rows[jg.rows[pressed[jg.columns]]] = True
-    return rows
+    _, jg, (rows, columns, values) = point.derivatives
+    is_pressing = (point.z > LARGE).astype(np.float64)
+    pressed = kernels.row_maxima(Coordinates(columns, rows, values), is_pressing, len(point.x))
+    return kernels.row_maxima(jg, pressed, len(point.g)) > 0
