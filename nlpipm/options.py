@@ -52,7 +52,8 @@ class Options:
     log: bool = False
     """Print a line an iteration on standard error."""
     callback: Callable[[Iteration, Vector], bool | None] | None = None
-    """Called after each iteration with its record and x; returning True stops the solve."""
+    """Called after each iteration with its record and x; returning True stops the solve. The record
+    holds the multipliers, unless the function's attribute `wants_multipliers` is false."""
 
     initial_barrier: float = 0.1
     """[mu0] The first complementarity products, with the objective scaled to a unit gradient."""

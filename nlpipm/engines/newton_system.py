@@ -11,7 +11,7 @@ from nlpipm.options import Options
 from nlpipm.result import Correction
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Proposal:
     direction: Direction
     barrier: float

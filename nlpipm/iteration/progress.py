@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from nlpipm.arrays import highest, largest
+from nlpipm.arrays import Vector, highest, largest
 from nlpipm.evaluation.iterate import Iterate
 from nlpipm.evaluation.scaled_problem import ScaledProblem
 from nlpipm.iteration.accuracy import noise_at
@@ -93,12 +93,10 @@ class Progress:
 
     def _verdict_at_noise(self, point: Iterate) -> Status:
         """Far out on a ray, round-off swamps a slope that is still there. That is no optimum."""
-        start, move = self._start, point.x - self._start.x
-        length = largest(move)
-        is_far = length > FAR**2 * max(1.0, largest(start.x))
+        start = self._start
+        is_far = largest(point.x - start.x) > FAR**2 * max(1.0, largest(start.x))
         has_fallen = point.f < -FAR * max(1.0, abs(start.f)) and point.dual_error > 1 / FAR
-        approach = point.derivatives.jh.add_product(move, np.zeros(len(point.h)))
-        is_ray = is_far and has_fallen and highest(approach, 0.0) < 1e-6 * length
+        is_ray = is_far and has_fallen and _has_no_limit_ahead(point, point.x - start.x)
         return Status.UNBOUNDED if is_ray else Status.ACCEPTABLE
 
     def _remember(self, point: Iterate, error: float) -> None:
@@ -129,10 +127,8 @@ class Progress:
         start, previous, problem = self._start, self._previous, self._problem
         if point.f > min(start.f - 0.01 * FAR * max(1.0, abs(start.f)), previous.f):
             return False
-        step = point.x - previous.x
-        size, length = largest(point.x), largest(step)
-        approach = point.derivatives.jh.add_product(step, np.zeros(len(point.h)))
-        if not highest(approach, 0.0) < 1e-6 * length:  # some limit lies ahead, however far
+        step, size = point.x - previous.x, largest(point.x)
+        if not _has_no_limit_ahead(point, step):
             return False
         if point.f < -(ENDLESS**2) * max(1.0, abs(start.f)):
             return True
@@ -140,7 +136,7 @@ class Progress:
         if size < FAR * unit:
             return False
         reach = max(ENDLESS * unit, 100 * size)
-        stretch = reach / length
+        stretch = reach / largest(step)
         far = problem.values(np.clip(point.x + stretch * step, problem.lower, problem.upper))
         return (
             far is not None
@@ -148,3 +144,9 @@ class Progress:
             and highest(far.h, largest(far.g)) <= 1e-11 * reach
             and bool((problem.room(far.x) > 0).all())
         )
+
+
+def _has_no_limit_ahead(point: Iterate, move: Vector) -> bool:
+    """Whether the move approaches no inequality or bound, however far away."""
+    approach = point.derivatives.jh.add_product(move, np.zeros(len(point.h)))
+    return highest(approach, 0.0) < 1e-6 * largest(move)

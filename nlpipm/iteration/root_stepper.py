@@ -66,18 +66,23 @@ class RootStepper:
         """A step must shorten the residual, or the Newton step that it leaves on the same factors.
 
         The second is Deuflhard's natural monotonicity test, which no scaling of the rows affects.
+        It says nothing of a step that the bounds have bent far from Newton's.
         """
         problem, x, length = self._problem, point.x, 1.0
         kept = max(min(NEAREST, point.violation), 1e-8)
         box = [(1 - kept) * bound + kept * x for bound in (problem.lower, problem.upper)]
         weights = 1 / np.maximum(np.abs(x), 1.0)
+        whole = _squares(weights * newton.x)
         while length >= SHORTEST:
-            values = problem.values(kernels.clipped(x + length * newton.x, *box))
+            values = problem.values(kernels.clipped(aim := x + length * newton.x, *box))
             share = (1 - 0.01 * length) ** 2
             if values is not None and (
                 _squares(values.g) <= share * _squares(point.g)
-                or _squares(weights * kkt.solve(problem.zeros[2], None, values.g).x)
-                <= share * _squares(weights * newton.x)
+                or (
+                    _squares(weights * (values.x - aim)) <= 0.1 * length**2 * whole
+                    and _squares(weights * kkt.solve(problem.zeros[2], None, values.g).x)
+                    <= share * whole
+                )
             ):
                 lam = point.lam + newton.lam if point.steepest else problem.zeros[1]
                 reached = without_barrier(problem, values, problem.derivatives(values.x), lam)

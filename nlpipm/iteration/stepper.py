@@ -18,7 +18,7 @@ from nlpipm.iteration.stopping_tests import StoppingRule
 from nlpipm.iteration.strategy import Strategy
 from nlpipm.kkt.condensed import CondensedMatrix
 from nlpipm.kkt.curvature import negative_curvature
-from nlpipm.kkt.regularisation import Regulariser
+from nlpipm.kkt.regularisation import FIRM, NO_SHIFTS, Regulariser
 from nlpipm.kkt.system import KktSystem
 from nlpipm.options import Options
 from nlpipm.safeguards.barrier_update import BarrierUpdate
@@ -114,7 +114,8 @@ class Stepper:
 
     def _try(self, point: Iterate, allowed: tuple[float, float], shift: float = 0.0) -> Step | None:
         kkt = KktSystem(self._problem, self._matrix, point, self._hessians.at(point))
-        self._regulariser.is_firm = self._barrier.relapses > 0
+        least = FIRM if self._barrier.relapses else NO_SHIFTS
+        least = least._replace(primal=shift) if shift else least
         residuals = self._relaxation.residuals(point)
         self._line_search.aim_at(self._relaxation.g_aim, point)
         fraction = max(self._fraction, 1 - 0.1 * point.error)
@@ -122,13 +123,13 @@ class Stepper:
             self._problem, kkt, self._options, self._count, allowed, residuals, fraction
         )
         stand_in = partial(self._without_equalities, point) if self._is_opening else None
-        proposal = self._regulariser.solve(kkt, lambda: self._engine(system), shift, stand_in)
+        proposal = self._regulariser.solve(kkt, lambda: self._engine(system), least, stand_in)
         self._shifted = self._shifted + 1 if kkt.shifts.primal else 0
         if proposal is None:
             return None
         if not kkt.shifts.primal:
             return self._line_search.search(point, system, proposal)
-        self._line_search.is_wary = len(point.lam) > 0 and point.steepest > 0
+        self._line_search.note_shift(point)
         # Correctors rest on a model that the shift has changed, and mislead unless it is slight.
         is_slight = kkt.shifts.primal < SLIGHT_SHIFT and point.primal_error < 1
         if proposal.predictor_steps and not (is_slight and self._shifted <= LINGERING):

@@ -13,7 +13,7 @@ class Strategy(NamedTuple):
     """Lower the barrier parameter only once its own problem is solved."""
     boundary_fraction: float = 1.0
     """A cap on the option of that name, while the error is large."""
-    filter_ceiling: float = 1e4
+    filter_ceiling: float = 100.0
     """The most infeasibility that a step may reach, relative to that of the start."""
     rescue_shifts: tuple[float, ...] = ()
     """Where no step is found, these give ever shorter and more gradient-like ones."""

@@ -1,17 +1,24 @@
 """The workspace of the linear algebra: fill the condensed matrix, factorise it, and solve."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from nlpipm.arrays import Vector
-from nlpipm.backends.contract import Backend, Factorisation
+from nlpipm.backends.contract import Backend
 from nlpipm.evaluation.clock import Clock
 from nlpipm.evaluation.iterate import Iterate
 from nlpipm.kernels import newton_kernels as kernels
 from nlpipm.kernels.newton import Elimination
 from nlpipm.kkt.layout import Layout, Shape
 from nlpipm.kkt.shifts import Shifts
+
+
+class Inertia(NamedTuple):
+    singular: bool
+    surplus: int | None = None
+    """The negative eigenvalues beyond those that a minimum has, if the back end counts them."""
 
 
 class CondensedMatrix:
@@ -32,19 +39,18 @@ class CondensedMatrix:
 
     def factorise(
         self, point: Iterate, hessian: Vector, weights: Vector, shifts: Shifts
-    ) -> Factorisation:
-        """The count of negative eigenvalues comes back less the count that a minimum has."""
+    ) -> Inertia:
         layout, run = self.layout, self.clock.run
         eliminated = run("assembly", self._assemble, point, hessian, weights, shifts)
         if eliminated is None:  # No back end may see a NaN.
-            return Factorisation(singular=True)
+            return Inertia(singular=True)
         if not self._is_analysed:
             run("analysis", self.backend.analyse, layout.matrix)
             self._is_analysed = True
         singular, negative = run("factorisation", self.backend.factorise, layout.matrix)
         self.knows_inertia = negative is not None
         surplus = None if negative is None else negative + eliminated - layout.rows
-        return Factorisation(singular, surplus)
+        return Inertia(singular, surplus)
 
     def solve(self, rhs: Vector) -> Vector:
         """`rhs` has an entry for each unknown, and is overwritten."""

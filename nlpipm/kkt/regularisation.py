@@ -5,7 +5,6 @@ from enum import Enum, auto
 from typing import TypeVar
 
 from nlpipm.arrays import dot, probe
-from nlpipm.backends.contract import Factorisation
 from nlpipm.evaluation.hessians import Hessian
 from nlpipm.kkt.shifts import Shifts
 from nlpipm.kkt.system import KktSystem
@@ -21,8 +20,9 @@ LARGEST_SHIFT = 1e20
 """Outside these two, a shift is lost in round-off or leaves no step."""
 DUAL_SHIFT, LARGEST_DUAL_SHIFT = 1e-8, 1e-6
 """More steadies the multipliers of dependent rows, but leaves more of their residual."""
-FIRM = 1e-11
-"""The usual shift of the inequalities can stall active rows that are nearly dependent."""
+NO_SHIFTS, FIRM = Shifts(), Shifts(inequality=1e-11)
+"""The second is for iterates that have stalled at a small gap: the usual shift of the inequalities
+can hold back active rows that are nearly dependent."""
 
 
 class _Fault(Enum):
@@ -30,14 +30,15 @@ class _Fault(Enum):
     SINGULAR = auto()
 
 
-def _diagnose(system: KktSystem, found: Factorisation) -> _Fault | None:
-    if found.singular:
+def _diagnose(system: KktSystem, shifts: Shifts) -> _Fault | None:
+    singular, surplus = system.factorise(shifts)
+    if singular:
         return _Fault.SINGULAR
-    if found.negative is None:
+    if surplus is None:
         return None if _curves_upward(system) else _Fault.NOT_CONVEX
-    if found.negative < 0:
+    if surplus < 0:
         return _Fault.SINGULAR
-    return _Fault.NOT_CONVEX if found.negative > 0 else None
+    return _Fault.NOT_CONVEX if surplus > 0 else None
 
 
 def _curves_upward(system: KktSystem) -> bool:
@@ -55,27 +56,27 @@ class Regulariser:
         self.last_primal = self._last_dual = 0.0
         self._decay = 3.0
         self._dependent_rows = 0
-        self.is_firm = False
-        """Set once the iterates have stalled at a small gap."""
 
     def solve(
         self,
         system: KktSystem,
         use: Callable[[], T],
-        least: float = 0.0,
+        least: Shifts = NO_SHIFTS,
         stand_in: Callable[[], Hessian] | None = None,
     ) -> T | None:
-        """Factorise with growing shifts until `use` can run on sound factors.
+        """Factorise with shifts that grow from `least`, until `use` can run on sound factors.
 
         Before any shift, a Hessian that is not convex gives way to a `stand_in` that is.
         """
         dual = DUAL_SHIFT * min(1.0, max(system.point.mean_product, 1e-8)) ** 0.25
-        shifts = Shifts(least, max(dual, self._last_dual / 3) if self._dependent_rows >= 3 else 0.0)
+        shifts = least
+        if self._dependent_rows >= 3:
+            shifts = least._replace(dual=max(dual, self._last_dual / 3))
         while shifts.primal <= LARGEST_SHIFT:
-            fault = _diagnose(system, self._factorise(system, shifts))
+            fault = _diagnose(system, shifts)
             if fault is _Fault.NOT_CONVEX and stand_in:
                 whole, system.hessian, stand_in = system.hessian, stand_in(), None
-                if _diagnose(system, self._factorise(system, shifts)):
+                if _diagnose(system, shifts):
                     system.hessian = whole
                 else:
                     fault = None
@@ -86,16 +87,14 @@ class Regulariser:
                     return outcome
                 fault = _Fault.SINGULAR
             if fault is _Fault.SINGULAR and not shifts.dual and len(system.point.g):
-                shifts = Shifts(shifts.primal, dual)
+                shifts = shifts._replace(dual=dual)
             elif fault is _Fault.SINGULAR and 0 < shifts.dual < LARGEST_DUAL_SHIFT:
                 # Round-off swamps a dual shift unless the product of the two is large enough.
-                shifts = Shifts(max(shifts.primal, 0.1 * shifts.dual), 10 * shifts.dual)
+                primal = max(shifts.primal, 0.1 * shifts.dual)
+                shifts = shifts._replace(primal=primal, dual=10 * shifts.dual)
             else:
-                shifts = Shifts(self._raised(shifts.primal), shifts.dual)
+                shifts = shifts._replace(primal=self._raised(shifts.primal))
         return None
-
-    def _factorise(self, system: KktSystem, shifts: Shifts) -> Factorisation:
-        return system.factorise(shifts._replace(inequality=FIRM) if self.is_firm else shifts)
 
     def _remember(self, shifts: Shifts) -> None:
         eased = 0 < shifts.primal < self.last_primal

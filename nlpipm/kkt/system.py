@@ -12,13 +12,12 @@ condensed matrix.
 import numpy as np
 
 from nlpipm.arrays import Vector
-from nlpipm.backends.contract import Factorisation
 from nlpipm.evaluation.hessians import Hessian
 from nlpipm.evaluation.iterate import Direction, Iterate
 from nlpipm.evaluation.scaled_problem import ScaledProblem
 from nlpipm.kernels import newton_kernels as kernels
 from nlpipm.kernels import vector_kernels
-from nlpipm.kkt.condensed import CondensedMatrix
+from nlpipm.kkt.condensed import CondensedMatrix, Inertia
 from nlpipm.kkt.layout import Shape
 from nlpipm.kkt.shifts import Shifts
 
@@ -40,7 +39,7 @@ class KktSystem:
         self._problem, self._matrix = problem, matrix
         _, self._jg, self._jh = point.derivatives
 
-    def factorise(self, shifts: Shifts) -> Factorisation:
+    def factorise(self, shifts: Shifts) -> Inertia:
         problem, point, hessian, jg, jh = (
             self._problem, self.point, self.hessian.triangle, self._jg, self._jh
         )  # fmt: skip

@@ -20,6 +20,7 @@ from nlpipm.evaluation.scaling.variables import power_of_two
 from nlpipm.kernels import vector_kernels as kernels
 from nlpipm.kernels.coordinates import Coordinates
 from nlpipm.options import Options
+from nlpipm.problem import joined
 from nlpipm.result import Status
 
 GROWN = 100.0
@@ -60,7 +61,8 @@ def revised_sizes(
     further = point.derivatives
     if aside := problem.values(nudged(point.x, problem.lower, problem.upper, 0.1)):
         there = slopes_of(problem, further := problem.derivatives(aside.x))
-        slopes = Coordinates(*map(np.concatenate, zip(slopes, there, strict=True)))
+        both = joined([slopes[:2], there[:2]])
+        slopes = Coordinates(*both, np.concatenate([slopes.values, there.values]))
         levels = np.maximum(levels, largest_terms(there, spans(point.x), count))
     if status.success:
         grown = np.maximum(

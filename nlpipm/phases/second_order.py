@@ -82,7 +82,9 @@ def _downward(problem: ScaledProblem, matrix: CondensedMatrix, point: Iterate) -
             np.append(rows, columns), np.abs(np.append(values, values)), problem.size
         )
         least = largest(sums / Shifts(1.0).on_hessian(point.x))
-    down = Regulariser().solve(kkt, lambda: kkt.shifts.primal and negative_curvature(kkt), least)
+    down = Regulariser().solve(
+        kkt, lambda: kkt.shifts.primal and negative_curvature(kkt), Shifts(least)
+    )
     return [length * down.x for length in (0.5, -0.5, 0.05, -0.05)] if down else []
 
 

@@ -37,8 +37,11 @@ class LineSearch:
         self._filter = Filter(self._merit, ceiling)
         self._least_error = start.error
         self._aim: Vector | None = None
-        self.is_wary = False
-        """Whether the problem has proved not to be convex."""
+        self._is_wary = False
+
+    def note_shift(self, point: Iterate) -> None:
+        """The problem has proved not to be convex, so a step may buy its gain with violation."""
+        self._is_wary = len(point.lam) > 0 and point.steepest > 0
 
     def aim_at(self, g: Vector | None, point: Iterate) -> None:
         """Measure relaxed equalities from these values."""
@@ -131,7 +134,7 @@ class LineSearch:
 
         The filter would take it, and could then cycle, as each new barrier parameter empties it.
         """
-        if not (self.is_wary and merit.infeasibility > 2 * self._merit.infeasibility + 1e-6):
+        if not (self._is_wary and merit.infeasibility > 2 * self._merit.infeasibility + 1e-6):
             return False
         before, after = (m.barrier_objective(proposal.barrier) for m in (self._merit, merit))
         lam, z = (

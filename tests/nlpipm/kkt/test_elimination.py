@@ -47,7 +47,7 @@ def assert_matches_dense(links, loose, *, seed, fixed=(), grouped_rows=True):
     rhs, expected = random.normal(size=size + NODES), np.zeros(size + NODES)
     expected[free] = np.linalg.solve(whole, rhs[free])
     np.testing.assert_allclose(matrix.solve(rhs), expected, rtol=1e-5, atol=1e-6)
-    assert found.negative in (None, (np.linalg.eigvalsh(whole) < 0).sum() - NODES)
+    assert found.surplus in (None, (np.linalg.eigvalsh(whole) < 0).sum() - NODES)
     layout = matrix.layout
     matrix.close()
     return layout
