@@ -12,6 +12,12 @@ from nlpipm.backends.contract import Backend
 from nlpipm.result import Iteration
 
 METHODS = ("pd", "pc", "mcc", "wmcc")
+_LEAST_COUNTS = {"max_iterations": 0, "threads": 1, "max_correctors": 0}
+_FRACTIONS = "initial_centring", "boundary_fraction", "centrality_min", "min_step_gain"
+_RANGES = dict.fromkeys((*_FRACTIONS, "paper_feasibility", "paper_optimality"), (0, 1)) | {
+    "centrality_max": (1, math.inf)
+}
+"""Any other number must be positive."""
 
 
 class _Default(int):
@@ -82,53 +88,41 @@ class Options:
         return isinstance(self.max_iterations, _Default)
 
     def __post_init__(self) -> None:
-        if not callable(self.method):
-            self._check_choice("method")
-        if self.backend is not None and not callable(self.backend):
-            self._check_choice("backend")
-        self._check_choice("stop")
-        for name in ("tolerance", "initial_barrier", "initial_slack"):
-            self._check_between(name, 0, math.inf)
-        for name in ("initial_centring", "boundary_fraction", "centrality_min", "min_step_gain"):
-            self._check_between(name, 0, 1)
-        for name in ("paper_feasibility", "paper_optimality"):
-            self._check_between(name, 0, 1)
-        self._check_between("centrality_max", 1, math.inf)
-        for name in ("feasibility", "stationarity", "complementarity"):
-            if getattr(self, f"{name}_tolerance") != math.inf:
-                self._check_between(f"{name}_tolerance", 0, math.inf)
-        if self.time_limit not in (0, math.inf):
-            self._check_between("time_limit", 0, math.inf)
-        self._check_count("max_iterations", 0)
-        self._check_count("threads", 1)
-        self._check_count("max_correctors", 0)
-        if self.callback is not None and not callable(self.callback):
-            raise ValueError(f"callback must be a function, not {self.callback!r}")
+        for name, value in vars(self).items():
+            if value is not _DEFAULTS[name] and (wanted := self._fault(name, value)):
+                raise ValueError(f"{name} must be {wanted}, not {value!r}")
 
-    def _check_choice(self, name: str) -> None:
-        if (value := getattr(self, name)) not in (choices := self.CHOICES[name]):
-            raise ValueError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
-
-    def _check_between(self, name: str, low: float, high: float) -> None:
-        value: Any = getattr(self, name)
-        if not isinstance(value, float | Real) or not low < float(value) < high:
-            allowed = f"above {low}" if high == math.inf else f"between {low} and {high}"
-            raise ValueError(f"{name} must be a number {allowed}, not {value!r}")
-
-    def _check_count(self, name: str, least: int) -> None:
-        value: Any = getattr(self, name)
-        if isinstance(value, bool) or not isinstance(value, int | Integral) or int(value) < least:
-            raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    def _fault(self, name: str, value: Any) -> str | None:
+        """What the option must be, if this value is not that."""
+        if name in self.CHOICES:
+            is_right = (callable(value) and name != "stop") or value in self.CHOICES[name]
+            return None if is_right else f"one of {', '.join(self.CHOICES[name])}"
+        if name in _LEAST_COUNTS:
+            is_whole = isinstance(value, int | Integral) and not isinstance(value, bool)
+            least = _LEAST_COUNTS[name]
+            return None if is_whole and value >= least else f"a whole number of at least {least}"
+        if name in ("log", "callback"):
+            return None if name == "log" or callable(value) else "a function"
+        low, high = _RANGES.get(name, (0, math.inf))
+        if isinstance(value, float | Real) and (
+            low < float(value) < high
+            or value == _DEFAULTS[name]
+            or (name, value) == ("time_limit", 0)
+        ):
+            return None
+        return f"a number above {low}" if high == math.inf else f"a number between {low} and {high}"
 
 
-_NAMES = frozenset(field.name for field in fields(Options))
+_DEFAULTS = {field.name: field.default for field in fields(Options)}
 
 
 def parse_options(given: dict[str, Any]) -> Options:
     """Build the options from keyword arguments, in which `None` asks for the default."""
-    for name in given.keys() - _NAMES:
+    for name in given.keys() - _DEFAULTS.keys():
         from difflib import get_close_matches
 
-        hint = "".join(f"; did you mean {close!r}?" for close in get_close_matches(name, _NAMES, 1))
+        hint = "".join(
+            f"; did you mean {close!r}?" for close in get_close_matches(name, _DEFAULTS, 1)
+        )
         raise TypeError(f"unknown option {name!r}{hint}")
     return Options(**{name: value for name, value in given.items() if value is not None})

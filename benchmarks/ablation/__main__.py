@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from benchmarks.ablation import suites
+from benchmarks.ablation import degenerate, suites, wrong_units
 from benchmarks.ablation.remedies import REMEDIES
 from benchmarks.ablation.suites import Outcome
 from benchmarks.reporting import markdown_table, publish_page
@@ -27,7 +27,8 @@ check of its own benchmark. A process model counts by its status.
 
 Without `--all`, CUTEst lacks HS87, PGLib ends at {buses} buses, and the large problems are a sample
 at small sizes. "Wrong starts" have no derivatives, and answers up to 1e9 times larger or smaller
-than their starts. `--process ARCHIVE` names a tar file of .nl files, whose `index.csv` has the
+than their starts. "Degenerate" are a maximum, an inflection and a complementarity constraint.
+`--process ARCHIVE` names a tar file of .nl files, whose `index.csv` has the
 columns `file` and `options`; the project ships none.
 
 {counts}
@@ -148,7 +149,8 @@ def main() -> None:
         "PGLib": suites.pglib(arguments.all),
         "Large": suites.large(arguments.all),
         "Other units": suites.other_units(),
-        "Wrong starts": suites.wrong_starts(),
+        "Wrong starts": suites.known_answers(wrong_units.problems()),
+        "Degenerate": suites.known_answers(degenerate.problems()),
     }
     if arguments.process:
         chosen["Process models"] = suites.process_models(arguments.process)

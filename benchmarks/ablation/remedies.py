@@ -12,7 +12,7 @@ import numpy as np
 
 from nlpipm.engines.newton_system import Proposal
 from nlpipm.evaluation.scaling import variables
-from nlpipm.iteration import stepper
+from nlpipm.iteration import progress, stepper
 from nlpipm.kkt.regularisation import Regulariser
 from nlpipm.kkt.shifts import Shifts
 from nlpipm.phases import attempts, restoration
@@ -75,5 +75,6 @@ REMEDIES: dict[str, Switch] = {
     "Constraint relaxation": _replaced(
         Relaxation, "residuals", lambda self, point: (point.g, point.slack_residual)
     ),
+    "Refit of runaway multipliers": _replaced(progress, "without_runaway_multipliers", _nothing),
     "Rescue shifts in restoration": _replaced(restoration, "RESCUE_SHIFTS", ()),
 }

@@ -4,7 +4,7 @@ import csv
 import re
 import tarfile
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
@@ -114,13 +114,13 @@ def other_units() -> Suite:
             yield f"{name} restated", partial(solve, example, float(row["ipopt_objective"]))
 
 
-def wrong_starts() -> Suite:
+def known_answers(problems: Iterable[wrong_units.Known]) -> Suite:
     def solve(problem: nlpipm.Problem, best: Vector) -> Outcome:
         found = nlpipm.solve(problem)
-        is_solved = found.success and np.allclose(found.x, best, rtol=1e-4, atol=0)
+        is_solved = found.success and np.allclose(found.x, best, rtol=1e-4, atol=1e-6 * (best == 0))
         return Outcome(is_solved, found.iterations, _hash(found.x))
 
-    for name, problem, best in wrong_units.problems():
+    for name, problem, best in problems:
         yield name, partial(solve, problem, best)
 
 

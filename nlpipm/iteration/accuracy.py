@@ -4,14 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpipm.arrays import Vector, dot, probe
+from nlpipm.arrays import Vector, dot, probe, scatter_add
 from nlpipm.evaluation.differences.noise import EPSILON, measure_noise
 from nlpipm.evaluation.iterate import Iterate
 from nlpipm.evaluation.scaled_problem import ScaledProblem
 from nlpipm.evaluation.scaling.reach import functions_of
+from nlpipm.kernels import vector_kernels
 
 MARGIN = 3.0
 """On a measured noise, which is one sample. With less, a solve waits for a lucky iterate."""
+RUNAWAY = 1e4
+"""A scaled multiplier beyond this is suspect. Below it, the check is not worth its cost."""
 
 
 class Noise(NamedTuple):
@@ -47,3 +50,16 @@ def noise_at(problem: ScaledProblem, point: Iterate) -> Noise:
         MARGIN * noise[1:],
         MARGIN * slopes,
     )
+
+
+def without_runaway_multipliers(problem: ScaledProblem, point: Iterate) -> Iterate | None:
+    """`point` without the multipliers of equalities whose slopes have vanished, as those of xy = 0
+    do at the origin. They grow without limit and hide that the bounds can take their place."""
+    if vector_kernels.largest(point.lam) < RUNAWAY:
+        return None
+    jg, first = point.derivatives.jg, len(point.z) - len(problem.bounded)
+    lam = point.lam * (scatter_add(jg.rows, np.abs(jg.values), len(point.g)) > 1 / RUNAWAY)
+    z = np.concatenate([point.z[:first], np.zeros(len(problem.bounded))])
+    remainder = point.derivatives.lagrangian_gradient(lam, z)[problem.bounded]
+    z[first:] = np.maximum(-problem.bound_sign * remainder, 1e-30)
+    return Iterate(point.values, point.derivatives, point.s, lam, z, problem.movable)

@@ -7,7 +7,7 @@ import numpy as np
 from nlpipm.arrays import Vector, highest, largest
 from nlpipm.evaluation.iterate import Iterate
 from nlpipm.evaluation.scaled_problem import ScaledProblem
-from nlpipm.iteration.accuracy import noise_at
+from nlpipm.iteration.accuracy import noise_at, without_runaway_multipliers
 from nlpipm.iteration.lazy_constraints import extended
 from nlpipm.iteration.stopping_tests import StoppingRule, violation
 from nlpipm.result import Status
@@ -39,11 +39,13 @@ class Progress:
         self._since_error_fell = self._since_any_progress = self._falls = 0
 
     def verdict(self, point: Iterate) -> Status | None:
-        error = self._rule.error(point)
+        problem, error = self._problem, self._rule.error(point)
         if error <= 1:
             return Status.OPTIMAL
         self._remember(point, error)
-        if self._problem.differences.is_expensive and self.has_acceptable_point:
+        if self._rule.acceptable > 1 and (other := without_runaway_multipliers(problem, point)):
+            self._remember_nearest(other, self._rule.error(other))
+        if problem.differences.is_expensive and self.has_acceptable_point:
             return Status.ACCEPTABLE
         if self._since_error_fell in NOISE_CHECKS and self._is_at_noise(point):
             return self._verdict_at_noise(point)
@@ -106,8 +108,7 @@ class Progress:
         self._since_any_progress += self._falls < STEADY_FALL
         if error < 0.9 * self._least_error:
             self._since_error_fell = self._since_any_progress = 0
-        if error < self._least_error:
-            self._nearest, self._least_error = point, error
+        self._remember_nearest(point, error)
         if point.violation <= max(
             NEARLY_FEASIBLE, self._start.violation
         ) and point.f < self._record - 1e-6 * abs(point.f):
@@ -121,6 +122,10 @@ class Progress:
             if rank[0] < 0.9 * best[0] or rank[1] < best[1] - 1e-8 * abs(best[1]):
                 self._since_any_progress = 0
             self._most_feasible = point
+
+    def _remember_nearest(self, point: Iterate, error: float) -> None:
+        if error < self._least_error:
+            self._nearest, self._least_error = point, error
 
     def _has_run_away(self, point: Iterate) -> bool:
         """Round-off stalls the iterates long before infinity, so the last step is extended."""

@@ -380,3 +380,17 @@ def test_a_thousand_solves_leak_no_memory(solve):
     problem = nearest(np.ones(60), np.ones((1, 60)), [3])
     before = resident_after(50)
     assert resident_after(1000) - before < 3e6
+
+
+@pytest.mark.parametrize("limit", range(8, 100, 7))
+def test_a_failure_reports_the_objective_of_its_own_point(limit):
+    """Later attempts start where f has other slopes, and the best point may be an earlier one."""
+    problem = nlpipm.Problem(
+        x0=[3, 2],
+        objective=lambda x: 50 * (x @ x) ** 2,
+        equalities=lambda x: [x @ x + 1, np.exp(x[0]) + x[1] ** 2],
+        x_scale=1,
+    )
+    found = nlpipm.solve(problem, max_iterations=limit)
+    assert not found.success
+    assert found.objective == pytest.approx(problem.objective(found.x), rel=1e-12)
