@@ -74,17 +74,16 @@ def find_slots(rows: Any, columns: Any, position: Any, side: Int, starts: Any, s
     place, start = indices(position, n, side * count + 1), offsets(starts, count, len(stored))
     found = np.full(given, -1, np.intp)
     slot, block_column = ints(found, given), ints(stored, len(stored))
-    width = cython.cast(cython.uint, side)  # A narrow division is several times as quick.
     for e in range(given):
         low, high = min(place[row[e]], place[column[e]]), max(place[row[e]], place[column[e]])
         if high < side * count:
-            i: Int = cython.cast(cython.uint, low) // width
-            j: Int = cython.cast(cython.uint, high) // width
-            p, end = start[i], start[i + 1] if j > i else start[i] + 1
+            i, j = low // side, high // side
+            p: Int = start[i]
+            end: Int = start[i + 1]
             while end - p > 1:
-                middle = (p + end) // 2
+                middle: Int = (p + end) // 2
                 p, end = (middle, end) if block_column[middle] <= j else (p, middle)
-            if p < start[i + 1] and block_column[p] == j:
+            if p < end and block_column[p] == j:
                 slot[e] = ((p - i) * side + low - j) * side + high
     return found
 

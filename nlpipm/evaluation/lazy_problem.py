@@ -41,6 +41,7 @@ class LazyProblem:
         assert sizes is not None
         self._sizes, self._inverse_size, self._offset = sizes, -1.0 / sizes, np.zeros(len(sizes))
         self.rows, self.kept = len(sizes), NO_INDICES
+        self._narrowed = whole.narrowed if isinstance(whole, Narrowable) else None
         self._values: tuple[Vector, float, Vector] | None = None
         room = self.room(x)
         wanted = ~(room >= WATCHED)  # a NaN is kept, and so reported
@@ -60,12 +61,10 @@ class LazyProblem:
         self._rows = np.concatenate([np.arange(whole.equalities), whole.equalities + self.kept])
         place = np.full(whole.equalities + whole.inequalities, -1)
         place[self._rows] = np.arange(len(self._rows))
-        self._part: StructuredProblem = self.whole
-        if isinstance(self.whole, Narrowable):
-            self._part = self.whole.narrowed(self.kept)
+        self._part = self._narrowed(self.kept) if self._narrowed else self.whole
         rows, columns = self._part.structure.jacobian
         places = place[rows]
-        self._entries = slice(None) if (places >= 0).all() else np.flatnonzero(places >= 0)
+        self._entries = slice(None) if places.min(initial=0) >= 0 else np.flatnonzero(places >= 0)
         self._derivatives: tuple[Vector, Vector, Vector] | None = None
         stated = whole.row_scale
         self.structure = replace(

@@ -44,10 +44,8 @@ class _SquaredApparentPower(EndTerm):
     layout = EndTerm.layout @ np.kron(_CURVATURES, np.eye(2))
 
     def values(self, x: Vector) -> Vector:
-        size = np.abs(self._state.flows(x).power)
-        size *= size
-        size *= self._factor
-        return size
+        power = self._state.flows(x).power
+        return (power * power.conj()).real * self._factor
 
     def jacobian(self, x: Vector) -> Vector:
         flows = self._state.flows(x)
