@@ -18,7 +18,7 @@ ZERO_PIVOT = 1e-15
 """In the equilibrated matrix, a column this small is round-off."""
 LONGEST_PAIRED = 50
 """A longer row is not paired with a variable, which would only widen the last front."""
-LARGEST_GROWTH = 1e8
+LARGEST_GROWTH = 1e12
 """If the diagonal blocks grow more than this, pivoting within them was not enough."""
 WIDEST_BLOCK_ROW = 100
 """The typical number of blocks in a row of the factor, beyond which dense fronts are quicker."""

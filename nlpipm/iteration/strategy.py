@@ -13,7 +13,7 @@ class Strategy(NamedTuple):
     """Lower the barrier parameter only once its own problem is solved."""
     boundary_fraction: float = 1.0
     """A cap on the option of that name, while the error is large."""
-    filter_ceiling: float = 100.0
+    filter_ceiling: float = 1e4
     """The most infeasibility that a step may reach, relative to that of the start."""
     rescue_shifts: tuple[float, ...] = ()
     """Where no step is found, these give ever shorter and more gradient-like ones."""
@@ -25,7 +25,8 @@ class Strategy(NamedTuple):
     """More would rescue a rare solve, and delay the next attempt on every hopeless one."""
 
 
-STANDARD = Strategy()
+STANDARD = Strategy(filter_ceiling=100.0)
+"""Each new barrier parameter empties the filter, so only its ceiling keeps the iterates in."""
 CAUTIOUS = Strategy(uses_correctors=False, is_monotone=True, filter_ceiling=1.0, patience=180)
 """Long steps can end in a dead end that short ones avoid."""
 WARM = Strategy(boundary_fraction=0.99, halving_patience=8, restorations=0)

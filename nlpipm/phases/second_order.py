@@ -124,7 +124,9 @@ def _returns(problem: ScaledProblem, point: Iterate) -> list[Vector]:
 def hides_a_drop(problem: ScaledProblem, point: Iterate) -> bool:
     """Whether f falls on the last sliver before a bound, as log x does, in a way that its slope
     cannot show: the sliver is narrower than a finite difference, or holds no further number."""
-    if not problem.keeps_bounds:
+    nearest = -highest(point.h[len(point.h) - len(problem.bounded) :], -np.inf)
+    is_clear_of_bounds = nearest > 1e-13 * largest(point.x) + 1e-200 and not problem.differences
+    if is_clear_of_bounds or not problem.keeps_bounds:
         return False
     x = point.x.copy()
     edges = [problem.lower, problem.upper]

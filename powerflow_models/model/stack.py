@@ -57,7 +57,7 @@ class Stack:
     def add_values(self, x: Vector, out: Vector) -> None:
         """All but the `constant`."""
         if len(self._coefficients):
-            np.add.at(out, self._linear.rows, self._coefficients * x[self._linear.columns])
+            np.add.at(out, self._linear.rows, self._coefficients * x.take(self._linear.columns))
         for span, term in self.terms:
             rows = out[span]
             rows += term.values(x)
