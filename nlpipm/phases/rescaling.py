@@ -181,4 +181,6 @@ def _shrunk(
         # At this size, their curvature is like that of any other variable.
         stiff = np.abs(move) > 1e-2 * largest(move)
         factors[stiff] = np.abs(x[stiff]) * np.sqrt(max(slope / rise, 1.0))
+    elif there.f - point.f > 3 * abs(point.f):  # All of f is as tiny, as in a fit of tiny data.
+        factors = np.where(tiny & (np.abs(x) > 100 * tolerance), np.abs(x), 1.0)
     return np.where(tiny & (needed < TINY), needed, factors).clip(1e-12, 1.0)

@@ -287,3 +287,10 @@ def test_a_mesh_keeps_one_unit_unless_its_variables_differ(spread):
     program = QuadraticProgram(None, 1 / units, A_eq=steps, b_eq=steps @ ramp, x0=ramp)
     found = first_sizes(ScaledProblem(program, Clock())) / units
     assert (found == 1).all() if spread == 0 else 0.1 < np.median(found) < 10
+
+
+def test_a_fit_of_tiny_data_finds_the_rate_too():
+    times = np.linspace(0, 3, 12)
+    data = 1e-5 * np.exp(-0.7 * times)
+    result = solved(lambda p: np.sum((p[0] * np.exp(-p[1] * times) - data) ** 2), [1, 1])
+    assert result.x == pytest.approx([1e-5, 0.7], rel=1e-4)
