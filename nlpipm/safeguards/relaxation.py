@@ -31,20 +31,23 @@ class Relaxation:
         """What a Newton step should remove from g and from h + s. An equality stays relaxed."""
         count, own, slack = len(point.g), self._problem.inequalities, point.slack_residual
         if kernels.largest(point.lam) > LARGE:
-            size, old = np.abs(point.lam), 0.0 if self.g_aim is None else self.g_aim
-            is_pinning = (size > LARGE) & (
-                kernels.largest(point.z) > LARGE and _pinning_rows(point)
-            )
-            if (is_relaxed := is_pinning | (size > HUGE)).any():
-                share = np.where(is_pinning & (size > RUNAWAY), MOST, SHARE)
-                aim = np.maximum(share * self._room()[:count], np.abs(old))
-                self.g_aim = np.where(is_relaxed, np.copysign(aim, point.lam), old)
+            self._relax_equalities(point)
         if self.g_aim is not None:
             self.g_aim = self._affordable(self.g_aim, point)
         if own and kernels.largest(point.z[:own]) > RUNAWAY:
             slack, wanted = slack.copy(), slack[:own] * (point.z[:own] > RUNAWAY)
             slack[:own] -= np.clip(wanted, 0.0, MOST * self._room()[count:])
         return point.g if self.g_aim is None else point.g - self.g_aim, slack
+
+    def _relax_equalities(self, point: Iterate) -> None:
+        """A row is only let off a miss that it has, on the side that eases its multiplier. The
+        other side may be out of reach, as for a product of two variables that are not negative."""
+        size, old = np.abs(point.lam), 0.0 if self.g_aim is None else self.g_aim
+        is_pinning = (size > LARGE) & (kernels.largest(point.z) > LARGE and _pinning_rows(point))
+        if (is_relaxed := (is_pinning | (size > HUGE)) & (point.g * point.lam > 0)).any():
+            room = np.where(is_pinning & (size > RUNAWAY), MOST, SHARE) * self._room()[: len(size)]
+            aim = np.maximum(np.minimum(room, np.abs(point.g)), np.abs(old))
+            self.g_aim = np.where(is_relaxed, np.copysign(aim, point.lam), old)
 
     def _affordable(self, aim: Vector, point: Iterate) -> Vector:
         """Many rows that each miss by a little would together move f by more than the tolerance."""
