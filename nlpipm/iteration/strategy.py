@@ -26,7 +26,7 @@ class Strategy(NamedTuple):
 
 
 STANDARD = Strategy(filter_ceiling=100.0)
-"""Each new barrier parameter empties the filter, so only its ceiling keeps the iterates in."""
+"""The first cold attempt. Its ceiling is low, as each new barrier parameter empties the filter."""
 CAUTIOUS = Strategy(uses_correctors=False, is_monotone=True, filter_ceiling=1.0, patience=180)
 """Long steps can end in a dead end that short ones avoid."""
 WARM = Strategy(boundary_fraction=0.99, halving_patience=8, restorations=0)

@@ -108,7 +108,7 @@ class Attempts:
                 sizes = np.minimum(sizes, 1.0)
         problem = self._scaled(sizes, x, plain)
         yield from self._quick_attempts(problem, x, multipliers, BOUND_MARGIN)
-        if multipliers or problem.has_started:
+        if multipliers or problem.has_started:  # A start fixes the scales, so take a fresh problem.
             x = np.asarray(source.x0, float) if multipliers else x
             problem = self._scaled(sizes, x)
         yield from self._cold_attempts(problem, x)
@@ -145,7 +145,7 @@ class Attempts:
         yield Attempt(setup, CAUTIOUS, problem, start, tolerance)
 
     def _checks(self, best: Outcome) -> Iterator[Attempt]:
-        """Wrong scales can meet or miss the KKT conditions, which also hold at more than minima."""
+        """Further attempts, if the scales prove wrong, or if the KKT point is no minimum."""
         setup, (status, problem, point) = self._setup, best
         is_settled = status.success and has_settled(setup, problem, point)
         if self._rescalings:
@@ -178,6 +178,7 @@ class Attempts:
                 yield from self._cold_attempts(problem, x, tolerance)
 
     def _verdict(self, best: Outcome) -> Outcome:
+        """A pole beside a bound is no success. A polished point need meet only the tolerance."""
         status, problem, point = best
         if status.success and hides_a_drop(problem, point):
             return best._replace(status=Status.NUMERICAL_FAILURE)

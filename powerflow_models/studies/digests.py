@@ -40,6 +40,8 @@ def case_digest(case: Case, formulation: Formulation) -> str:
     tables = case.bus, case.gen, case.branch, case.gencost, case.dcline
     fields = {name: value for name, value in case.fields.items() if name not in _NOT_IN_AN_OPF}
     parts: list[Any] = [float(case.base_mva), *tables, fields]
+    if formulation.hold_voltages and "remote_control" in case.fields:  # It says which are held.
+        parts.append(case.fields["remote_control"])
     if formulation.pieces or formulation.bids is not None:
         parts += probe(build_opf(case, replace(formulation, start="case")).problem)
     return digest(parts)

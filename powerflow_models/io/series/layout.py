@@ -132,19 +132,21 @@ def _header(rows: list[Row]) -> tuple[Row, int]:
 
 
 def _first_named(rows: list[Row], at: int) -> int:
-    """Rows above a named period, as night,1 or night,n/a, are periods too if they are headed so."""
-    name, kinds = rows[at][1][0], list(map(is_number, rows[at][1]))
-    if not name or kinds[0] or is_moment(name) or name.lower() in SWITCHES:
+    """Rows like night,1 or night,n/a above a named period are periods too, under a header."""
+    cells, first = rows[at][1], at
+    if not cells[0] or is_number(cells[0]) or is_moment(cells[0]) or cells[0].lower() in SWITCHES:
         return at
-    first = at
-    for above in reversed(range(at)):
-        cells = rows[above][1]
-        if len(cells) >= len(kinds) and any(cells[1:]) and cells[0].lower() in ("", "-", *ROLE_OF):
-            first = above + 1
-            # Otherwise this may be a period too, as day,1.
-            if list(map(is_number, cells)) != kinds and not any(map(_MISSING.fullmatch, cells)):
-                break
-    return first
+    while first and all(
+        is_number(own) or not own or _MISSING.fullmatch(own) or not is_number(other)
+        for own, other in zip(rows[first - 1][1], cells, strict=False)
+    ):
+        first -= 1
+    is_headed = first > 0 and len(rows[first - 1][1]) >= len(cells)
+    # A row like period,5 may itself be the header, with bus numbers.
+    is_header = first < at and rows[first][1][0].lower() in ROLE_OF
+    if is_header and not (is_headed and rows[first - 1][1][0].lower() in ROLE_OF):
+        return first + 1
+    return first if is_headed else at
 
 
 def _is_data(cells: list[str]) -> bool:

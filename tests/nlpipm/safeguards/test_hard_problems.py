@@ -136,3 +136,16 @@ def test_an_equality_may_pin_a_variable_to_its_bound(options):
     (root,) = (r.real for r in np.roots([4, -24, 50, -32]) if abs(r.imag) < 1e-9)
     assert result.status == "optimal"
     assert result.x == pytest.approx([0, root], abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_product_of_two_positive_variables_is_not_relaxed_below_zero(seed):
+    problem = nlpipm.Problem(
+        x0=np.random.default_rng(seed).uniform(0.2, 4, 2),
+        lower=0,
+        objective=lambda x: (x + 1) @ (x + 1),
+        equalities=lambda x: x[0] * x[1],
+    )
+    found = nlpipm.solve(problem)
+    assert found.success
+    assert found.x == pytest.approx([0, 0], abs=1e-5)

@@ -74,7 +74,17 @@ def test_the_same_three_hours_in_many_layouts(read, case9, text):
     assert series.hours.tolist() == [1, 1, 1]
 
 
-@pytest.mark.parametrize("header", ["period,load_scale", "Title¶Period,load", ",load", "period,5"])
+@pytest.mark.parametrize(
+    "header",
+    [
+        "period,load_scale",
+        "Title¶Period,load",
+        ",load",
+        "period,5",
+        "period,bus 5¶[-],[MW]",
+        ",bus¶period,5",
+    ],
+)
 @pytest.mark.parametrize("values", [(1, 1, 1.5), (1, 1.5, 2), (1, 1, 2)])
 def test_named_periods_may_begin_with_whole_numbers(read, header, values):
     series = read(header + "¶night,{}¶day,{}¶peak,{}".format(*values))
