@@ -130,6 +130,8 @@ class Stepper:
         if not kkt.shifts.primal:
             return self._line_search.search(point, system, proposal)
         self._line_search.note_shift(point)
+        if self._shifted > LINGERING:  # A quasi-Newton Hessian needs shifts only once it is spoilt.
+            self._hessians.forget()
         # Correctors rest on a model that the shift has changed, and mislead unless it is slight.
         is_slight = kkt.shifts.primal < SLIGHT_SHIFT and point.primal_error < 1
         if proposal.predictor_steps and not (is_slight and self._shifted <= LINGERING):

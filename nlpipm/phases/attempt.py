@@ -21,6 +21,8 @@ from nlpipm.safeguards.line_search import Step
 
 CRAWL_LENGTH, CRAWL_STEPS = 0.03, 8
 """This many such short steps in a row, while infeasible, call for restoration."""
+OUTGROWN = 1e8
+"""Where the scaled slope of f has grown beyond this, new scales help, and restoration does not."""
 
 
 class Outcome(NamedTuple):
@@ -50,7 +52,7 @@ class Attempt:
             self._goal, self._idle, self._short_steps = math.inf, 0, 0
             status, point = run(self._stepper(point), progress, setup.history, point, self._record)
             status = status or setup.history.limit_reached() or progress.last_word(point)
-            if status or not left:
+            if status or not left or point.steepest > OUTGROWN:
                 break
             if self.strategy.finds_root:  # Its steps may have added to the violation.
                 point = progress.best

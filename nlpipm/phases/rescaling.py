@@ -25,8 +25,9 @@ from nlpipm.result import Status
 
 GROWN = 100.0
 """A variable that has moved by this many times its size takes that distance as its size."""
-TINY = 1e-4
-"""One that ends below this share of its size does too, unless zero would do as well."""
+TINY, SMALL = 1e-4, 1e-2
+"""One that ends below this share of its size does too, unless zero would do as well. The second
+serves where the solve has stalled short of the tolerance."""
 FLATTENED = 1e-2
 """A function whose changes have fallen below this share of its unit was tested too loosely."""
 LOPSIDED = 1e5
@@ -53,7 +54,7 @@ def revised_sizes(
     levels = largest_terms(slopes, spans(point.x), count)
     start = kernels.clipped(problem.x0, problem.lower, problem.upper)
     moved = np.minimum(np.abs(point.x), np.abs(point.x - start))
-    shrunk = _shrunk(problem, point, slopes, options.tolerance, doubts_rows)
+    shrunk = _shrunk(problem, point, slopes, options, status)
     is_in_range = largest(moved) <= GROWN and lowest(shrunk, 1.0) == 1
     if is_settled and is_in_range and not _has_flattened(problem, point, levels, doubts_rows):
         return None
@@ -152,12 +153,15 @@ def _outmatched(
 
 
 def _shrunk(
-    problem: ScaledProblem, point: Iterate, slopes: Coordinates, tolerance: float, doubts_rows: bool
+    problem: ScaledProblem, point: Iterate, slopes: Coordinates, options: Options, status: Status
 ) -> Vector:
     """The sizes of tiny variables that are not zeros; else 1. They are all taken to zero, to see
     if a row of none but them breaks, or f bends more than so short a move should."""
-    x, factors = point.x, np.ones(problem.size)
-    tiny = (np.abs(x) < TINY) & (np.abs(x) > 1e-30) & ~problem.fixed
+    x, factors, tolerance = point.x, np.ones(problem.size), options.tolerance
+    doubts_rows = options.feasibility_tolerance == np.inf
+    has_stalled = doubts_rows and status is Status.ACCEPTABLE
+    limit = SMALL if has_stalled else TINY
+    tiny = (np.abs(x) < limit) & (np.abs(x) > 1e-30) & ~problem.fixed
     if not tiny.any():
         return factors
     move = (1 - 1e-6) * (np.clip(0.0, problem.lower, problem.upper) - x) * tiny
@@ -169,7 +173,9 @@ def _shrunk(
     terms = largest_terms(slopes, np.abs(x), count)
     own, others = (largest_terms(slopes, np.where(part, 1.0, 0.0), count) for part in (tiny, ~tiny))
     is_met = np.abs(functions_of(problem, point.values)) < TINY**2 * terms
-    breaks = (broken > TINY * terms) & (others <= np.where(is_met, 0.0, TINY * own))
+    breaks = (broken > TINY * terms) & (
+        others <= np.where(is_met & (not has_stalled), 0.0, TINY * own)
+    )
     needed = linear_reach(slopes, terms * breaks * doubts_rows, problem.size)
     if (tiny | problem.fixed).all():  # then bounds that exclude zero are the problem's only data
         needed = np.where((problem.lower > 0) | (problem.upper < 0), np.abs(x), needed)
@@ -183,4 +189,4 @@ def _shrunk(
         factors[stiff] = np.abs(x[stiff]) * np.sqrt(max(slope / rise, 1.0))
     elif there.f - point.f > 3 * abs(point.f):  # All of f is as tiny, as in a fit of tiny data.
         factors = np.where(tiny & (np.abs(x) > 100 * tolerance), np.abs(x), 1.0)
-    return np.where(tiny & (needed < TINY), needed, factors).clip(1e-12, 1.0)
+    return np.where(tiny & (needed < limit), needed, factors).clip(1e-12, 1.0)

@@ -28,7 +28,7 @@ class Relaxation:
         self.g_aim: Vector | None = None
 
     def residuals(self, point: Iterate) -> tuple[Vector, Vector]:
-        """What a Newton step should remove from g and from h + s. An equality stays relaxed."""
+        """What a Newton step should remove from g and from h + s."""
         count, own, slack = len(point.g), self._problem.inequalities, point.slack_residual
         if kernels.largest(point.lam) > LARGE:
             self._relax_equalities(point)
@@ -41,13 +41,15 @@ class Relaxation:
 
     def _relax_equalities(self, point: Iterate) -> None:
         """A row is only let off a miss that it has, on the side that eases its multiplier. The
-        other side may be out of reach, as for a product of two variables that are not negative."""
+        other side may be out of reach, as for a product of two variables that are not negative.
+        The row stays relaxed once its multiplier has calmed down."""
         size, old = np.abs(point.lam), 0.0 if self.g_aim is None else self.g_aim
         is_pinning = (size > LARGE) & (kernels.largest(point.z) > LARGE and _pinning_rows(point))
-        if (is_relaxed := (is_pinning | (size > HUGE)) & (point.g * point.lam > 0)).any():
+        if (is_relaxed := is_pinning | (size > HUGE)).any():
             room = np.where(is_pinning & (size > RUNAWAY), MOST, SHARE) * self._room()[: len(size)]
             aim = np.maximum(np.minimum(room, np.abs(point.g)), np.abs(old))
-            self.g_aim = np.where(is_relaxed, np.copysign(aim, point.lam), old)
+            aim = np.copysign(aim, point.lam) * (point.g * point.lam > 0)
+            self.g_aim = np.where(is_relaxed, aim, old)
 
     def _affordable(self, aim: Vector, point: Iterate) -> Vector:
         """Many rows that each miss by a little would together move f by more than the tolerance."""

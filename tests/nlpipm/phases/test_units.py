@@ -233,7 +233,7 @@ def test_a_date_is_an_offset_and_not_a_size():
     assert_allclose(result.x, truth, rtol=0, atol=1e-4)
 
 
-@pytest.mark.parametrize("volume", [1e-15, 1e15])
+@pytest.mark.parametrize("volume", [1e-15, 1e-12, 1e-10, 1e15])
 def test_a_start_of_ones_for_a_can_of_any_volume(volume):
     row = "eq", lambda x: np.pi * x[0] ** 2 * x[1] - volume
     result = solved(lambda x: x[0] * x.sum(), [1, 1], row, bounds=[(0, None)] * 2)

@@ -82,7 +82,6 @@ def test_the_same_three_hours_in_many_layouts(read, case9, text):
         ",load",
         "period,5",
         "period,bus 5¶[-],[MW]",
-        ",bus¶period,5",
     ],
 )
 @pytest.mark.parametrize("values", [(1, 1, 1.5), (1, 1.5, 2), (1, 1, 2)])
@@ -358,3 +357,7 @@ def test_statuses(read, case9):
     now = series.applied(named, 1)
     assert (now.gen[:, Gen.STATUS].tolist(), now.branch[1, pm.Branch.STATUS]) == ([1, 1, 0], 0)
     assert series.meaning == "the status of 1 generator; the status of 1 branch"
+
+
+def test_named_periods_may_follow_a_header_of_two_levels(read):
+    assert read(",bus¶period,5¶night,60.5¶peak,90.5").labels == ("night", "peak")
