@@ -126,10 +126,11 @@ class KktTest:
         # A small residual still matters on a variable that is large, if it can be removed.
         leverage = 0.01 * largest(dual * point.x) / max(slope, abs(point.f))
         # So does a violation, by what it is worth in f. A degenerate row's huge multiplier is
-        # discounted, since no point would pass otherwise.
-        lam = np.abs(point.lam)
-        worth = np.maximum(0.2 * np.minimum(lam, 1.0), PRICE_WEIGHT * lam)
-        price = dot(worth, np.maximum(rows[: len(lam)], 0.0)) / max(abs(point.f), self._unit)
+        # discounted, since no point would pass otherwise, and those of dependent rows cancel.
+        misses = np.maximum(rows[: len(point.g)], 0.0)
+        ordinary = 0.2 * dot(np.minimum(np.abs(point.lam), 1.0), misses)
+        degenerate = PRICE_WEIGHT * abs(dot(point.lam, np.copysign(misses, point.g)))
+        price = max(ordinary, degenerate) / max(abs(point.f), self._unit)
         price *= self.acceptable if price > tolerance else 1.0  # A stall does not excuse it.
         error = max(infeasibility, stationarity, gap, price) / tolerance
         error = max(error, min(leverage / tolerance, self.acceptable))

@@ -10,8 +10,8 @@ import numpy as np
 from powerflow_models.io.matlab.arrays import Block
 
 # Runs are short, so that one odd row sends only its neighbours to the slower parser.
-_NUMBER_RUN = re.compile(r"(?:[-+.0-9eEInfNa \t,]*+(?:;|(?:%(?!\{)[^\n]*+)?\n)){1,1000}+")
-_NAME_RUN = re.compile(r"(?:[ \t]*+'(?:[^'\n]++|'')*+'[ \t]*+;?[ \t]*+\n){1,1000}+")
+_NUMBER_RUN = re.compile(r"(?:[-+.0-9eEInfNa \t,]*+(?:;|(?:%(?!\{)[^\n]*+)?\n)){1,1000}")
+_NAME_RUN = re.compile(r"(?:[ \t]*+'(?>(?:[^'\n]++|'')*)'[ \t]*+;?[ \t]*+\n){1,1000}")
 _COMMENT = re.compile(r"%[^\n]*+")
 _ODD_COMMA = re.compile(r"(?:^|[,;\n])[ \t]*+,|,0[0-9]")
 TIGHT_COMMA = re.compile(r"[0-9],[0-9]")

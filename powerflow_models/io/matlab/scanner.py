@@ -5,20 +5,21 @@ import re
 from powerflow_models.io import limits
 from powerflow_models.io.limits import SourceError
 
+# A repeated group is atomic and not possessive, which goes wrong before Python 3.11.5.
 _TOKEN = re.compile(
-    r"""(?P<gap>(?:[^\S\n]++|[\u200b\ufeff]|\.\.\.[^\n]*+\n?)*+)
+    r"""(?P<gap>(?>(?:[^\S\n]++|[\u200b\ufeff]|\.\.\.[^\n]*+\n?)*))
     (?: (?P<number>(?:[0-9]++(?:\.(?![*/^']|\.\.)[0-9]*+)?|\.[0-9]++)(?:[eEdD][-+\u2212]?[0-9]++)?)
       | (?P<name>[A-Za-z][A-Za-z0-9_]*+)
       | (?P<newline>\n)
       | (?P<comment>[%\#][^\n]*+)
       | (?P<symbol>\.[*/^']|[=~!<>]=|&&|\|\||(?<=[\w)\]}'])'|[^'"])
-      | (?P<text>'(?:[^'\n]++|'')*+'|"(?:[^"\n]++|"")*+")
+      | (?P<text>'(?>(?:[^'\n]++|'')*)'|"(?>(?:[^"\n]++|"")*)")
       | (?P<unclosed>['"])
       | (?P<eof>\Z) )""",
     re.VERBOSE,
 )
 _BLOCK_MARK = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
-_COMMENT_LINES = re.compile(r"(?:\n[ \t]*+(?:%(?!\{)[^\n]*+)?(?=\n))*+")
+_COMMENT_LINES = re.compile(r"(?>(?:\n[ \t]*+(?:%(?!\{)[^\n]*+)?(?=\n))*)")
 _SPELLINGS = {"\u2212": "-", "!": "~", "!=": "~=", ".'": "'"}
 
 
