@@ -19,6 +19,9 @@ SECONDS_EACH = 0.5
 """Past the least rounds, they go on for about this long a contender."""
 ENOUGH_SECONDS = 3.0
 """A contender sits out the remaining rounds once it has run for this long."""
+BRIEF_SECONDS = 1.0
+"""A solve this short is run twice in its turn, by every contender, and the second counts. The first
+pays for the caches and pages that its process lost while it waited."""
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -128,4 +131,6 @@ def _serve(contender: Contender, pipe: Connection) -> None:
     pipe.send(None)
     while True:
         pipe.recv()
-        pipe.send(solve()._replace(megabytes=peak_megabytes()))
+        if (run := solve()).seconds < BRIEF_SECONDS:
+            run = solve()
+        pipe.send(run._replace(megabytes=peak_megabytes()))

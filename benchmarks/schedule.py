@@ -22,7 +22,7 @@ from powerflow_models.testing.schedules import assert_energy_balances
 
 DAY = [0.773, 0.736, 0.72, 0.726, 0.751, 0.787, 0.825, 0.858, 0.878, 0.886, 0.884, 0.878]
 DAY += [0.874, 0.878, 0.894, 0.921, 0.952, 0.982, 1.0, 1.0, 0.979, 0.939, 0.884, 0.826]
-AGREEMENT, LEAST_SPEED_UP, MOST_OPFS, MOST_GROWTH, MOST_MEGABYTES = 2e-5, 15, 4, 15, 8000
+AGREEMENT, LEAST_SPEED_UP, MOST_OPFS, MOST_GROWTH, MOST_MEGABYTES = 2e-5, 20, 4, 15, 8000
 
 
 class Study(NamedTuple):
