@@ -20,7 +20,8 @@ PAGE = """# Speed against Ipopt and PYPOWER
 
 Every solver has a tolerance of 1e-6, its own process, one thread and a warm-up on case30. The
 runs alternate and times are medians of 3 to 21 rounds, but a solver sits out once it has run for a
-few seconds on a case, so the longest times are single runs. nlpipm and PYPOWER are timed from the
+few seconds on a case, so the longest times are single runs. A solve of under a second is run twice
+in each round, and the second counts. nlpipm and PYPOWER are timed from the
 parsed case. Ipopt (MUMPS, exact derivatives through CasADi, a mid-range start) is timed on its
 solve alone.
 

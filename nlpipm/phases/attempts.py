@@ -80,7 +80,7 @@ class Attempts:
         best = self._run(self._first_attempts(x, multipliers), None)
         while not self._is_over:
             checked, best = best, self._run(self._checks(best), best)
-            if best is checked:
+            if best.point is checked.point:
                 break
         return self._verdict(best)
 
