@@ -49,11 +49,13 @@ def _plain_direction(system: NewtonSystem) -> Proposal:
     return Proposal(system.newton(barrier), barrier)
 
 
-def _with_negative_curvature(plain: Proposal, system: NewtonSystem, kkt: KktSystem) -> Proposal:
+def _with_negative_curvature(
+    plain: Proposal, system: NewtonSystem, kkt: KktSystem, reach: float
+) -> Proposal:
     """Unless that would shorten the step much."""
     if (down := negative_curvature(kkt)) is None:
         return plain
-    sign = 1.0 if dot(down.x, plain.direction.x) >= 0 else -1.0
+    sign = reach if dot(down.x, plain.direction.x) >= 0 else -reach
     turned, steps = plain.direction.plus(down, sign, sign), system.step_lengths(plain.direction)
     is_long = min(system.step_lengths(turned)) >= 0.7 * min(steps)
     return Proposal(turned, plain.barrier, steps) if is_long else plain
@@ -80,6 +82,8 @@ class Stepper:
         )
         self._relaxation = Relaxation(problem, rule.tolerance, setup.options.feasibility_tolerance)
         self._count = self._shifted = 0
+        self._reach = 1.0
+        """The share of a direction of negative curvature that is tried."""
         self._is_opening = problem.is_exact and problem.equalities > 0
 
     def admit(self, point: Iterate, ahead: Iterate | None = None) -> Iterate:
@@ -131,9 +135,11 @@ class Stepper:
         is_slight = kkt.shifts.primal < SLIGHT_SHIFT and point.primal_error < 1
         if proposal.predictor_steps and not (is_slight and self._shifted <= LINGERING):
             proposal = Proposal(system.newton(proposal.barrier), proposal.barrier)
-        if self._shifted % TURN_EVERY == LINGERING and point.primal_error < 0.01:
-            proposal = _with_negative_curvature(proposal, system, kkt)
+        if is_turn := self._shifted % TURN_EVERY == LINGERING and point.primal_error < 0.01:
+            proposal = _with_negative_curvature(proposal, system, kkt, self._reach)
         step = self._line_search.search(point, system, proposal)
+        if is_turn and step and step.proposal is not proposal:  # It was refused, as too long.
+            self._reach *= 0.25
         return step and step._replace(shift=kkt.shifts.primal)
 
     def _without_equalities(self, point: Iterate) -> Hessian:
