@@ -141,12 +141,15 @@ def _first_named(rows: list[Row], at: int) -> int:
         for own, other in zip(rows[first - 1][1], cells, strict=False)
     ):
         first -= 1
-    is_headed = first > 0 and len(rows[first - 1][1]) >= len(cells)
-    # A row like period,5 may itself be the header, with bus numbers.
-    is_header = first < at and rows[first][1][0].lower() in ROLE_OF
-    if is_header and not (is_headed and rows[first - 1][1][0].lower() in ROLE_OF):
-        return first + 1
-    return first if is_headed else at
+    if first < at and rows[first][1][0].lower() in ROLE_OF:
+        # This row is a period, as day,1, if a header stands above it. Else it is one, as period,5.
+        headers = [n for n, (_, row) in enumerate(rows[:first]) if _names_periods(row, len(cells))]
+        return max(headers, default=first) + 1
+    return first if first and len(rows[first - 1][1]) >= len(cells) else at
+
+
+def _names_periods(cells: list[str], width: int) -> bool:
+    return len(cells) >= width and cells[0].lower() in ROLE_OF
 
 
 def _is_data(cells: list[str]) -> bool:

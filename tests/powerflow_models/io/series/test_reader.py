@@ -94,6 +94,8 @@ def test_named_periods_may_begin_with_whole_numbers(read, header, values):
 def test_among_named_periods_a_bad_cell_and_a_total_are_named(read):
     with pytest.raises(pm.CaseError, match="row 3: load_scale is 'n/a'"):
         read("period,load_scale¶night,1¶day,n/a¶noon,1.5")
+    with pytest.raises(pm.CaseError, match="row 2: load_scale is 'about 1'"):
+        read("period,load_scale¶night,about 1¶day,1¶noon,1.5")
     with pytest.warns(pm.CaseWarning, match="'Total', is read as a period"):
         read("period,load_scale¶night,1¶noon,1.5¶Total,2.5")
 
