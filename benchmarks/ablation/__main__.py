@@ -41,6 +41,8 @@ An optimum is higher or lower if it differs by a relative 1e-4.
 
 A remedy gains nowhere if, without it, no problem is lost, no optimum is higher, and no suite takes
 {saving:.0%} more iterations. That holds for: {idle}.
+The rescue shifts stay even so: without them CUTEst's BRATU2DT loses its verdict of infeasibility,
+and a nonnegative matrix factorisation can stall, neither of which is counted here.
 """
 
 Pairs = dict[str, tuple[Outcome, Outcome]]

@@ -15,7 +15,7 @@ from nlpipm.evaluation.scaling import variables
 from nlpipm.iteration import progress, stepper
 from nlpipm.kkt.regularisation import Regulariser
 from nlpipm.kkt.shifts import Shifts
-from nlpipm.phases import attempts
+from nlpipm.phases import attempts, restoration
 from nlpipm.phases.attempt import Attempt
 from nlpipm.phases.attempts import Attempts
 from nlpipm.safeguards.line_search import LineSearch
@@ -76,4 +76,5 @@ REMEDIES: dict[str, Switch] = {
         Relaxation, "residuals", lambda self, point: (point.g, point.slack_residual)
     ),
     "Refit of runaway multipliers": _replaced(progress, "without_runaway_multipliers", _nothing),
+    "Rescue shifts in restoration": _replaced(restoration, "RESCUE_SHIFTS", ()),
 }

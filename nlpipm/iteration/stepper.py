@@ -73,7 +73,7 @@ class Stepper:
         self._options, self._matrix = setup.options, setup.matrix
         self._problem, self._rule = problem, rule
         self._engine = setup.engine if strategy.uses_correctors else _plain_direction
-        self._fraction = strategy.boundary_fraction
+        self._fraction, self._rescue_shifts = strategy.boundary_fraction, strategy.rescue_shifts
         self._barrier = BarrierUpdate(start, strategy.is_monotone)
         self._hessians = hessian_source(problem)
         self._regulariser = Regulariser()
@@ -100,6 +100,10 @@ class Stepper:
             step = self._try(point, allowed)
         if step is None and self._hessians.forget():
             step = self._try(point, allowed)
+        for shift in self._rescue_shifts if step is None else ():
+            self._line_search.restart(point)
+            if step := self._try(point, allowed, shift):
+                break
         if step is None:
             return None
         self._count += 1
@@ -112,9 +116,10 @@ class Stepper:
             return step._replace(point=bare) if self._rule.error(bare) <= 1 else step
         return step
 
-    def _try(self, point: Iterate, allowed: tuple[float, float]) -> Step | None:
+    def _try(self, point: Iterate, allowed: tuple[float, float], shift: float = 0.0) -> Step | None:
         kkt = KktSystem(self._problem, self._matrix, point, self._hessians.at(point))
         least = FIRM if self._barrier.relapses else NO_SHIFTS
+        least = least._replace(primal=shift) if shift else least
         residuals = self._relaxation.residuals(point)
         self._line_search.aim_at(self._relaxation.g_aim, point)
         fraction = max(self._fraction, 1 - 0.1 * point.error)

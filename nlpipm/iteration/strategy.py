@@ -15,6 +15,8 @@ class Strategy(NamedTuple):
     """A cap on the option of that name, while the error is large."""
     filter_ceiling: float = 1e4
     """The most infeasibility that a step may reach, relative to that of the start."""
+    rescue_shifts: tuple[float, ...] = ()
+    """Where no step is found, these give ever shorter and more gradient-like ones."""
     patience: int = 60
     """The iterations without progress after which the attempt fails."""
     halving_patience: float = math.inf

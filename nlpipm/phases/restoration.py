@@ -23,6 +23,8 @@ from nlpipm.safeguards.line_search import Step
 PULLS = (1e-3, 0.0)
 """A pull towards the entry point keeps the search near it. Only a search without one can show
 that the violation is at a minimum."""
+RESCUE_SHIFTS = (1e-4, 1e-1, 1e2)
+"""Restoration has no restoration of its own to fall back on."""
 
 
 def total_violation(values: Values) -> float:
@@ -76,9 +78,10 @@ def _reduce_violation(
 
     rule = KktTest(inner, Options(), min(setup.options.tolerance, 1e-7))
     progress = Progress(inner, rule, start, STANDARD.patience)
+    rescuing = strategy._replace(rescue_shifts=RESCUE_SHIFTS)
     with closing(CondensedMatrix(setup.make_backend)) as matrix:
         matrix.clock = problem.clock
-        stepper = Stepper(setup._replace(matrix=matrix), inner, rule, start, strategy)
+        stepper = Stepper(setup._replace(matrix=matrix), inner, rule, start, rescuing)
         status, last = run(stepper, progress, setup.history, start, record)
     if status is None and progress.has_acceptable_point:
         status = Status.ACCEPTABLE
