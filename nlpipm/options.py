@@ -88,8 +88,9 @@ class Options:
         return isinstance(self.max_iterations, _Default)
 
     def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            if value is not _DEFAULTS[name] and (wanted := self._fault(name, value)):
+        for name, default in _DEFAULTS.items():
+            value = getattr(self, name)
+            if value is not default and (wanted := self._fault(name, value)):
                 raise ValueError(f"{name} must be {wanted}, not {value!r}")
 
     def _fault(self, name: str, value: Any) -> str | None:

@@ -11,7 +11,7 @@ from nlpipm.options import Options
 from nlpipm.result import Correction
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True, slots=True)
 class Proposal:
     direction: Direction
     barrier: float

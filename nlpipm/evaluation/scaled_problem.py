@@ -89,10 +89,14 @@ class ScaledProblem:
         self._jacobian_source: Pattern | None = None
         self._hessian_source: Pattern | None = None
         self._first_x: Vector | None = None
-        self.has_started = False
         self.seems_linear, self._first_squares = False, math.nan
         """Whether the latest Jacobian has the same sum of squares as the first."""
         self._set_scales(1.0, np.ones(self.equalities + self.inequalities))
+
+    @property
+    def has_started(self) -> bool:
+        """Whether a start has fixed the scales."""
+        return self._first_x is not None
 
     def start_at(self, x: Vector, rescale: bool = True) -> tuple[Values, Derivatives]:
         """Evaluate a start, where a bad number is the user's error.
@@ -110,10 +114,9 @@ class ScaledProblem:
             _require_finite(gradient=gradient, equality_jacobian=jg, inequality_jacobian=jh)
         self._first_squares = kernels.dot(jacobian, jacobian)
         if rescale:
+            if not self.has_started:
+                self._rescale(x, np.concatenate([[f], c]), gradient, jacobian)
             self._first_x = x
-        if rescale and not self.has_started:
-            self._rescale(x, np.concatenate([[f], c]), gradient, jacobian)
-        self.has_started = True
         return self._scale_values(x, f, c), self._scale_derivatives(gradient, jacobian)
 
     def values(self, x: Vector) -> Values | None:

@@ -95,10 +95,10 @@ class Progress:
 
     def _verdict_at_noise(self, point: Iterate) -> Status:
         """Far out on a ray, round-off swamps a slope that is still there. That is no optimum."""
-        start = self._start
-        is_far = largest(point.x - start.x) > FAR**2 * max(1.0, largest(start.x))
+        start, move = self._start, point.x - self._start.x
+        is_far = largest(move) > FAR**2 * max(1.0, largest(start.x))
         has_fallen = point.f < -FAR * max(1.0, abs(start.f)) and point.dual_error > 1 / FAR
-        is_ray = is_far and has_fallen and _has_no_limit_ahead(point, point.x - start.x)
+        is_ray = is_far and has_fallen and _has_no_limit_ahead(point, move)
         return Status.UNBOUNDED if is_ray else Status.ACCEPTABLE
 
     def _remember(self, point: Iterate, error: float) -> None:

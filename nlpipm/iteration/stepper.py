@@ -55,8 +55,8 @@ def _with_negative_curvature(
     """Unless that would shorten the step much."""
     if (down := negative_curvature(kkt)) is None:
         return plain
-    sign = reach if dot(down.x, plain.direction.x) >= 0 else -reach
-    turned, steps = plain.direction.plus(down, sign, sign), system.step_lengths(plain.direction)
+    weight = reach if dot(down.x, plain.direction.x) >= 0 else -reach
+    turned, steps = plain.direction.plus(down, weight, weight), system.step_lengths(plain.direction)
     is_long = min(system.step_lengths(turned)) >= 0.7 * min(steps)
     return Proposal(turned, plain.barrier, steps) if is_long else plain
 
